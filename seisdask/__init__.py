@@ -1,0 +1,51 @@
+"""Seismic processing on chunked Zarr stores, as lazy Dask graphs.
+
+``open`` gives a lazy ``xarray.Dataset``, the methods of a family such as ``surface`` turn one
+Dataset into another, and ``save`` or ``plot`` does the work.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from seisdask import errors
+from seisdask._version import __version__
+from seisdask.core.families import family_names as _family_names
+
+if TYPE_CHECKING:
+    from seisdask import surface, synthetic, traces
+    from seisdask.core.progress import progress
+    from seisdask.io.opening import open
+    from seisdask.io.saving import save
+    from seisdask.plotting.dispatch import plot
+
+__all__ = [
+    "__version__",
+    "errors",
+    "open",
+    "plot",
+    "progress",
+    "save",
+    "surface",
+    "synthetic",
+    "traces",
+]
+
+# Imported on first use, so that `seisdask --help` does not wait for xarray and Dask.
+_FUNCTIONS = {
+    "open": "io.opening",
+    "save": "io.saving",
+    "plot": "plotting.dispatch",
+    "progress": "core.progress",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _FUNCTIONS:
+            return getattr(import_module(f"seisdask.{_FUNCTIONS[name]}"), name)
+        if name in _family_names():
+            return import_module(f"seisdask.{name}")
+        raise AttributeError(f"module 'seisdask' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, *_family_names()})

@@ -1,0 +1,3 @@
+from seisdask.app.cli import main
+
+raise SystemExit(main())

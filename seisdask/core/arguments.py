@@ -1,0 +1,64 @@
+"""Checks a call's arguments against the annotations of the function."""
+
+import functools
+import inspect
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, get_type_hints
+
+import numpy as np
+from annotated_types import Ge, Gt
+
+from seisdask.errors import ParameterError
+
+Positive = Annotated[float, Gt(0)]
+NonNegative = Annotated[float, Ge(0)]
+Count = Annotated[int, Ge(1)]
+
+
+def checked_arguments(
+    function: Callable[..., object], arguments: Mapping[str, Any], caller: str
+) -> dict[str, Any]:
+    """The arguments in their annotated types, so that ``4`` and ``4.0`` have one history."""
+    parameters = inspect.signature(function).parameters
+    return {
+        name: value if value is parameters[name].default else _check(function, name, value, caller)
+        for name, value in arguments.items()
+    }
+
+
+def _check(function: Callable[..., object], name: str, value: Any, caller: str) -> Any:
+    from pydantic import ValidationError
+
+    if isinstance(value, np.generic):
+        value = value.item()
+    try:
+        return _adapter(function, name).validate_python(value)
+    except ValidationError as error:
+        # Among the errors of a union, the deepest says most.
+        problem = max(error.errors(), key=lambda found: len(found["loc"]))
+        raise ParameterError(
+            f"{caller}: `{name}={_shown(value)}` is not valid: {explain(problem)}."
+        ) from None
+
+
+def _shown(value: object) -> str:
+    simple = isinstance(value, str | int | float | tuple | list | None)
+    return reprlib.repr(value) if simple else type(value).__name__
+
+
+def explain(problem: Mapping[str, Any]) -> str:
+    """One of pydantic's complaints, as the end of a sentence."""
+    if problem["type"] == "missing":
+        return "it needs more values"
+    message = str(problem["msg"]).removeprefix("Value error, ")
+    return message.replace("Input should", "it should").replace("Tuple should", "it should")
+
+
+@functools.cache
+def _adapter(function: Callable[..., object], name: str) -> Any:
+    from pydantic import ConfigDict, TypeAdapter
+
+    annotation = get_type_hints(function, include_extras=True)[name]
+    config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+    return TypeAdapter(annotation, config=config)

@@ -1,0 +1,202 @@
+"""Maps and reduces functions of NumPy arrays over the traces of a survey.
+
+A block function takes ``(samples, fields, **parameters)``. ``samples`` is a floating-point array
+of whole traces, shaped ``(traces, samples)``, and ``fields`` maps each requested name to one
+value per trace. Both may be shared with other tasks, so the function must not write to them.
+"""
+
+import uuid
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.task_spec import DataNode
+from numpy.typing import DTypeLike, NDArray
+
+from seisdask.core.execution import Job, run_jobs
+from seisdask.core.schema import origin, trace_dims, vertical_dim
+from seisdask.core.tiling import trace_tile
+from seisdask.errors import DatasetError
+
+Fields = Mapping[str, NDArray[Any]]
+T = TypeVar("T")
+
+# What a field reads as in a Dataset that lacks it.
+_DEFAULTS = {"live": True, "delay_ms": 0.0}
+
+
+@dataclass(frozen=True)
+class Output:
+    """One result of a block function: its sizes within a trace, type and attributes.
+
+    Without a ``dtype`` it has the floating-point type of the samples.
+    """
+
+    sizes: Mapping[str, int] = field(default_factory=dict)
+    dtype: DTypeLike | None = None
+    attrs: Mapping[str, object] = field(default_factory=dict)
+
+
+def whole_traces(ds: xr.Dataset) -> xr.Variable:
+    """``amplitude`` in its own type, as Dask blocks of whole traces, vertical dimension last."""
+    vertical, dims = vertical_dim(ds), trace_dims(ds)
+    amplitude = ds["amplitude"].variable.transpose(*dims, vertical)
+    if amplitude.chunks is not None and len(amplitude.chunks[-1]) == 1:
+        return amplitude
+    tile = trace_tile(amplitude.shape[:-1], amplitude.shape[-1] * amplitude.dtype.itemsize)
+    if amplitude.chunks is not None:
+        tile = tuple(map(min, tile, amplitude.data.chunksize))
+    return _chunked(amplitude, (*tile, -1))
+
+
+def beside(
+    ds: xr.Dataset,
+    name: str,
+    traces: xr.Variable,
+    within: Sequence[Hashable] = (),
+    *,
+    lasting: bool = True,
+) -> Any:
+    """A variable of ``ds`` in the blocks of ``traces``, whole along the dimensions ``within``."""
+    variable = ds.variables[name] if name in ds.variables else xr.Variable((), _DEFAULTS[name])
+    dims = traces.dims[:-1]
+    if extra := set(variable.dims) - {*dims, *within}:
+        raise DatasetError(
+            f"{name} in {origin(ds)} varies along {', '.join(map(str, extra))}: "
+            "give it one value per trace."
+        )
+    chunks = dict(zip(dims, traces.data.chunks, strict=False)) | dict.fromkeys(within, -1)
+    order = (*dims, *within)
+    variable = variable.to_base_variable().transpose(*order, missing_dims="ignore")
+    array = _chunked(variable, tuple(chunks[dim] for dim in variable.dims), lasting).data
+    if variable.dims == order:
+        return array
+    spread = array[tuple(slice(None) if dim in variable.dims else None for dim in order)]
+    shape = tuple(ds.sizes[dim] for dim in order)
+    return da.broadcast_to(spread, shape, chunks=tuple(chunks[dim] for dim in order))
+
+
+def map_traces(
+    function: Callable[..., Mapping[str, NDArray[Any]]],
+    ds: xr.Dataset,
+    *,
+    outputs: Mapping[str, Output],
+    fields: Sequence[str] = (),
+    traces: xr.Variable | None = None,
+    **parameters: object,
+) -> dict[str, xr.DataArray]:
+    """Apply a block function lazily. It returns an array per output, and runs once for all.
+
+    ``traces`` stands in for the amplitudes: Dask blocks that are whole along their last axis.
+    """
+    traces = whole_traces(ds) if traces is None else traces
+    dims, axes = traces.dims[:-1], tuple(range(traces.ndim - 1))
+    per_trace = [item for name in fields for item in (beside(ds, name, traces), axes)]
+    # The blocks of this array are the function's mappings. Its last axis is a stand-in.
+    results = da.blockwise(
+        partial(_call_on_block, function, tuple(fields), parameters),
+        (*axes, -1),
+        traces.data,
+        (*axes, -1),
+        *per_trace,
+        meta=np.empty((0,) * traces.ndim),
+        align_arrays=False,
+        token=function.__name__.strip("_"),
+    )
+    arrays = {}
+    for name, output in outputs.items():
+        inner = dict(enumerate(output.sizes.values(), len(axes)))
+        dtype = np.dtype(output.dtype or float_type(traces.dtype))
+        array = da.blockwise(
+            partial(_pick_output, name, dtype, tuple(output.sizes.values())),
+            (*axes, *inner),
+            results,
+            (*axes, -1),
+            new_axes=inner,
+            meta=np.empty((0,) * (len(axes) + len(output.sizes)), dtype),
+            align_arrays=False,
+            token=name,
+        )
+        arrays[name] = xr.DataArray(array, dims=(*dims, *output.sizes), attrs=dict(output.attrs))
+    return arrays
+
+
+def reduce_traces(
+    function: Callable[..., T],
+    ds: xr.Dataset,
+    *,
+    label: str,
+    fields: Sequence[str] = (),
+    traces: xr.Variable | None = None,
+    **parameters: object,
+) -> Iterator[T]:
+    """Compute a small result per block, and yield them for the caller to merge.
+
+    They come in block order, so every scheduler gives the same sum to the last bit.
+    """
+    traces = whole_traces(ds) if traces is None else traces
+    per_trace = [beside(ds, name, traces, lasting=False) for name in fields]
+    call = partial(_reduce_block, function, tuple(fields), parameters)
+    jobs = [
+        Job(call, [(traces.data, (*index, 0)), *((array, index) for array in per_trace)])
+        for index in np.ndindex(traces.data.numblocks[:-1])
+    ]
+    return run_jobs(jobs, label, bulky=True)
+
+
+def float_type(dtype: DTypeLike) -> np.dtype[Any]:
+    """The narrowest floating-point type, float32 at least, that holds ``dtype``."""
+    return np.result_type(dtype, np.float32)
+
+
+def in_blocks(data: Any, chunks: tuple[Any, ...], lasting: bool = True) -> Any:
+    """``data`` as a Dask array. In memory, it is copied and hashed only for a ``lasting`` graph."""
+    if isinstance(data, da.Array):
+        return data.rechunk(chunks) if data.size else data
+    if lasting or not data.size:
+        return da.from_array(data, chunks)
+    chunks = da.core.normalize_chunks(chunks, data.shape)
+    name = f"view-{uuid.uuid4().hex}"
+    places = zip(np.ndindex(*map(len, chunks)), da.core.slices_from_chunks(chunks), strict=True)
+    graph = {(name, *at): DataNode((name, *at), data[(*region, ...)]) for at, region in places}
+    return da.Array(graph, name, chunks, dtype=data.dtype)
+
+
+def _chunked(variable: xr.Variable, chunks: tuple[Any, ...], lasting: bool = True) -> xr.Variable:
+    return xr.Variable(variable.dims, in_blocks(variable.data, chunks, lasting), variable.attrs)
+
+
+def _reduce_block(
+    function: Callable[..., T],
+    names: Sequence[str],
+    parameters: Mapping[str, object],
+    block: NDArray[Any],
+    *values: NDArray[Any],
+) -> T:
+    samples = block.reshape(-1, block.shape[-1]).astype(float_type(block.dtype), copy=False)
+    fields = {name: np.reshape(value, -1) for name, value in zip(names, values, strict=True)}
+    return function(samples, fields, **parameters)
+
+
+def _call_on_block(
+    function: Callable[..., Fields],
+    names: Sequence[str],
+    parameters: Mapping[str, object],
+    block: NDArray[Any],
+    *values: NDArray[Any],
+) -> tuple[tuple[int, ...], Fields]:
+    return block.shape[:-1], _reduce_block(function, names, parameters, block, *values)
+
+
+def _pick_output(
+    name: str,
+    dtype: np.dtype[Any],
+    within: tuple[int, ...],
+    results: list[tuple[tuple[int, ...], Fields]],
+) -> NDArray[Any]:
+    [(shape, outputs)] = results
+    return outputs[name].astype(dtype, copy=False).reshape((*shape, *within))

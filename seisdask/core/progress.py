@@ -1,0 +1,55 @@
+"""Progress bars for the work that ``execution`` runs."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_SHOWN: ContextVar[bool] = ContextVar("progress_shown", default=False)
+
+
+@contextmanager
+def progress(show: bool = True) -> Iterator[None]:
+    """Show a bar with rate and time left for each pass over a survey inside the block.
+
+    Bars go to standard error, and only where that is a terminal or a notebook.
+
+    Examples
+    --------
+    >>> with sd.progress():
+    ...     sd.save(sd.open("shots.sgy"), "shots.zarr")
+    """
+    token = _SHOWN.set(show)
+    try:
+        yield
+    finally:
+        _SHOWN.reset(token)
+
+
+@contextmanager
+def track(label: str, total_bytes: int, done_bytes: int = 0) -> Iterator[Callable[[int], None]]:
+    """Yield a function that moves the bar on by a number of bytes."""
+    if not _SHOWN.get():
+        yield lambda _: None
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    display = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.DownloadColumn(),
+        bars.TransferSpeedColumn(),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("left"),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        # Blocks of a heavy method can end minutes apart.
+        speed_estimate_period=600,
+        disable=not (console.is_terminal or console.is_jupyter),
+    )
+    with display:
+        task = display.add_task(label, total=total_bytes, completed=done_bytes)
+        yield lambda size: display.advance(task, size)

@@ -1,0 +1,126 @@
+"""What a seismic survey is: its dimensions, its variables and their checks."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from seisdask.errors import DatasetError
+
+VERTICAL_UNITS = {"time": "ms", "depth": "m"}
+
+POSITIONS = {
+    "x": "midpoint x",
+    "y": "midpoint y",
+    "source_x": "source x",
+    "source_y": "source y",
+    "receiver_x": "receiver x",
+    "receiver_y": "receiver y",
+}
+
+# A key in the encoding of `amplitude`, set while the samples are those of the file. xarray keeps
+# an encoding through selection and drops it in arithmetic, which is the rule that export needs.
+AS_READ = "as_read"
+
+# These describe the file's samples and mean nothing beside new ones.
+_TIED_TO_SAMPLES = ("ibm_raw", "sample_count", "padding_record", "padding_index")
+# What a survey carries only so that it can go back to SEG-Y.
+RAW_VARIABLES = (*_TIED_TO_SAMPLES, "trace_header", "file_header", "file_trailer")
+
+
+def require_dataset(ds: object, caller: str) -> xr.Dataset:
+    if isinstance(ds, xr.Dataset):
+        return ds
+    cure = (
+        "wrap it with .to_dataset(name='amplitude')"
+        if isinstance(ds, xr.DataArray)
+        else "open a file with seisdask.open first"
+    )
+    raise DatasetError(f"{caller} takes an xarray.Dataset, not {type(ds).__name__}: {cure}.")
+
+
+def require_variables(ds: xr.Dataset, names: Sequence[str], cure: str) -> None:
+    if missing := [name for name in names if name not in ds.variables]:
+        raise DatasetError(f"{origin(ds)} has no {', '.join(missing)}: {cure}.")
+
+
+def origin(ds: xr.Dataset) -> str:
+    """How a message names a Dataset: by its file, where that is known."""
+    return str(ds.encoding.get("source", "the Dataset"))
+
+
+def vertical_dim(ds: xr.Dataset) -> str:
+    """``time`` or ``depth``, after checking that ``ds`` holds traces at all."""
+    held = ", ".join(map(str, list(ds.data_vars)[:4])) or "nothing"
+    require_variables(ds, ["amplitude"], f"it holds {held}; give seismic traces")
+    amplitude = ds["amplitude"]
+    if amplitude.dtype.kind not in "fiu":
+        raise DatasetError(
+            f"amplitude in {origin(ds)} is of type {amplitude.dtype}: give real numbers."
+        )
+    if amplitude.size == 0:
+        raise DatasetError(
+            f"amplitude in {origin(ds)} is empty, with sizes {dict(amplitude.sizes)}: "
+            "widen the selection."
+        )
+    for dim in VERTICAL_UNITS:
+        if dim in amplitude.dims:
+            return dim
+    raise DatasetError(
+        f"amplitude in {origin(ds)} has dimensions {amplitude.dims}: "
+        "name the one along a trace 'time' or 'depth'."
+    )
+
+
+def trace_dims(ds: xr.Dataset) -> tuple[Hashable, ...]:
+    vertical = vertical_dim(ds)
+    return tuple(dim for dim in ds["amplitude"].dims if dim != vertical)
+
+
+def vertical_axis(ds: xr.Dataset) -> NDArray[np.float64]:
+    """Sample times in ms, or depths in m."""
+    dim = vertical_dim(ds)
+    if dim not in ds.coords or ds[dim].dtype.kind not in "fiu":
+        option = "interval_ms" if dim == "time" else "depth_step"
+        raise DatasetError(
+            f"the sample interval of {origin(ds)} is unknown: open it with `{option}=NUMBER`, "
+            f"or give it a {dim} coordinate in {VERTICAL_UNITS[dim]}."
+        )
+    units = ds[dim].attrs.get("units", VERTICAL_UNITS[dim])
+    if units not in (VERTICAL_UNITS[dim], "milliseconds", "metres", "meters"):
+        raise DatasetError(
+            f"{dim} in {origin(ds)} is in {units!r}: convert it to {VERTICAL_UNITS[dim]!r}."
+        )
+    return ds[dim].to_numpy().astype(np.float64)
+
+
+def sample_interval(ds: xr.Dataset) -> float | None:
+    """The step of an evenly sampled vertical axis; None where it has one sample."""
+    axis = vertical_axis(ds)
+    if axis.size == 1:
+        return None
+    step = float(axis[-1] - axis[0]) / (axis.size - 1)
+    if not (step > 0 and np.allclose(np.diff(axis), step, rtol=1e-3, atol=0)):
+        raise DatasetError(
+            f"{vertical_dim(ds)} in {origin(ds)} does not rise in even steps: "
+            "interpolate to a regular axis first."
+        )
+    return step
+
+
+def with_amplitude(ds: xr.Dataset, amplitude: xr.DataArray) -> xr.Dataset:
+    """``ds`` with processed samples, its headers passed through."""
+    new = amplitude.variable.transpose(*ds["amplitude"].dims).copy(deep=False)
+    new.attrs, new.encoding = {"units": "1", **ds["amplitude"].attrs, **amplitude.attrs}, {}
+    return ds.drop_vars(_TIED_TO_SAMPLES, errors="ignore").assign(amplitude=new)
+
+
+def status_attrs(meanings: Sequence[str], *, warn_of: Sequence[str] = ()) -> Mapping[str, object]:
+    """CF attributes of a ``status`` that counts from 0, good. ``save`` warns of ``warn_of``."""
+    return {
+        "units": "1",
+        "flag_values": list(range(len(meanings))),
+        "flag_meanings": " ".join(meanings),
+        "flag_warnings": " ".join(warn_of),
+    }

@@ -1,0 +1,29 @@
+"""How a survey is cut into blocks of whole traces."""
+
+import math
+from collections.abc import Sequence
+
+BLOCK_BYTES = 40 * 2**20
+_MOST_TRACES = 2**16
+_HEADER_BYTES = 240
+
+
+def trace_tile(shape: Sequence[int], trace_bytes: int) -> tuple[int, ...]:
+    """Traces per block along each trace dimension, for blocks of at most ``BLOCK_BYTES``.
+
+    A grid's tile is twice as wide as it is long, which makes the reads from an inline-sorted file
+    longer. Gathers stay whole as long as one fits.
+    """
+    most = min(max(BLOCK_BYTES // (trace_bytes + _HEADER_BYTES), 1), _MOST_TRACES)
+    tile = [2 ** math.ceil(math.log2(max(size, 1))) for size in shape]
+
+    def clipped() -> tuple[int, ...]:
+        return tuple(min(length, size) for length, size in zip(tile, shape, strict=True))
+
+    while math.prod(clipped()) > most:
+        if math.prod(tile[:2]) == 1:
+            axis = tile.index(max(tile))
+        else:
+            axis = 1 if len(tile) > 1 and (tile[1] > 2 * tile[0] or tile[0] == 1) else 0
+        tile[axis] //= 2
+    return clipped()
