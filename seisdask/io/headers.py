@@ -1,0 +1,29 @@
+"""Header fields as lazy variables."""
+
+import xarray as xr
+
+from seisdask.core.schema import require_variables
+from seisdask.io.segy.fields import Field, find_field
+
+
+def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
+    """A raw field of every trace header, named as in ``find_field``."""
+    require_variables(ds, ["trace_header"], f"only data from SEG-Y has header fields like {spec!r}")
+    headers = ds["trace_header"]
+    name, field = find_field(spec, headers.sizes["header_byte"])
+    octets = headers.isel(header_byte=field.span)
+    values: xr.DataArray = xr.apply_ufunc(
+        Field(1, field.dtype).read,
+        octets.chunk(header_byte=-1) if octets.chunks else octets,
+        kwargs={"endianness": headers.attrs.get("endianness", "big")},
+        input_core_dims=[["header_byte"]],
+        dask="parallelized",
+        output_dtypes=[field.dtype],
+        keep_attrs=False,
+    )
+    return values.rename(name).assign_attrs(units="1", header_field=f"{field.byte}:{field.dtype}")
+
+
+def per_trace(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
+    """The variable of that name if there is one, and otherwise the header field."""
+    return ds[spec] if spec in ds.variables else header_field(ds, spec)

@@ -1,0 +1,88 @@
+"""Several files as one survey."""
+
+import glob
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from seisdask.core.history import history_entry, history_of
+from seisdask.core.messages import warn
+from seisdask.core.schema import AS_READ
+from seisdask.errors import DatasetError, MissingSourceError, ParameterError
+from seisdask.io.location import DiskLocation, Location, PathLike, locate
+
+# A joined survey's headers are exported under one description, so these must agree.
+_CONVENTIONS = ("container", "endianness")
+
+
+def expand(source: PathLike | Sequence[PathLike]) -> list[Location]:
+    """The files that a name, a pattern or a list stands for, with shot 9 before shot 10."""
+    if isinstance(source, list | tuple):
+        found = [location for item in source for location in expand(item)]
+        if not found:
+            raise ParameterError("the list of sources is empty: name at least one file.")
+        if twice := [item for i, item in enumerate(found) if item in found[:i]]:
+            raise ParameterError(f"{twice[0]} is named twice: name each file once.")
+        return found
+    location = locate(source)  # type: ignore[arg-type]
+    if not isinstance(location, DiskLocation) or not re.search(r"[*?\[]", location.shown):
+        return [location]
+    if location.exists():
+        return [location]
+    names = glob.glob(str(Path(location.shown).expanduser()))  # noqa: PTH207
+    if not names:
+        raise MissingSourceError(f"no file matches {location}: check the pattern.")
+    return [locate(name) for name in sorted(names, key=_natural)]
+
+
+def _natural(name: str) -> list[object]:
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def join(sources: Sequence[Location], parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    first = parts[0]
+    for source, part in zip(sources, parts, strict=True):
+        _check_fit(source, part, sources[0], first)
+    names = [name for name in first.data_vars if all(name in part for part in parts)]
+    names = [name for name in names if "trace" in first[name].dims]
+    for source, part in zip(sources, parts, strict=True):
+        if lone := [str(n) for n in part.data_vars if n not in names and n != "ibm_raw"]:
+            warn(f"{source} has {', '.join(lone)}, which the joined survey leaves out.")
+    ds = xr.concat([part[names] for part in parts], "trace", data_vars="all", coords="minimal")
+    ds = ds.assign_coords({name: first[name] for name in first.coords if name not in ds.coords})
+    descriptions = [part.attrs.get("segy", {}) for part in parts]
+    alike = all(d.get("format") == descriptions[0].get("format") for d in descriptions)
+    if not (alike and all(part["amplitude"].encoding.get(AS_READ) for part in parts)):
+        ds["amplitude"].encoding.pop(AS_READ, None)
+    joined = history_entry("open", {"sources": [history_of(part) for part in parts]})
+    ds.attrs = {**first.attrs, "history": [joined]}
+    ds.encoding["source"] = f"{sources[0]} and {len(sources) - 1} more"
+    return ds
+
+
+def _check_fit(source: Location, part: xr.Dataset, leader: Location, first: xr.Dataset) -> None:
+    if "amplitude" not in part or "trace" not in part["amplitude"].dims:
+        raise DatasetError(
+            f"{source} does not hold flat traces, so it cannot be joined: pass `layout='traces'`."
+        )
+    own, wanted = _facts(part), _facts(first)
+    if differing := [key for key in wanted if own[key] != wanted[key]]:
+        key = differing[0]
+        raise DatasetError(
+            f"{source} has {key} {own[key]} and {leader} has {wanted[key]}, so they cannot be "
+            "joined: make them alike first."
+        )
+
+
+def _facts(part: xr.Dataset) -> dict[str, object]:
+    vertical = next(str(dim) for dim in part["amplitude"].dims if dim != "trace")
+    axis = np.round(part[vertical].to_numpy(), 6)
+    return {
+        "samples": f"{len(axis)} in {vertical} from {axis[0]:g} to {axis[-1]:g}",
+        "varying delays": "delay_ms" in part,
+        "header length": part.sizes.get("header_byte"),
+        **{key: part.attrs.get("segy", {}).get(key) for key in _CONVENTIONS},
+    }

@@ -1,0 +1,171 @@
+"""Dask arrays that pass a selection down to their file, and so read only what is asked for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import dask.array as da
+import numpy as np
+from dask.tokenize import tokenize
+from numpy.typing import DTypeLike, NDArray
+
+Positions = range | NDArray[np.intp]
+Selection = tuple[Positions, ...]
+
+
+class Reader(Protocol):
+    """Reads any selection along the axes that are cut into blocks."""
+
+    @property
+    def token(self) -> str:
+        """Differs whenever the values may."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def tile(self) -> tuple[int, ...]: ...
+
+    def read(self, selection: Selection) -> Any: ...
+
+
+@dataclass(frozen=True)
+class View:
+    """One variable of what a reader returns. The views of a reader share each read.
+
+    ``decode(read, *positions)`` gets the positions wanted along the axes in ``inner_shape``,
+    which follow the reader's own and are never cut.
+    """
+
+    name: str
+    reader: Reader
+    dtype: DTypeLike
+    decode: Callable[..., NDArray[Any]] = np.asarray
+    inner_shape: tuple[int, ...] = ()
+
+    def array(self, selection: Selection | None = None) -> da.Array:
+        if selection is None:
+            selection = tuple(map(range, self.reader.shape + self.inner_shape))
+        count = len(self.reader.shape)
+        outer, inner = selection[:count], selection[count:]
+        token = tokenize(self.reader.token, *map(_token_part, outer))
+        reads = da.from_array(
+            _Selected(self.reader, outer),
+            chunks=self.reader.tile,
+            name=f"read-{token}",
+            asarray=False,
+            meta=np.empty((0,) * count),
+        )
+        array = da.blockwise(
+            partial(_decode, self.decode, inner),
+            tuple(range(len(selection))),
+            reads,
+            tuple(range(count)),
+            new_axes={count + axis: len(positions) for axis, positions in enumerate(inner)},
+            name=f"{self.name}-{tokenize(token, *map(_token_part, inner))}",
+            meta=np.empty((0,) * len(selection), self.dtype),
+            align_arrays=False,
+        )
+        selectable = FileArray(array.dask, array.name, array.chunks, meta=array._meta)
+        selectable.origin = (self, selection, array.name)
+        return selectable
+
+
+class FileArray(da.Array):
+    """A Dask array whose slices are new reads, not cuts from whole blocks."""
+
+    origin: tuple[View, Selection, str]
+
+    @property
+    def file_view(self) -> View | None:
+        """None once an assignment in place has made this more than the file's values."""
+        view, _, name = self.origin
+        return view if name == self.name else None
+
+    def __getitem__(self, index: Any) -> Any:
+        keys = _basic_keys(index, self.shape)
+        if keys is None or self.file_view is None:
+            return da.Array.__getitem__(self, index)
+        selection = tuple(map(narrow, self.origin[1], keys))
+        if not all(map(len, selection)):
+            return da.Array.__getitem__(self, index)
+        array = self.file_view.array(selection)
+        dropped = tuple(0 if isinstance(key, int) else slice(None) for key in keys)
+        return da.Array.__getitem__(array, dropped) if 0 in dropped else array
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return self[...] if self.file_view else self.copy()
+
+
+def narrow(positions: Positions, key: int | slice | NDArray[np.intp]) -> Positions:
+    if isinstance(key, int):
+        return range(positions[key], positions[key] + 1)
+    if isinstance(key, slice):
+        return positions[key]
+    if isinstance(positions, range):
+        return positions.start + positions.step * (key % len(positions))
+    return positions[key]
+
+
+def as_array(positions: Positions) -> NDArray[np.intp]:
+    if isinstance(positions, range):
+        return np.arange(positions.start, positions.stop, positions.step)
+    return positions
+
+
+def as_key(positions: Positions) -> slice | NDArray[np.intp]:
+    """An index for NumPy that copies nothing where it need not."""
+    if isinstance(positions, range) and positions.step > 0:
+        return slice(positions.start, positions.stop, positions.step)
+    return as_array(positions)
+
+
+def _basic_keys(index: Any, shape: tuple[int, ...]) -> list[Any] | None:
+    """A key per axis, or None for an index that Dask should handle or refuse itself."""
+    keys = list(index) if isinstance(index, tuple) else [index]
+    if keys and keys[-1] is Ellipsis:
+        keys.pop()
+    if len(keys) > len(shape):
+        return None
+    keys += [slice(None)] * (len(shape) - len(keys))
+    for axis, (key, size) in enumerate(zip(keys, shape, strict=True)):
+        if isinstance(key, slice):
+            continue
+        if not isinstance(key, int | np.integer | np.ndarray | list):
+            return None
+        values = np.asarray(key)
+        if values.dtype.kind not in "iu" or values.ndim > 1:
+            return None
+        if not values.size or values.min() < -size or values.max() >= size:
+            return None
+        keys[axis] = values.astype(np.intp) if values.ndim else int(values)
+    return keys if sum(isinstance(key, np.ndarray) for key in keys) <= 1 else None
+
+
+def _token_part(positions: Positions) -> object:
+    return repr(positions) if isinstance(positions, range) else positions
+
+
+def _decode(decode: Callable[..., NDArray[Any]], inner: Selection, read: Any) -> NDArray[Any]:
+    return decode(read, *inner)
+
+
+@dataclass(frozen=True, eq=False)
+class _Selected:
+    """What ``dask.array.from_array`` cuts into blocks. A block is whatever the reader returns."""
+
+    reader: Reader
+    selection: Selection
+    dtype = np.dtype(np.float64)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.selection))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.selection)
+
+    def __getitem__(self, keys: tuple[slice, ...]) -> Any:
+        return self.reader.read(tuple(map(narrow, self.selection, keys)))

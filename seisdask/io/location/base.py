@@ -1,0 +1,71 @@
+"""What the formats ask of a disk or a bucket."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from pathlib import PurePosixPath
+from typing import NamedTuple, Self
+
+
+class Stat(NamedTuple):
+    size: int
+    version: str  # changes whenever the content does: an ETag or a modification time
+
+
+class Location(ABC):
+    """A file or a folder. It can be pickled, and ``str`` gives the name for messages."""
+
+    @property
+    @abstractmethod
+    def address(self) -> str:
+        """The full name, without credentials."""
+
+    @abstractmethod
+    def __truediv__(self, name: str) -> Self: ...
+
+    @abstractmethod
+    def sibling(self, ending: str) -> Self:
+        """The location whose name is this one's followed by ``ending``."""
+
+    @abstractmethod
+    def stat(self) -> Stat | None:
+        """None where there is no file."""
+
+    @abstractmethod
+    def is_folder(self) -> bool: ...
+
+    @abstractmethod
+    def children(self) -> list[str]:
+        """Names directly inside a folder."""
+
+    @abstractmethod
+    def files(self) -> dict[str, Stat]:
+        """Every file below a folder, by relative name."""
+
+    @abstractmethod
+    def read(self, start: int = 0, stop: int | None = None) -> bytes:
+        """The bytes of a range that lies within the file."""
+
+    @abstractmethod
+    def read_into(
+        self, starts: Sequence[int], buffers: Sequence[memoryview], expect: Stat | None = None
+    ) -> None:
+        """Fill each buffer from its start, refusing a file that is no longer ``expect``."""
+
+    @abstractmethod
+    def write(self, parts: Iterable[bytes], *, scratch: Self | None = None) -> None:
+        """Write a file whole or not at all. A disk assembles it in the folder ``scratch``."""
+
+    @abstractmethod
+    def delete(self) -> None:
+        """Remove a file, or a folder with all in it. Nothing there is no error."""
+
+    @property
+    def name(self) -> str:
+        return PurePosixPath(self.address.replace("\\", "/")).name
+
+    @property
+    def suffix(self) -> str:
+        return PurePosixPath(self.name).suffix.lower()
+
+    def exists(self) -> bool:
+        return self.stat() is not None or self.is_folder()

@@ -1,0 +1,163 @@
+"""``seisdask.open``: chooses a reader by what is at the source."""
+
+import difflib
+import inspect
+from typing import Annotated, Any, Literal
+
+import xarray as xr
+from annotated_types import Interval
+
+from seisdask.core.arguments import Positive, checked_arguments
+from seisdask.errors import FormatError, MissingSourceError, ParameterError
+from seisdask.io.joining import expand, join
+from seisdask.io.location import DiskLocation, Location, PathLike
+from seisdask.io.segy.candidates import MOST_EXTENDED_TEXTS, MOST_EXTRA_HEADERS, MOST_SAMPLES
+from seisdask.io.segy.fields import Endianness
+from seisdask.io.segy.options import CoordinateUnit
+from seisdask.io.segy.reader import open_segy
+from seisdask.io.segy.samples import FormatName
+
+TABLE_SUFFIXES = (".csv", ".tsv")
+
+
+def open(
+    source: PathLike | list[PathLike],
+    *,
+    layout: Literal["grid", "traces"] | None = None,
+    inline_byte: int | str | None = None,
+    crossline_byte: int | str | None = None,
+    offset_byte: int | str | None = None,
+    x_byte: int | str | None = None,
+    y_byte: int | str | None = None,
+    coordinate_scalar: int | None = None,
+    coordinate_unit: CoordinateUnit | None = None,
+    domain: Literal["time", "depth"] | None = None,
+    interval_ms: Positive | None = None,
+    delay_ms: float | None = None,
+    depth_step: Positive | None = None,
+    first_depth: float | None = None,
+    format: int | FormatName | None = None,
+    endianness: Endianness | None = None,
+    samples: Annotated[int, Interval(ge=1, le=MOST_SAMPLES)] | None = None,
+    extended_text_headers: Annotated[int, Interval(ge=0, le=MOST_EXTENDED_TEXTS)] | None = None,
+    extra_trace_headers: Annotated[int, Interval(ge=0, le=MOST_EXTRA_HEADERS)] | None = None,
+    salvage: bool = False,
+    scan: bool = False,
+) -> xr.Dataset:
+    """Open a SEG-Y or SU file, a Zarr store or a CSV table as a Dataset, lazily.
+
+    The options are for SEG-Y and SU, and most files need none. Where a file's headers are untrue,
+    one warning says how it was read and names the option that overrides that.
+
+    Parameters
+    ----------
+    source
+        A path or URL. A list, or a pattern such as shots/*.sgy, joins flat files into one survey.
+    layout
+        Demand a grid, or flat traces in file order. By default the line numbers decide.
+    inline_byte
+        Header field with the inline: a byte, a byte and type such as 9:int16, or segyio's name.
+    crossline_byte
+        Header field with the crossline.
+    offset_byte
+        Header field that tells the traces of a gather apart.
+    x_byte
+        Header field with the midpoint's x.
+    y_byte
+        Header field with the midpoint's y.
+    coordinate_scalar
+        Used in place of byte 71. A negative one divides.
+    coordinate_unit
+        Unit of the coordinates in the file.
+    domain
+        What the samples are spaced in. SEG-Y does not say, so time is assumed.
+    interval_ms
+        Sample interval of time data.
+    delay_ms
+        Time of the first sample.
+    depth_step
+        Sample interval of depth data, in m.
+    first_depth
+        Depth of the first sample, in m.
+    format
+        True sample format: a SEG-Y code, or ibm, ieee, int16 and so on.
+    endianness
+        True byte order.
+    samples
+        True number of samples per trace.
+    extended_text_headers
+        True number of 3200-byte blocks after the binary header.
+    extra_trace_headers
+        True number of 240-byte headers after each trace's first.
+    salvage
+        Read the whole traces of a file that is cut off.
+    scan
+        Read every trace header now, however large the file, and so guess nothing.
+
+    Returns
+    -------
+    xarray.Dataset
+        A survey is backed by Dask, and a selection from it reads only that part of the file.
+        A small result, such as terms, is in memory.
+    """
+    given = {name: value for name, value in locals().items() if name != "source"}
+    defaults = inspect.signature(open).parameters
+    options = {
+        name: value
+        for name, value in checked_arguments(open, given, "open").items()
+        if value != defaults[name].default
+    }
+    sources = expand(source)
+    if len(sources) > 1:
+        return join(sources, [_read(found, options) for found in sources])
+    return open_location(sources[0], **options)
+
+
+def open_location(source: Location, **options: Any) -> xr.Dataset:
+    ds = _read(source, options)
+    ds.encoding["source"] = str(source)
+    return ds
+
+
+def _read(source: Location, options: dict[str, Any]) -> xr.Dataset:
+    stat = source.stat()
+    if stat is None:
+        from seisdask.io.store.reader import open_store, refuse_unfinished
+
+        if not source.is_folder():
+            refuse_unfinished(source)
+            raise missing(source)
+        return _as_saved(open_store(source), source, options)
+    if isinstance(source, DiskLocation) and not source.path.is_file():
+        raise FormatError(f"{source} is a pipe or a device: copy its data to a file first.")
+    if not stat.size:
+        raise FormatError(f"{source} is empty: copy or export it again.")
+    if source.suffix in TABLE_SUFFIXES:
+        from seisdask.io.table.reader import open_table
+
+        return _as_saved(open_table(source), source, options)
+    return open_segy(source, stat, **options)
+
+
+def _as_saved(ds: xr.Dataset, source: Location, options: dict[str, Any]) -> xr.Dataset:
+    """A script may state layout and domain for any source. Here they can only be checked."""
+    layout = "traces" if "trace" in ds.dims else "grid" if "inline" in ds.dims else None
+    facts = {"layout": layout, "domain": "depth" if "depth" in ds.dims else "time", "scan": True}
+    for name, value in options.items():
+        if name not in facts:
+            raise ParameterError(
+                f"`{name}={value!r}` is for SEG-Y files, and {source} is none: leave it out."
+            )
+        if value != facts[name]:
+            cure = "use traces.grid or traces.sort" if name == "layout" else "convert it again"
+            raise ParameterError(f"{source} was not saved with `{name}={value!r}`: {cure}.")
+    return ds
+
+
+def missing(source: Location) -> MissingSourceError:
+    cure = "check the name."
+    if isinstance(source, DiskLocation) and source.path.parent.is_dir():
+        names = DiskLocation(source.path.parent, "").children()
+        if nearest := difflib.get_close_matches(source.name, names, n=1, cutoff=0.88):
+            cure = f"did you mean {nearest[0]}?"
+    return MissingSourceError(f"{source} does not exist: {cure}")

@@ -1,0 +1,210 @@
+"""Gives the traces of a survey a new order or shape, without holding them in memory.
+
+Each block of the result fetches its own traces. A SEG-Y file serves them directly. Anything else
+would decode or compute whole blocks for single traces, so it is first copied to a scratch file.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+from numpy.typing import NDArray
+
+from seisdask.core.blocks import beside, whole_traces
+from seisdask.core.execution import Job, block_region, gather, run_jobs
+from seisdask.core.history import content_token
+from seisdask.core.tiling import trace_tile
+from seisdask.io.lazy import FileArray, Reader, Selection, View, as_array, as_key, narrow
+from seisdask.io.location import DiskLocation
+from seisdask.io.scratch import Scratch
+
+# A variable up to this size is rearranged in memory.
+IN_MEMORY_BYTES = 2**25
+
+
+def rearrange(
+    ds: xr.Dataset, table: NDArray[np.int64], dims: tuple[str, ...], scratch: Scratch
+) -> xr.Dataset:
+    """``table`` has the new shape. It holds old traces' numbers, counted in C order, or -1."""
+    traces = whole_traces(ds)
+    old_dims = traces.dims[:-1]
+    moving = {
+        str(name): [dim for dim in variable.dims if dim not in old_dims]
+        for name, variable in ds.variables.items()
+        if not set(variable.dims).isdisjoint(old_dims) and name not in dims
+    }
+    token = tokenize(content_token(ds), table)
+    tile = trace_tile(table.shape, traces.shape[-1] * traces.dtype.itemsize)
+    sources = {name: source for name in moving if (source := _direct(ds.variables[name], old_dims))}
+    rest = {name: beside(ds, name, traces, moving[name]) for name in moving if name not in sources}
+    sources |= _copied(rest, len(old_dims), token, scratch)
+
+    readers: dict[str, _Rearranged] = {}
+    result = ds.drop_dims(old_dims)
+    for name, inner_dims in moving.items():
+        view, selection = sources[name]
+        key = tokenize(token, view.reader.token, as_array(selection[0]))
+        reader = readers.setdefault(key, _Rearranged(view.reader, selection[0], table, tile, key))
+        old = ds.variables[name]
+        empty = -1 if name == "trace_index" else np.nan if _is_label(name, old) else 0
+        decode = partial(_decode, view.decode, selection[1:], empty)
+        array = View(name, reader, old.dtype, decode, tuple(map(len, selection[1:]))).array()
+        result[name] = xr.Variable((*dims, *inner_dims), array, old.attrs, old.encoding)
+    return result
+
+
+def _is_label(name: str, variable: xr.Variable) -> bool:
+    return variable.dtype.kind == "f" and name not in ("amplitude", "delay_ms")
+
+
+def _direct(variable: xr.Variable, dims: tuple[Any, ...]) -> tuple[View, Selection] | None:
+    array = variable.data if variable.chunks else None
+    if not isinstance(array, FileArray) or array.file_view is None or variable.dims[:1] != dims:
+        return None
+    suited = getattr(array.file_view.reader, "random_access", False)
+    return (
+        (array.file_view, array.origin[1])
+        if suited and len(array.file_view.reader.shape) == 1
+        else None
+    )
+
+
+def _copied(
+    arrays: Mapping[str, Any], ndim: int, token: str, scratch: Scratch
+) -> dict[str, tuple[View, Selection]]:
+    """One pass over all the arrays, which leaves each as rows in memory or in a file."""
+    if not arrays:
+        return {}
+    first = next(iter(arrays.values()))
+    shape = first.shape[:ndim]
+    count = math.prod(shape)
+    rows: dict[str, Any]
+    if max(array.nbytes for array in arrays.values()) <= IN_MEMORY_BYTES:
+        loaded = gather(list(arrays.values()), "Reading traces")
+        rows = {
+            name: values.reshape(count, *values.shape[ndim:])
+            for name, values in zip(arrays, loaded, strict=True)
+        }
+    else:
+        rows = {
+            name: _RowFile(scratch.file(str(i), a.nbytes), a.shape[ndim:], a.dtype, scratch)
+            for i, (name, a) in enumerate(arrays.items())
+        }
+        jobs = [
+            Job(
+                partial(_write_rows, list(rows.values()), shape, block_region(first, at)[:ndim]),
+                [(a, at[:ndim] + (0,) * (a.ndim - ndim)) for a in arrays.values()],
+            )
+            for at in np.ndindex(first.numblocks)
+        ]
+        list(run_jobs(jobs, "Copying to scratch"))
+    views = {
+        name: View(
+            name, _Rows(rows[name], count, f"{token}-{name}"), a.dtype, _within, a.shape[ndim:]
+        )
+        for name, a in arrays.items()
+    }
+    return {name: (v, tuple(map(range, (count, *v.inner_shape)))) for name, v in views.items()}
+
+
+@dataclass(frozen=True)
+class _RowFile:
+    location: DiskLocation
+    inner_shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    scratch: Scratch = field(repr=False)  # The file lasts as long as this is held.
+
+    @property
+    def row_bytes(self) -> int:
+        return math.prod(self.inner_shape) * self.dtype.itemsize
+
+    def __getitem__(self, numbers: NDArray[np.intp]) -> NDArray[Any]:
+        wanted, back = np.unique(numbers, return_inverse=True)
+        rows = np.empty((len(wanted), self.row_bytes), np.uint8)
+        runs = _runs(wanted)
+        starts = [int(wanted[run.start]) * self.row_bytes for run in runs]
+        self.location.read_into(starts, [rows[run].reshape(-1).data for run in runs])
+        return rows.view(self.dtype).reshape(len(wanted), *self.inner_shape)[back]
+
+
+def _runs(numbers: NDArray[np.intp]) -> list[slice]:
+    edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), len(numbers)]
+    return list(map(slice, edges[:-1], edges[1:]))
+
+
+def _write_rows(
+    files: list[_RowFile], shape: tuple[int, ...], region: tuple[slice, ...], *blocks: Any
+) -> None:
+    numbers = np.ravel_multi_index(np.ix_(*(np.r_[span] for span in region)), shape).ravel()
+    for target, block in zip(files, blocks, strict=True):
+        rows = np.ascontiguousarray(block).reshape(len(numbers), -1).view(np.uint8)
+        if not rows.any():  # The file reads as zeros already.
+            continue
+        with target.location.explained("write"), target.location.path.open("r+b") as file:
+            for run in _runs(numbers):
+                file.seek(int(numbers[run.start]) * target.row_bytes)
+                file.write(rows[run].data)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    rows: Any
+    count: int
+    token: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.count,)
+
+    tile = shape
+
+    def read(self, selection: Selection) -> Any:
+        return self.rows[as_array(selection[0])]
+
+
+def _within(rows: NDArray[Any], *inner: Any) -> NDArray[Any]:
+    for axis, positions in enumerate(inner, 1):
+        rows = rows[(*[slice(None)] * axis, as_key(positions))]
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class _Rearranged:
+    source: Reader
+    positions: Any  # of the old traces in the source
+    table: NDArray[np.int64]
+    tile: tuple[int, ...]
+    token: str
+
+    random_access = True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.table.shape
+
+    def read(self, selection: Selection) -> tuple[Any, NDArray[np.bool_]]:
+        numbers = self.table[np.ix_(*map(as_array, selection))]
+        present = numbers >= 0
+        wanted = numbers[present] if present.any() else np.zeros(1, np.int64)
+        return self.source.read((narrow(self.positions, wanted),)), present
+
+
+def _decode(
+    decode: Callable[..., NDArray[Any]],
+    old_inner: Selection,
+    empty: float,
+    read: tuple[Any, NDArray[np.bool_]],
+    *inner: Any,
+) -> NDArray[Any]:
+    block, present = read
+    rows = decode(block, *map(narrow, old_inner, map(as_key, inner)))
+    if present.all():
+        return rows.reshape(*present.shape, *rows.shape[1:])
+    values = np.full((*present.shape, *rows.shape[1:]), empty, rows.dtype)
+    values[present] = rows[: np.count_nonzero(present)]
+    return values

@@ -1,0 +1,1 @@
+"""SEG-Y and Seismic Unix files. Byte positions count from 1, as in the standard."""

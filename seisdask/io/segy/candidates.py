@@ -1,0 +1,127 @@
+"""The structures that a file's headers allow, most credible first."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from seisdask.io.location import Location
+from seisdask.io.segy import fields, text
+from seisdask.io.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES, Endianness, Field
+from seisdask.io.segy.options import Options
+from seisdask.io.segy.samples import (
+    FIXED_POINT_WITH_GAIN,
+    FORMATS,
+    IEEE,
+    find_format,
+    stored_view,
+)
+from seisdask.io.segy.structure import Structure
+
+# Claims beyond these are taken for junk, so nothing is ever allocated for them.
+MOST_SAMPLES = 2**24
+MOST_EXTRA_HEADERS = 255
+MOST_EXTENDED_TEXTS = 4096
+
+ORDERS: tuple[Endianness, ...] = ("big", "little")
+
+
+def stated_orders(head: bytes, options: Options) -> list[Endianness]:
+    """The byte orders in which the binary header has a format code."""
+    if options.endianness:
+        return [options.endianness]
+    known = {*FORMATS, FIXED_POINT_WITH_GAIN}
+    coded = [order for order in ORDERS if int(fields.FORMAT.read(head, order)) in known]
+    marked = [order for order in ORDERS if fields.ORDER_MARK.read(head, order) == fields.MARK]
+    # A code is valid in one order only, so it outranks a mark that a careless writer copied.
+    return coded or marked or list(ORDERS if options.format is not None else ())
+
+
+def segy_candidates(
+    source: Location, size: int, head: bytes, order: Endianness, options: Options
+) -> Iterator[Structure]:
+    def value(field: Field) -> int:
+        return int(field.read(head, order))
+
+    form = find_format(options.format) if options.format else FORMATS[value(fields.FORMAT)]
+    revised = fields.declares_revision_2(head)
+    extras = [value(fields.EXTRA_HEADERS), value(fields.EXTRA_HEADERS_WIDE)] if revised else []
+    if options.extra_trace_headers is not None:
+        extras = [options.extra_trace_headers]
+    else:
+        extras = [count for count in extras if 0 < count <= MOST_EXTRA_HEADERS] + [0]
+    trailers = [value(fields.TRAILERS)] if revised and value(fields.TRAILERS) > 0 else []
+    for start in _starts(source, size, head, order, options):
+        first = source.read(start, start + HEADER_BYTES)
+        counts = [value(fields.LONG_SAMPLES) if revised else 0, value(fields.SAMPLES)]
+        counts = [options.samples or 0] if options.samples else [*counts, _count(first, order)]
+        for extra, samples in itertools.product(_distinct(extras), _distinct(counts)):
+            if not 0 < samples <= MOST_SAMPLES:
+                continue
+            header_bytes = HEADER_BYTES * (1 + extra)
+            stops = [size - TEXT_BYTES * count for count in trailers] + [size]
+            if revised and value(fields.TRAILERS) == -1:  # The count of traces tells instead.
+                record = header_bytes + samples * form.size
+                stops.insert(0, start + value(fields.TRACE_COUNT) * record)
+            for stop in stops:
+                if start < stop <= size:
+                    yield Structure("segy", order, form, start, stop, samples, header_bytes)
+
+
+def su_candidates(source: Location, size: int, head: bytes, options: Options) -> list[Structure]:
+    """A count such as 257 reads the same in both orders, so the samples rank them."""
+    found = [
+        Structure("su", order, IEEE, 0, size, samples)
+        for order in ([options.endianness] if options.endianness else ORDERS)
+        if (samples := options.samples or _count(head, order))
+    ]
+    data = np.frombuffer(source.read(0, min(size, 2**16)), np.uint8)
+
+    def wildness(structure: Structure) -> int:
+        count = max(len(data) // structure.record_bytes, 1)
+        length = min(structure.record_bytes, len(data) // 4 * 4)
+        raw = data[: count * length].reshape(count, length)[:, HEADER_BYTES:]
+        words = stored_view(raw, "uint32", structure.endianness)
+        exponents = (words[words != 0] >> 23) & 0xFF
+        return int(np.count_nonzero((exponents < 40) | (exponents > 190)))
+
+    return sorted(found, key=lambda structure: (structure.leftover > 0, wildness(structure)))
+
+
+def _starts(
+    source: Location, size: int, head: bytes, order: Endianness, options: Options
+) -> list[int]:
+    if options.extended_text_headers is not None:
+        starts = [FILE_HEADER_BYTES + TEXT_BYTES * options.extended_text_headers]
+    else:
+        declared = int(fields.EXTENDED_TEXTS.read(head, order))
+        counts = [declared, _count_texts(source, size, until_stanza=declared == -1), 0]
+        if declared == 0:  # Blocks of text that the count denies are no traces either.
+            counts.pop(0)
+        starts = [FILE_HEADER_BYTES + TEXT_BYTES * n for n in counts if n <= MOST_EXTENDED_TEXTS]
+        if fields.declares_revision_2(head):
+            starts.insert(0, int(fields.FIRST_TRACE.read(head, order)))
+    return _distinct(at for at in starts if FILE_HEADER_BYTES <= at <= size - HEADER_BYTES)
+
+
+def _count_texts(source: Location, size: int, until_stanza: bool) -> int:
+    room = min((size - FILE_HEADER_BYTES) // TEXT_BYTES, MOST_EXTENDED_TEXTS)
+    leading = room
+    for count in range(room):
+        start = FILE_HEADER_BYTES + count * TEXT_BYTES
+        block = source.read(start, start + TEXT_BYTES)
+        if text.is_end_stanza(block):
+            return count + 1
+        if not text.is_text(block):
+            leading = min(leading, count)
+            if not until_stanza:
+                break
+    return leading
+
+
+def _count(header: bytes, order: Endianness) -> int:
+    return int(fields.TRACE_SAMPLES.read(header, order))
+
+
+def _distinct(values: Iterable[int]) -> list[int]:
+    return list(dict.fromkeys(values))

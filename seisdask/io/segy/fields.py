@@ -1,0 +1,147 @@
+"""Reads and writes fields in arrays of raw headers."""
+
+import functools
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seisdask.core.messages import suggest
+from seisdask.errors import DatasetError, ParameterError
+
+Endianness = Literal["big", "little"]
+Bytes = NDArray[np.uint8]
+
+HEADER_BYTES = 240
+TEXT_BYTES = 3200
+FILE_HEADER_BYTES = 3600
+
+
+class Field(NamedTuple):
+    byte: int
+    dtype: str
+
+    @property
+    def span(self) -> slice:
+        return slice(self.byte - 1, self.byte - 1 + np.dtype(self.dtype).itemsize)
+
+    def read(self, headers: Bytes | bytes, endianness: Endianness) -> NDArray[Any]:
+        """The field of each header, which lies along the last axis."""
+        raw = np.frombuffer(headers, np.uint8) if isinstance(headers, bytes) else headers
+        octets = np.ascontiguousarray(raw[..., self.span])
+        return octets.view(self._stored(endianness))[..., 0].astype(self.dtype)
+
+    def write(
+        self, headers: Bytes, endianness: Endianness, values: ArrayLike, where: Any = ...
+    ) -> None:
+        numbers = np.asarray(values)
+        if np.dtype(self.dtype).kind in "iu" and numbers.size:
+            limits = np.iinfo(self.dtype)
+            if not limits.min <= numbers.min() <= numbers.max() <= limits.max:
+                raise DatasetError(
+                    f"values from {numbers.min():g} to {numbers.max():g} do not fit the "
+                    f"{self.dtype} at header byte {self.byte}: rescale them, or save a store."
+                )
+        octets = numbers.astype(self._stored(endianness))[..., None].view(np.uint8)
+        headers[where, self.span] = octets
+
+    def _stored(self, endianness: Endianness) -> np.dtype[Any]:
+        return np.dtype(self.dtype).newbyteorder(">" if endianness == "big" else "<")
+
+
+# Trace header
+LINE_SEQUENCE = Field(1, "int32")
+FILE_SEQUENCE = Field(5, "int32")
+ENSEMBLE = Field(21, "int32")
+TRACE_KIND = Field(29, "int16")
+OFFSET = Field(37, "int32")
+COORDINATE_SCALAR = Field(71, "int16")
+COORDINATE_UNITS = Field(89, "int16")
+DELAY = Field(109, "int16")
+TRACE_SAMPLES = Field(115, "uint16")
+TRACE_INTERVAL = Field(117, "uint16")
+INLINE = Field(189, "int32")
+CROSSLINE = Field(193, "int32")
+TIME_SCALAR = Field(215, "int16")
+DEAD = 2  # a trace kind
+
+# Binary header
+INTERVAL = Field(3217, "uint16")
+SAMPLES = Field(3221, "uint16")
+FORMAT = Field(3225, "uint16")
+MEASUREMENT_SYSTEM = Field(3255, "int16")
+LONG_SAMPLES = Field(3269, "uint32")
+FINE_INTERVAL = Field(3273, "float64")
+ORDER_MARK = Field(3297, "uint32")
+MAJOR_REVISION = Field(3501, "uint8")
+MINOR_REVISION = Field(3502, "uint8")
+FIXED_LENGTH = Field(3503, "int16")
+EXTENDED_TEXTS = Field(3505, "int16")
+EXTRA_HEADERS = Field(3507, "uint16")
+EXTRA_HEADERS_WIDE = Field(3507, "uint32")
+TRACE_COUNT = Field(3513, "uint64")
+FIRST_TRACE = Field(3521, "uint64")
+TRAILERS = Field(3529, "int32")
+MARK = 0x01020304
+
+_TYPES = [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)]
+_TYPES += ["float32", "float64"]
+
+
+@functools.cache
+def standard_fields() -> dict[str, Field]:
+    """The fields of a trace header, by segyio's names."""
+    from segyio.tracefield import keys
+
+    named = sorted(keys.items(), key=lambda item: item[1])
+    ends = [byte for _, byte in named[1:]] + [HEADER_BYTES + 1]
+    unsigned = {field.byte: field for field in (TRACE_SAMPLES, TRACE_INTERVAL)}
+    return {
+        name: unsigned.get(byte, Field(byte, f"int{8 * (end - byte)}"))
+        for (name, byte), end in zip(named, ends, strict=True)
+    }
+
+
+def find_field(spec: str | int, header_bytes: int = HEADER_BYTES) -> tuple[str, Field]:
+    """A field and the name of its variable, from ``"CDP"``, ``21`` or ``"21:int16"``.
+
+    A byte without a type has the type of the standard field there, or else int32.
+    """
+    place, _, dtype = str(spec).partition(":")
+    fields = standard_fields()
+    if place.isdecimal():
+        by_byte = {field.byte: field for field in fields.values()}
+        name, field = f"byte_{int(place)}", by_byte.get(int(place), Field(int(place), "int32"))
+    elif name := {known.lower(): known for known in fields}.get(place.lower(), ""):
+        field = fields[name]
+    else:
+        cure = suggest(place, fields)
+        cure = cure if cure.endswith("?") else "give one of segyio's names, or a byte."
+        raise ParameterError(f"there is no header field {place!r}: {cure}")
+    if dtype and dtype not in _TYPES:
+        raise ParameterError(f"{dtype!r} is no type for a header field: {suggest(dtype, _TYPES)}")
+    field = Field(field.byte, dtype or field.dtype)
+    if field.byte < 1 or field.span.stop > header_bytes:
+        raise ParameterError(
+            f"header field {spec!r} lies outside the trace header: give bytes 1 to {header_bytes}."
+        )
+    return name, field
+
+
+def scaled(values: NDArray[Any], scalar: ArrayLike) -> NDArray[np.float64]:
+    """Apply a header scalar: zero means 1, and a negative one divides."""
+    factor = np.asarray(scalar, np.float64)
+    return values * np.maximum(factor, 1) / np.maximum(-factor, 1)
+
+
+def odd_scalars(scalars: NDArray[Any]) -> list[int]:
+    """The distinct scalars that are no power of ten."""
+    found = np.unique(scalars).tolist()
+    return [scalar for scalar in found if abs(scalar) not in (0, 1, 10, 100, 1000, 10000)]
+
+
+def declares_revision_2(file_header: bytes | Bytes) -> bool:
+    """Some writers put the two revision bytes in the wrong order."""
+    return len(file_header) >= FILE_HEADER_BYTES and (
+        file_header[3500] == 2 or (file_header[3500] < 2 and file_header[3501] == 2)
+    )

@@ -1,0 +1,226 @@
+"""Finds a file's line numbers, and from them its grid."""
+
+import bisect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdask.errors import FormatError, ParameterError
+from seisdask.io.lazy import Selection, as_array
+from seisdask.io.segy import fields
+from seisdask.io.segy.fields import Bytes, Endianness, Field, find_field
+from seisdask.io.segy.grid import Arrangement, NoGrid, arrange
+from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.scan import HeaderScan
+from seisdask.io.segy.structure import Indices, TraceFile
+
+Keys = Mapping[str, Field]
+
+# Where older software puts inline and crossline. Shots and CDPs can imitate a grid there.
+_OTHER_PAIRS = ((9, 21), (5, 21), (221, 21))
+
+
+@dataclass(frozen=True)
+class Geometry:
+    arrangement: Arrangement
+    keys: Keys = field(default_factory=dict)  # Flat traces may have them too.
+    # Traces without line numbers or data, which have no cell but are kept for export.
+    padding: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    guessed: bool = False  # from a sample of headers, so each read must check it
+
+
+def key_candidates(scan: HeaderScan, options: Options) -> list[tuple[Keys, str]]:
+    """The sets of keys that the sampled headers leave possible, each with our trust in it."""
+    structure = scan.file.structure
+
+    def stated(spec: int | str | None, default: Field) -> Field:
+        return default if spec is None else find_field(spec, structure.header_bytes)[1]
+
+    keys = {
+        "inline": stated(options.inline_byte, fields.INLINE),
+        "crossline": stated(options.crossline_byte, fields.CROSSLINE),
+        "offset": stated(options.offset_byte, fields.OFFSET),
+    }
+    if keys["inline"].byte == keys["crossline"].byte:
+        raise ParameterError(
+            f"inline and crossline are both at byte {keys['inline'].byte}: give each its own."
+        )
+    if (options.inline_byte, options.crossline_byte) != (None, None):
+        return [(keys, "forced" if options.layout == "grid" else "standard")]
+    if structure.container == "su":
+        return []
+    inline, crossline, offset = map(scan.sampled, keys.values())
+    found: list[tuple[Keys, str]] = []
+    # A key that is zero throughout is unset, unless the file has no other kind of label.
+    if (inline.any() and crossline.any()) or (
+        offset.min() < offset.max() and _only_keys_vary(scan, keys)
+    ):
+        found.append((keys, "forced" if options.layout == "grid" else "standard"))
+    elif options.layout == "grid" and (inline.any() or crossline.any()):
+        found.append((keys, "forced"))
+    if (
+        len(np.unique(offset)) == 1
+        and not _moves_within_record(scan)
+        and options.layout != "traces"
+    ):
+        for pair in _OTHER_PAIRS:
+            other = {dim: Field(byte, "int32") for dim, byte in zip(keys, pair, strict=False)}
+            if all(len(np.unique(scan.sampled(key))) > 1 for key in other.values()):
+                found.append((other, "low"))
+    return found
+
+
+def _only_keys_vary(scan: HeaderScan, keys: Keys) -> bool:
+    varies = (scan.sample != scan.sample[0]).any(axis=0)
+    for key in keys.values():
+        varies[key.span] = False
+    return not varies.any()
+
+
+def _moves_within_record(scan: HeaderScan) -> bool:
+    """True for field records, whose receivers move while their source stands."""
+    source, receiver = (
+        np.diff([scan.sampled(Field(byte + step, "int32")) for step in (0, 4)]).any(axis=0)
+        for byte in (73, 81)
+    )
+    return bool((receiver & ~source).any())
+
+
+def find_geometry(
+    scan: HeaderScan, candidates: list[tuple[Keys, str]], options: Options, findings: Findings
+) -> Geometry:
+    file = scan.file
+    flat = Geometry(Arrangement({"trace": file.structure.traces}))
+    refusal = NoGrid("its headers have no inline and crossline numbers")
+    for keys, trust in candidates:
+        lines = {dim: keys[dim] for dim in ("inline", "crossline")}
+        found: Geometry | NoGrid = NoGrid("that layout was asked for")
+        if options.layout != "traces":
+            found = _guess(scan, keys) or _scanned(scan, keys, trust)
+        where = f"bytes {lines['inline'].byte} and {lines['crossline'].byte}"
+        if isinstance(found, Geometry):
+            _report_grid(found, where, trust, findings)
+            return found
+        if trust != "low":
+            flat, refusal = replace(flat, keys=lines), found
+            if found.duplicates:
+                break
+    if options.layout == "grid":
+        raise FormatError(
+            f"{file.location} is no grid, because {refusal.reason}: find the keys with "
+            "'seisdask info' and pass `inline_byte=BYTE` and `crossline_byte=BYTE`, or pass "
+            "`layout='traces'`."
+        )
+    stated = (options.inline_byte, options.crossline_byte) != (None, None)
+    if options.layout is None and (refusal.duplicates or stated):
+        findings.departures.append(
+            f"{refusal.reason}, so all traces are kept flat, in file order. "
+            "Pass `layout='traces'` to accept that, or name other key bytes."
+        )
+    else:
+        findings.guesses.append(f"Traces are flat, in file order: {refusal.reason}.")
+    return flat
+
+
+def _report_grid(geometry: Geometry, where: str, trust: str, findings: Findings) -> None:
+    if trust == "low":
+        findings.departures.append(
+            f"bytes 189 and 193 give no grid, but {where} do, and are taken for inline and "
+            "crossline. Override with `inline_byte=BYTE` and `crossline_byte=BYTE`, or "
+            "`layout='traces'`."
+        )
+    else:
+        basis = "a sample of headers, checked as traces are read" if geometry.guessed else "a scan"
+        findings.guesses.append(f"The line numbers at {where} form a grid, by {basis}.")
+    if len(geometry.padding):
+        findings.departures.append(
+            f"{len(geometry.padding)} of its traces have neither line numbers nor data, and are "
+            "kept outside the grid, as padding_record. Override with `layout='traces'`."
+        )
+
+
+def _scanned(scan: HeaderScan, keys: Keys, trust: str) -> Geometry | NoGrid:
+    offsets = scan.sampled(keys["offset"]) if "offset" in keys else np.zeros(1)
+    if not scan.is_cheap and trust != "forced" and 2 * len(np.unique(offsets)) > len(scan.sample):
+        return NoGrid("its offsets are irregular")
+    columns = {dim: scan.column(key) for dim, key in keys.items()}
+    padding = _padding(scan.file, columns)
+    kept = np.delete(np.arange(scan.file.structure.traces), padding)
+    found = arrange({dim: values[kept] for dim, values in columns.items()}, kept, trust=trust)
+    if isinstance(found, NoGrid):
+        return found
+    return Geometry(found, {dim: keys[dim] for dim in found.sizes}, padding)
+
+
+def _padding(file: TraceFile, columns: Mapping[str, NDArray[Any]]) -> Indices:
+    inline, crossline = columns["inline"] == 0, columns["crossline"] == 0
+    unnumbered = np.flatnonzero(inline & crossline)
+    # Where numbering starts at zero, the corner is a cell like any other.
+    in_use = (inline & ~crossline).any() and (crossline & ~inline).any()
+    if in_use or len(unnumbered) == len(inline):
+        return unnumbered[:0]
+    structure = file.structure
+    step = max(2**24 // structure.record_bytes, 1)
+    for start in range(0, len(unnumbered), step):
+        records = file.records(unnumbered[start : start + step])
+        dead = fields.TRACE_KIND.read(records, structure.endianness) == fields.DEAD
+        if (records[:, structure.header_bytes :].any(axis=1) & ~dead).any():
+            return unnumbered[:0]
+    return unnumbered
+
+
+def _guess(scan: HeaderScan, keys: Keys) -> Geometry | None:
+    """A full, sorted grid, from the headers along its edges. None where a scan is better."""
+    if scan.is_cheap:
+        return None
+    file = scan.file
+    count, order = file.structure.traces, file.structure.endianness
+    used = dict(keys)
+    if "offset" in used and len(np.unique(scan.sampled(used["offset"]))) == 1:
+        del used["offset"]
+
+    def run_length(key: Field) -> int:
+        """Traces until the key first changes. Doubling finds a change before any repeat."""
+
+        def differs(index: int) -> bool:
+            return bool(key.read(file.headers(np.array([index])), order) != scan.sampled(key)[0])
+
+        reach = next((2**n for n in range(count.bit_length()) if differs(min(2**n, count - 1))), 0)
+        stop = min(reach, count - 1)
+        return bisect.bisect_left(range(stop), True, reach // 2, key=differs) if reach else count
+
+    strides = {dim: run_length(key) for dim, key in used.items()}
+    nested = sorted(strides, key=strides.__getitem__)
+    spans = dict(zip(nested, [*(strides[dim] for dim in nested[1:]), count], strict=True))
+    sizes = {dim: spans[dim] // strides[dim] for dim in used}
+    if math.prod(sizes.values()) != count or max(sizes.values()) > 2**16:
+        return None
+    labels, signed, origin = {}, [], 0
+    for dim, key in used.items():
+        axis = key.read(file.headers(np.arange(sizes[dim]) * strides[dim]), order)
+        falling = axis[-1] < axis[0]
+        labels[dim] = axis[::-1] if falling else axis
+        if not (labels[dim][1:] > labels[dim][:-1]).all():
+            return None
+        expected = axis[scan.indices // strides[dim] % sizes[dim]]
+        if (scan.sampled(key) != expected).any():
+            return None
+        signed.append(-strides[dim] if falling else strides[dim])
+        origin += (sizes[dim] - 1) * strides[dim] * int(falling)
+    return Geometry(Arrangement(sizes, labels, tuple(signed), origin), used, guessed=True)
+
+
+def misplaced(
+    geometry: Geometry, headers: Bytes, selection: Selection, order: Endianness
+) -> NDArray[np.bool_]:
+    """Which traces of a block bear other numbers than their cell's."""
+    wrong = np.zeros(headers.shape[:-1], bool)
+    labels = geometry.arrangement.labels
+    mesh = np.ix_(*(labels[dim][as_array(at)] for dim, at in zip(labels, selection, strict=True)))
+    for dim, expected in zip(labels, mesh, strict=True):
+        wrong |= geometry.keys[dim].read(headers, order) != expected
+    return wrong

@@ -1,0 +1,188 @@
+"""Opens a SEG-Y or SU file as a lazy Dataset."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+from numpy.typing import DTypeLike
+
+from seisdask._version import __version__
+from seisdask.core.history import history_entry
+from seisdask.core.messages import warn
+from seisdask.core.schema import AS_READ, POSITIONS, VERTICAL_UNITS
+from seisdask.core.tiling import trace_tile
+from seisdask.io.lazy import View
+from seisdask.io.location import Location, Stat
+from seisdask.io.segy import blocks, fields
+from seisdask.io.segy.departures import headers_hold_data, structure_departures
+from seisdask.io.segy.detection import detect
+from seisdask.io.segy.geometry import Geometry, find_geometry, key_candidates
+from seisdask.io.segy.grid import Arrangement
+from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.positions import Positions, find_positions
+from seisdask.io.segy.samples import IBM
+from seisdask.io.segy.scan import HeaderScan
+from seisdask.io.segy.structure import TraceFile
+from seisdask.io.segy.vertical import Vertical, delay_name, delays, find_vertical
+
+
+def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
+    options, findings = Options(**stated), Findings()
+    file = detect(source, stat, options, findings)
+    structure = file.structure
+    file_header = source.read(0, structure.start)
+    scan = HeaderScan(file, options.scan)
+    garbled = headers_hold_data(scan.sample)
+    headers = scan.sample[:1] if garbled else scan.sample
+    findings.departures += structure_departures(file, file_header, headers, options)
+
+    candidates = [] if garbled and options.layout != "grid" else key_candidates(scan, options)
+    scan.want(key for keys, _ in candidates for key in keys.values())
+    geometry = find_geometry(scan, candidates, options, findings)
+    if garbled:
+        findings.departures.append(
+            "its trace headers disagree so widely that only the first is believed. If the trace "
+            "length is wrong, override it with `samples=NUMBER`."
+        )
+        first = float(delays(headers[0], structure.endianness, structure.container))
+    delay_range = (first, first) if garbled else scan.delay_range()
+    vertical = find_vertical(structure, file_header, headers, delay_range, options, findings)
+    positions = find_positions(
+        structure, file_header, headers, geometry.keys.values(), options, findings
+    )
+
+    token = tokenize(__version__, source.address, tuple(stat), repr(options))
+    itemsize = max(structure.form.size, np.dtype(structure.form.dtype).itemsize)
+    trace_bytes = structure.header_bytes - fields.HEADER_BYTES + structure.samples * itemsize
+    tile = trace_tile(tuple(geometry.arrangement.sizes.values()), trace_bytes)
+    settled = scan.is_complete or garbled or vertical.varies
+    overridden = (options.delay_ms, options.first_depth) != (None, None)
+    assumed_delay = None if settled or overridden else delay_range[0]
+    reader = blocks.TraceReader(file, geometry, tile, token, assumed_delay)
+
+    for departure in findings.departures:
+        warn(f"{source}: {departure}")
+    opened = {"source": source.address, "size": stat.size, "modified": stat.version, **stated}
+    return xr.Dataset(
+        _variables(reader, vertical, positions),
+        _coordinates(file, file_header, geometry, vertical, positions),
+        {
+            "segy": _description(file, geometry, vertical, positions, findings),
+            "history": [history_entry("open", opened)],
+        },
+    )
+
+
+def _variables(
+    reader: blocks.TraceReader, vertical: Vertical, positions: Positions
+) -> dict[str, xr.Variable]:
+    structure, geometry = reader.file.structure, reader.geometry
+    order, dims = structure.endianness, tuple(geometry.arrangement.sizes)
+    along_trace = {vertical.dim: structure.samples}
+    variables: dict[str, xr.Variable] = {}
+
+    def add(
+        name: str,
+        decode: Callable[..., Any],
+        dtype: DTypeLike,
+        inner: dict[str, int] | None = None,
+        **attrs: str,
+    ) -> None:
+        inner = inner or {}
+        array = View(name, reader, dtype, decode, tuple(inner.values())).array()
+        variables[name] = xr.Variable((*dims, *inner), array, {"units": "1", **attrs})
+
+    add("amplitude", partial(blocks.amplitude, structure), structure.form.dtype, along_trace)
+    variables["amplitude"].encoding[AS_READ] = True
+    add("live", partial(blocks.live, order), bool)
+    for name in positions.fields:
+        decode = partial(blocks.position, positions, name)
+        add(name, decode, np.float64, units=positions.units, long_name=POSITIONS[name])
+    if vertical.varies:
+        decode = partial(blocks.delay, structure, vertical.unit)
+        add(delay_name(vertical.dim), decode, np.float64, units=VERTICAL_UNITS[vertical.dim])
+    numbers = {name: key for name, key in geometry.keys.items() if name not in dims}
+    if structure.edges is not None:
+        numbers["sample_count"] = fields.TRACE_SAMPLES
+    for name, field in numbers.items():
+        add(name, partial(blocks.header_field, field, order), field.dtype)
+    header_bytes = {"header_byte": structure.header_bytes}
+    add("trace_header", blocks.trace_header, np.uint8, header_bytes, endianness=order)
+    index = blocks.IndexReader(geometry.arrangement, reader.tile, f"{reader.token}-index")
+    variables["trace_index"] = xr.Variable(
+        dims, View("trace_index", index, np.int64).array(), {"units": "1"}
+    )
+    if structure.form == IBM:
+        add("ibm_raw", partial(blocks.ibm_raw, structure), np.uint32, along_trace)
+    return variables | _padding_variables(reader)
+
+
+def _padding_variables(reader: blocks.TraceReader) -> dict[str, xr.Variable]:
+    indices, record_bytes = reader.geometry.padding, reader.file.structure.record_bytes
+    if not len(indices):
+        return {}
+    outside = replace(
+        reader,
+        geometry=Geometry(Arrangement({"padding": len(indices)}, table=indices)),
+        tile=trace_tile([len(indices)], record_bytes),
+        token=f"{reader.token}-padding",
+    )
+    records = View("padding_record", outside, np.uint8, blocks.whole_record, (record_bytes,))
+    return {
+        "padding_record": xr.Variable(("padding", "record_byte"), records.array(), {"units": "1"}),
+        "padding_index": xr.Variable("padding", indices, {"units": "1"}),
+    }
+
+
+def _coordinates(
+    file: TraceFile,
+    file_header: bytes,
+    geometry: Geometry,
+    vertical: Vertical,
+    positions: Positions,
+) -> dict[str, xr.Variable]:
+    structure = file.structure
+    coordinates = {}
+    for dim, labels in geometry.arrangement.labels.items():
+        in_feet = dim == "offset" and positions.unit == "ft"
+        units = "m" if dim == "offset" else "1"
+        coordinates[dim] = xr.Variable(
+            dim, labels * positions.metres_per_unit if in_feet else labels, {"units": units}
+        )
+    coordinates |= vertical.coordinate(structure.samples)
+    trailer = file.location.read(structure.stop, file.stat.size)
+    for name, content in (("file_header", file_header), ("file_trailer", trailer)):
+        if content:
+            octets = np.frombuffer(content, np.uint8)
+            coordinates[name] = xr.Variable(f"{name}_byte", octets, {"units": "1"})
+    return coordinates
+
+
+def _description(
+    file: TraceFile,
+    geometry: Geometry,
+    vertical: Vertical,
+    positions: Positions,
+    findings: Findings,
+) -> dict[str, Any]:
+    """How the file was read: for ``info``, and for export to tell what has changed since."""
+    structure = file.structure
+    return {
+        "container": structure.container,
+        "endianness": structure.endianness,
+        "format": structure.form.code,
+        "traces": structure.traces,
+        "samples": structure.samples,
+        "domain": vertical.dim,
+        "first": vertical.first,
+        "interval": vertical.interval,
+        "vertical_unit": vertical.unit,
+        "keys": {dim: list(key) for dim, key in geometry.keys.items()},
+        "positions": positions.described(),
+        "departures": findings.departures,
+        "guesses": findings.guesses,
+    }

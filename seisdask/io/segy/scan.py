@@ -1,0 +1,102 @@
+"""The trace headers that opening a file looks at: a sample, and all of them where need be."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdask.core.progress import track
+from seisdask.core.sampling import spread
+from seisdask.io.location import DiskLocation
+from seisdask.io.segy import fields
+from seisdask.io.segy.fields import Bytes, Field
+from seisdask.io.segy.structure import TraceFile
+from seisdask.io.segy.vertical import delays
+
+# Files up to these sizes are always scanned, which leaves nothing to guess.
+CHEAP_ON_DISK = 128 * 2**20
+CHEAP_REMOTE = 4 * 2**20
+_SAMPLE_HEADERS = 512
+_WINDOW_BYTES = 4 * 2**20
+# Beyond this length, a read per header beats reading through the samples.
+_LONG_RECORD = 2**15
+
+
+class HeaderScan:
+    """Passes through the file at most once, for all the fields that were said to be ``wanted``."""
+
+    def __init__(self, file: TraceFile, thorough: bool) -> None:
+        self.file = file
+        self.indices = spread(file.structure.traces, _SAMPLE_HEADERS)
+        self.sample = file.headers(self.indices)
+        limit = CHEAP_ON_DISK if isinstance(file.location, DiskLocation) else CHEAP_REMOTE
+        self.is_cheap = thorough or file.stat.size <= limit
+        self.is_complete = False
+        self._wanted: set[Field] = set()
+        self._columns: dict[Field, NDArray[Any]] = {}
+        self._delays: set[float] = set()
+
+    def want(self, wanted: Iterable[Field]) -> None:
+        self._wanted.update(wanted)
+
+    def sampled(self, field: Field) -> NDArray[Any]:
+        return field.read(self.sample, self.file.structure.endianness)
+
+    def column(self, field: Field) -> NDArray[Any]:
+        self._scan()
+        return self._columns[field]
+
+    def delay_range(self) -> tuple[float, float]:
+        """Of the traces that hold data: in all headers if they are scanned, else in the sample."""
+        if self.is_cheap:
+            self._scan()
+        found = self._delays or self._extreme_delays(self.sample) or {0.0}
+        return min(found), max(found)
+
+    def _extreme_delays(self, headers: Bytes) -> set[float]:
+        structure = self.file.structure
+        found = delays(headers, structure.endianness, structure.container)
+        found = found[~is_filler(headers, structure.endianness)]
+        return {float(found.min()), float(found.max())} if found.size else set()
+
+    def _scan(self) -> None:
+        if self.is_complete:
+            return
+        structure = self.file.structure
+        self._columns = {field: np.empty(structure.traces, field.dtype) for field in self._wanted}
+        label = f"Scanning {self.file.location.name}"
+        with track(label, structure.traces * structure.record_bytes) as advance:
+            for start, headers in self._windows():
+                for field, column in self._columns.items():
+                    column[start : start + len(headers)] = field.read(headers, structure.endianness)
+                self._delays |= self._extreme_delays(headers)
+                advance(len(headers) * structure.record_bytes)
+        self.is_complete = True
+
+    def _windows(self) -> Iterator[tuple[int, Bytes]]:
+        file, structure = self.file, self.file.structure
+        if len(self.sample) == structure.traces:
+            yield 0, self.sample
+            return
+        one_by_one = structure.record_bytes > _LONG_RECORD or structure.edges is not None
+        step = _WINDOW_BYTES // (structure.header_bytes if one_by_one else structure.record_bytes)
+        buffer = np.empty((0 if one_by_one else step, structure.record_bytes), np.uint8)
+        for start in range(0, structure.traces, step):
+            indices = np.arange(start, min(start + step, structure.traces))
+            if one_by_one:
+                yield start, file.headers(indices)
+                continue
+            records = buffer[: len(indices)]
+            position = int(structure.position(indices[0]))
+            file.location.read_into([position], [records.reshape(-1).data], file.stat)
+            yield start, records[:, : structure.header_bytes]
+
+
+def is_filler(headers: Bytes, endianness: fields.Endianness) -> NDArray[np.bool_]:
+    """Dead traces and blank headers, whose delay says nothing about the survey's."""
+    filler: NDArray[np.bool_] = fields.TRACE_KIND.read(headers, endianness) == fields.DEAD
+    unset = fields.TRACE_SAMPLES.read(headers, endianness) == 0
+    if unset.any():
+        filler[unset] |= ~headers[unset].any(axis=-1)
+    return filler

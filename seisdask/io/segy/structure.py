@@ -1,0 +1,91 @@
+"""Where the traces of a file lie, and how they are encoded."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdask.io.location import Location, Stat
+from seisdask.io.segy.fields import HEADER_BYTES, Bytes, Endianness
+from seisdask.io.segy.samples import SampleFormat
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Structure:
+    container: Literal["segy", "su"]
+    endianness: Endianness
+    form: SampleFormat
+    start: int  # of the first trace
+    stop: int  # of the space for traces
+    samples: int  # of the longest trace
+    header_bytes: int = HEADER_BYTES
+    # Where each trace starts and the last one ends, if their lengths vary.
+    edges: Indices | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def record_bytes(self) -> int:
+        return self.header_bytes + self.samples * self.form.size
+
+    @property
+    def traces(self) -> int:
+        if self.edges is not None:
+            return len(self.edges) - 1
+        return max(self.stop - self.start, 0) // self.record_bytes
+
+    @property
+    def leftover(self) -> int:
+        return self.stop - int(self.position(np.array(self.traces)))
+
+    def position(self, indices: Indices) -> Indices:
+        if self.edges is not None:
+            return self.edges[indices]
+        return self.start + indices * self.record_bytes
+
+
+@dataclass(frozen=True)
+class TraceFile:
+    """A file as it was when it was opened."""
+
+    location: Location
+    stat: Stat
+    structure: Structure
+
+    def headers(self, indices: Indices) -> Bytes:
+        return self.read_at(self.structure.position(indices), self.structure.header_bytes)
+
+    def read_at(self, positions: Indices, length: int) -> Bytes:
+        rows = np.empty((len(positions), length), np.uint8)
+        self.location.read_into(positions.tolist(), [row.data for row in rows], self.stat)
+        return rows
+
+    def records(self, indices: Indices) -> Bytes:
+        """Header and samples of each trace, padded with zeros. An index of -1 gives all zeros."""
+        rows = np.flatnonzero(indices >= 0)
+        wanted = indices[rows]
+        records = np.zeros((len(indices), self.structure.record_bytes), np.uint8)
+        if (np.diff(wanted) > 0).all():
+            self._read_runs(records, rows, wanted)
+            return records
+        # Reading in file order and then moving rows beats a read per trace.
+        order = np.argsort(wanted, kind="stable")
+        packed = np.zeros((len(wanted), self.structure.record_bytes), np.uint8)
+        self._read_runs(packed, np.arange(len(wanted)), wanted[order])
+        records[rows[order]] = packed
+        return records
+
+    def _read_runs(self, records: Bytes, rows: Indices, indices: Indices) -> None:
+        if not len(rows):
+            return
+        structure = self.structure
+        joined = (np.diff(rows) == 1) & (np.diff(indices) == 1) & (structure.edges is None)
+        firsts = np.flatnonzero(np.append(True, ~joined))
+        lasts = np.append(firsts[1:], len(rows)) - 1
+        starts = structure.position(indices[firsts])
+        lengths = structure.position(indices[lasts] + 1) - starts
+        flat = records.reshape(-1).data
+        places = (rows[firsts] * structure.record_bytes).tolist()
+        buffers = [flat[at : at + n] for at, n in zip(places, lengths.tolist(), strict=True)]
+        self.location.read_into(starts.tolist(), buffers, self.stat)

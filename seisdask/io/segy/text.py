@@ -1,0 +1,61 @@
+"""Text headers, in EBCDIC or ASCII."""
+
+import re
+import string
+from collections.abc import Sequence
+from typing import Literal
+
+from seisdask.io.segy.fields import TEXT_BYTES
+
+_CODECS = {"ebcdic": "cp037", "ascii": "latin-1"}
+_COMMON = string.ascii_letters + string.digits + " "
+_PRINTABLE = string.printable + "\0"
+_COLUMNS = 80
+
+
+def _share(block: bytes, characters: str, codec: str) -> float:
+    return 1 - len(block.translate(None, characters.encode(codec))) / max(len(block), 1)
+
+
+def text_encoding(block: bytes) -> Literal["ebcdic", "ascii"]:
+    ascii_share, ebcdic_share = (_share(block, _COMMON, codec) for codec in ("latin-1", "cp037"))
+    return "ascii" if ascii_share > ebcdic_share else "ebcdic"
+
+
+def is_text(block: bytes) -> bool:
+    """True for a block that is text and padding. A block of zeros is not."""
+    written = block.rstrip(b"\0")
+    codec = _CODECS[text_encoding(block)]
+    return (
+        len(written) >= 16
+        and _share(block, _PRINTABLE, codec) > 0.97
+        and _share(written, _COMMON, codec) > 0.5
+    )
+
+
+def is_end_stanza(block: bytes) -> bool:
+    return "((seg:endtext))" in re.sub(r"\s", "", _decoded(block)).lower()
+
+
+def text_lines(block: bytes) -> list[str]:
+    """Card images without control characters, which could command a terminal."""
+    text = _decoded(block)
+    by_newline = re.split(r"\r\n|[\r\n\x85]", text)
+    in_cards = all(len(line) >= _COLUMNS - 2 for line in by_newline[:-1])
+    lines = (
+        [text[start : start + _COLUMNS] for start in range(0, len(text), _COLUMNS)]
+        if in_cards
+        else by_newline
+    )
+    return ["".join(c if c.isprintable() else " " for c in line).rstrip() for line in lines]
+
+
+def text_header(lines: Sequence[str]) -> bytes:
+    """Forty EBCDIC cards, of which the last two are the standard's."""
+    padded = [*lines[:38], *[""] * (38 - len(lines)), "SEG Y REV1", "END TEXTUAL HEADER"]
+    cards = (f"C{i:2d} {line}"[:_COLUMNS].ljust(_COLUMNS) for i, line in enumerate(padded, 1))
+    return "".join(cards).encode("cp037", errors="replace")[:TEXT_BYTES]
+
+
+def _decoded(block: bytes) -> str:
+    return block.decode(_CODECS[text_encoding(block)])

@@ -1,0 +1,127 @@
+"""The vertical axis of a file: its interval and its start."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from seisdask.core.schema import VERTICAL_UNITS
+from seisdask.errors import ParameterError
+from seisdask.io.segy import fields
+from seisdask.io.segy.fields import Bytes, Endianness
+from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.structure import Structure
+
+FOOT = 0.3048
+FEET = 2  # the measurement system at byte 3255
+
+
+@dataclass(frozen=True)
+class Vertical:
+    dim: str
+    interval: float | None  # None where the file does not tell
+    first: float
+    varies: bool  # Each trace has its own start, to be added to the axis.
+    unit: float  # ms or m per unit of the headers
+
+    def coordinate(self, samples: int) -> dict[str, xr.Variable]:
+        if self.interval is None:
+            return {}
+        # Rounded, so that sel(time=0.3) finds the fourth sample at 0.1 ms.
+        values = np.round(self.first + self.interval * np.arange(samples), 9)
+        return {self.dim: xr.Variable(self.dim, values, {"units": VERTICAL_UNITS[self.dim]})}
+
+
+def delays(headers: Bytes, endianness: Endianness, container: str) -> NDArray[np.float64]:
+    """SU has no time scalar: its byte 215 means something else."""
+    scalar = fields.TIME_SCALAR.read(headers, endianness) if container == "segy" else 0
+    return fields.scaled(fields.DELAY.read(headers, endianness), scalar)
+
+
+def find_vertical(
+    structure: Structure,
+    file_header: bytes,
+    headers: Bytes,
+    delay_range: tuple[float, float],
+    options: Options,
+    findings: Findings,
+) -> Vertical:
+    dim = options.domain or "time"
+    in_time = {"interval_ms": options.interval_ms, "delay_ms": options.delay_ms}
+    in_depth = {"depth_step": options.depth_step, "first_depth": options.first_depth}
+    stated, other = (in_time, in_depth) if dim == "time" else (in_depth, in_time)
+    (interval_option, interval), (first_option, first) = stated.items()
+    if misplaced := [name for name, value in other.items() if value is not None]:
+        raise ParameterError(
+            f"{misplaced[0]} does not apply to data in {dim}: use {' and '.join(stated)}, or pass "
+            f"`domain='{'depth' if dim == 'time' else 'time'}'`."
+        )
+    unit = FOOT if dim == "depth" and in_feet(structure.endianness, file_header, options) else 1.0
+    if interval is None:
+        claimed = _interval(structure, file_header, headers, interval_option, findings)
+        interval = claimed and claimed / 1000 * unit
+    varies = first is None and delay_range[0] != delay_range[1]
+    if varies:
+        findings.departures.append(
+            f"traces start at different {dim}s, from {delay_range[0]:g} to {delay_range[1]:g}: "
+            f"add the variable {delay_name(dim)} to {dim}, which starts at 0. "
+            f"Override with `{first_option}=NUMBER`."
+        )
+    if first is None:
+        first = 0.0 if varies else delay_range[0] * unit
+        delayed = headers[fields.DELAY.read(headers, structure.endianness) != 0]
+        scalars = fields.TIME_SCALAR.read(delayed, structure.endianness)
+        if structure.container == "segy" and (odd := fields.odd_scalars(scalars)):
+            findings.departures.append(
+                f"the time scalar at byte 215 is {odd[0]}, no power of ten, and was applied to "
+                f"the delay. Override with `{first_option}=NUMBER`."
+            )
+    return Vertical(dim, interval, first, varies, unit)
+
+
+def delay_name(dim: str) -> str:
+    return "delay_ms" if dim == "time" else "first_depth"
+
+
+def in_feet(order: Endianness, file_header: bytes, options: Options) -> bool:
+    if options.coordinate_unit in ("m", "ft") or not file_header:
+        return options.coordinate_unit == "ft"
+    return int(fields.MEASUREMENT_SYSTEM.read(file_header, order)) == FEET
+
+
+def _interval(
+    structure: Structure, file_header: bytes, headers: Bytes, option: str, findings: Findings
+) -> float | None:
+    """In microseconds or millimetres."""
+    order = structure.endianness
+    if fields.declares_revision_2(file_header):
+        fine = float(fields.FINE_INTERVAL.read(file_header, order))
+        coarse = int(fields.INTERVAL.read(file_header, order))
+        if 1e-6 < fine < 1e9 and (abs(fine - coarse) < 1 or not coarse or fine >= 2**15):
+            return fine
+    in_file = int(fields.INTERVAL.read(file_header, order)) if file_header else 0
+    in_traces = _commonest(fields.TRACE_INTERVAL.read(headers, order))
+    claims = [claim for claim in dict.fromkeys([in_file, in_traces]) if claim]
+    if len(claims) == 1:
+        if file_header and not in_file:
+            findings.guesses.append("Byte 3217 is zero, so the interval is that of trace byte 117.")
+        return claims[0]
+    credible = [claim for claim in claims if claim < 2**15]
+    conflict = f"byte 3217 gives an interval of {in_file} and trace byte 117 gives {in_traces}"
+    if credible:
+        findings.departures.append(
+            f"{conflict}; {credible[0]} is used. Override with `{option}=NUMBER`."
+        )
+        return credible[0]
+    findings.departures.append(
+        f"the sample interval is unknown ({conflict if claims else 'the headers give 0'}), "
+        f"so samples are only counted. State it with `{option}=NUMBER`."
+    )
+    return None
+
+
+def _commonest(values: NDArray[Any]) -> int:
+    distinct, counts = np.unique(values[values != 0], return_counts=True)
+    return int(distinct[counts.argmax()]) if distinct.size else 0

@@ -1,0 +1,1 @@
+"""Zarr stores that know whether they are whole. docs/stores.md defines the format."""

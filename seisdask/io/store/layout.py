@@ -1,0 +1,153 @@
+"""How one array lies in a store: its shards, its chunks, and the Zarr metadata that says so."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+Preset = Literal["balanced", "inline", "crossline", "slice", "trace"]
+
+# Chunk lengths along inline, crossline and the vertical. None is the whole shard.
+_GRID_CHUNKS: dict[Preset, tuple[int | None, ...]] = {
+    "balanced": (32, 32, 256),
+    "inline": (1, None, None),
+    "crossline": (None, 1, None),
+    "slice": (None, None, 8),
+    "trace": (4, 4, None),
+}
+_CHUNK_VALUES = 32 * 32 * 256
+_VERTICAL = ("time", "depth")
+_BYTE_DIM = "header_byte"
+
+
+@dataclass(frozen=True)
+class ArrayLayout:
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    shard: tuple[int, ...]
+    chunk: tuple[int, ...]
+    # The same byte of all headers side by side compresses ten times better than whole headers.
+    last_axis_first: bool = False
+
+    @property
+    def shard_grid(self) -> tuple[int, ...]:
+        return tuple(-(-size // n) for size, n in zip(self.shape, self.shard, strict=True))
+
+    @property
+    def chunk_grid(self) -> tuple[int, ...]:
+        return tuple(size // n for size, n in zip(self.shard, self.chunk, strict=True))
+
+    @property
+    def is_text(self) -> bool:
+        return self.dtype.kind == "O"
+
+    @property
+    def axis_order(self) -> tuple[int, ...]:
+        axes = tuple(range(len(self.shape)))
+        return axes[-1:] + axes[:-1] if self.last_axis_first else axes
+
+    @property
+    def blosc(self) -> dict[str, Any]:
+        dense = self.last_axis_first or self.is_text
+        return {
+            "typesize": 1 if self.is_text else self.dtype.itemsize,
+            "cname": "zstd" if dense else "lz4",
+            "clevel": 1 if dense else 5,
+            "shuffle": "noshuffle" if dense else "shuffle",
+            "blocksize": 0,
+        }
+
+    def metadata(self, attrs: Mapping[str, Any]) -> dict[str, Any]:
+        """The array's ``zarr.json``."""
+        little_endian = _named("bytes", endian="little")
+        codecs = [
+            *([_named("transpose", order=list(self.axis_order))] if self.last_axis_first else []),
+            _named("vlen-utf8") if self.is_text else little_endian,
+            _named("blosc", **self.blosc),
+            {"name": "crc32c"},
+        ]
+        if self.shape:
+            index = {"index_codecs": [little_endian, {"name": "crc32c"}], "index_location": "end"}
+            codecs = [
+                _named("sharding_indexed", chunk_shape=list(self.chunk), codecs=codecs, **index)
+            ]
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(self.shape),
+            "data_type": "string" if self.is_text else self.dtype.name,
+            "chunk_grid": _named("regular", chunk_shape=list(self.shard)),
+            "chunk_key_encoding": _named("default", separator="/"),
+            "fill_value": {"O": "", "b": False, "c": [0.0, 0.0], "f": 0.0}.get(self.dtype.kind, 0),
+            "codecs": codecs,
+            "dimension_names": list(self.dims),
+            "attributes": dict(attrs),
+        }
+
+    @classmethod
+    def from_metadata(cls, metadata: Mapping[str, Any]) -> "ArrayLayout":
+        sharding = metadata["codecs"][0]["configuration"] if metadata["shape"] else {}
+        kind = metadata["data_type"]
+        return cls(
+            dims=tuple(metadata.get("dimension_names") or ()),
+            shape=tuple(metadata["shape"]),
+            dtype=np.dtype(object if kind == "string" else kind),
+            shard=tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
+            chunk=tuple(sharding.get("chunk_shape", ())),
+            last_axis_first=bool(sharding) and sharding["codecs"][0]["name"] == "transpose",
+        )
+
+
+def shard_key(index: Sequence[int]) -> str:
+    return "/".join(["c", *map(str, index)])
+
+
+def choose_layout(
+    sizes: Mapping[str, int], dtype: np.dtype[Any], tile: Mapping[str, int], preset: Preset
+) -> ArrayLayout:
+    """A shard per tile, cut into chunks that suit the way it will be read."""
+    dims, shape = tuple(sizes), tuple(sizes.values())
+    lengths = [max(min(tile[dim], size), 1) for dim, size in sizes.items()]
+    wanted = _wanted_chunk(dims, lengths, preset)
+    shard, chunk = [], []
+    for size, length, most in zip(shape, lengths, wanted, strict=True):
+        if length >= size:  # The only shard may overhang the array, so it splits evenly.
+            count = -(-length // most)
+            chunk.append(-(-length // count))
+            shard.append(chunk[-1] * count)
+        else:
+            chunk.append(_nearest_divisor(length, most))
+            shard.append(length)
+    byte_first = len(dims) > 1 and dims[-1] == _BYTE_DIM
+    return ArrayLayout(dims, shape, dtype, tuple(shard), tuple(chunk), byte_first)
+
+
+def _wanted_chunk(dims: Sequence[str], lengths: Sequence[int], preset: Preset) -> list[int]:
+    chunk = list(lengths)
+    vertical = next((axis for axis, dim in enumerate(dims) if dim in _VERTICAL), None)
+    if vertical is not None and "inline" in dims and "crossline" in dims:
+        axes = (dims.index("inline"), dims.index("crossline"), vertical)
+        for axis, most in zip(axes, _GRID_CHUNKS[preset], strict=True):
+            chunk[axis] = min(chunk[axis], most or chunk[axis])
+    elif vertical is not None and preset == "slice":
+        chunk[vertical] = min(chunk[vertical], 8)
+    limit = _CHUNK_VALUES // 16 if preset == "trace" else _CHUNK_VALUES
+    across = [axis for axis, dim in enumerate(dims) if axis != vertical and dim != _BYTE_DIM]
+    if _BYTE_DIM in dims:
+        limit = _CHUNK_VALUES * 8
+    while math.prod(chunk) > limit and any(chunk[axis] > 1 for axis in across):
+        longest = max(across, key=chunk.__getitem__)
+        chunk[longest] = -(-chunk[longest] // 2)
+    return chunk
+
+
+def _nearest_divisor(length: int, wanted: int) -> int:
+    small = [n for n in range(1, math.isqrt(length) + 1) if length % n == 0]
+    return min([*small, *(length // n for n in small)], key=lambda n: abs(math.log(n / wanted)))
+
+
+def _named(name: str, **configuration: object) -> dict[str, Any]:
+    return {"name": name, "configuration": configuration}

@@ -1,0 +1,151 @@
+"""Decides what a store will hold, and which blocks make it, before anything is computed."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+
+from seisdask._version import __version__
+from seisdask.core.blocks import in_blocks
+from seisdask.core.execution import Index
+from seisdask.core.history import content_token, plain
+from seisdask.core.schema import AS_READ, VERTICAL_UNITS
+from seisdask.core.tiling import BLOCK_BYTES, trace_tile
+from seisdask.errors import DatasetError
+from seisdask.io.store.layout import ArrayLayout, Preset, choose_layout
+from seisdask.io.store.manifest import FORMAT_KEY, MANIFEST_KEY, METADATA, UNFINISHED, to_json
+
+# Tiny blocks are joined until there are this few, or they are no longer tiny.
+_FEW_BLOCKS = 256
+_TINY_BYTES = 4 * 2**20
+
+TIME_UNITS = {"M": "nanoseconds since 1970-01-01", "m": "nanoseconds"}
+
+
+@dataclass(frozen=True)
+class PlannedArray:
+    data: da.Array
+    layout: ArrayLayout
+    attrs: dict[str, Any]
+    traits: dict[str, Any]  # its entry in the manifest
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Shards that one task writes, and one receipt vouches for."""
+
+    shards: dict[str, Index]
+
+
+@dataclass(frozen=True)
+class Plan:
+    arrays: dict[str, PlannedArray]
+    attrs: dict[str, Any]
+    pieces: list[Piece]
+    fingerprint: str
+
+
+def plan_store(ds: xr.Dataset, preset: Preset) -> Plan:
+    for name, variable in ds.variables.items():
+        _check_storable(name, variable)
+    tile = _tile(ds)
+    # A small result comes back in memory, as it was, so lazy methods can take it as a parameter.
+    small = "amplitude" not in ds.variables and ds.nbytes <= BLOCK_BYTES
+    arrays = {}
+    for name, variable in ds.variables.items():
+        traits = {
+            "coordinate": name in ds.coords,
+            "loaded": variable.chunks is None and (small or name in ds.coords),
+            AS_READ: bool(variable.encoding.get(AS_READ)),
+        }
+        arrays[str(name)] = _plan_array(variable, tile, preset, traits)
+    attrs = plain({k: v for k, v in ds.attrs.items() if k not in (FORMAT_KEY, MANIFEST_KEY)})
+    described = {name: [a.layout.metadata(a.attrs), a.traits] for name, a in arrays.items()}
+    fingerprint = tokenize(to_json([__version__, attrs, described]), content_token(ds))
+    return Plan(arrays, attrs, _pieces(arrays, list(tile)), fingerprint)
+
+
+def _check_storable(name: Hashable, variable: xr.Variable) -> None:
+    names = [name, *variable.dims]
+    reserved = ("", ".", "..", METADATA, UNFINISHED)
+    if not all(isinstance(item, str) for item in names) or (
+        name in reserved or set(str(name)) & set("/\\")
+    ):
+        raise DatasetError(f"{name!r} cannot name an array in a store: rename it.")
+    if variable.dtype.kind == "O" and variable.chunks is None:
+        storable = all(isinstance(item, str) for item in variable.to_numpy().flat)
+    else:
+        storable = variable.dtype.kind in "biufcMmOUT"
+    if not storable:
+        raise DatasetError(
+            f"{name} is of type {variable.dtype}, which a store cannot hold: convert it to "
+            "numbers or text (for a stacked dimension, with reset_index)."
+        )
+
+
+def _tile(ds: xr.Dataset) -> dict[str, int]:
+    """Shard lengths by dimension. The largest variable's own blocks lead, so it is not recut."""
+    tile: dict[str, int] = {}
+    for variable in sorted(ds.variables.values(), key=_rank):
+        lengths = dict(zip(map(str, variable.dims), _block_shape(variable), strict=True))
+        tile |= {dim: max(length, 1) for dim, length in lengths.items() if dim not in tile}
+    return tile
+
+
+def _rank(variable: xr.Variable) -> tuple[bool, bool, int]:
+    vertical = variable.ndim > 1 and not VERTICAL_UNITS.keys().isdisjoint(variable.dims)
+    return variable.chunks is None, not vertical, -variable.nbytes
+
+
+def _block_shape(variable: xr.Variable) -> list[int]:
+    shape, itemsize = variable.shape, variable.dtype.itemsize
+    if variable.chunks is None:
+        if variable.nbytes <= BLOCK_BYTES:
+            return list(shape)
+        if variable.ndim == 1:
+            return [BLOCK_BYTES // itemsize]
+        return [*trace_tile(shape[:-1], shape[-1] * itemsize), shape[-1]]
+    block = [max(*lengths, 1) for lengths in variable.chunks]
+    while math.prod(block) * itemsize < _TINY_BYTES:
+        counts = [-(-size // length) for size, length in zip(shape, block, strict=True)]
+        if math.prod(counts) <= _FEW_BLOCKS:
+            break
+        block[counts.index(max(counts))] *= 2
+    return block
+
+
+def _plan_array(
+    variable: xr.Variable, tile: Mapping[str, int], preset: Preset, traits: dict[str, Any]
+) -> PlannedArray:
+    attrs, dtype = plain(variable.attrs), variable.dtype
+    data = variable.data if variable.chunks is not None else variable.to_numpy()
+    if dtype.kind in "Mm":
+        attrs["units"] = TIME_UNITS[dtype.kind]
+        attrs |= {"dtype": "timedelta64[ns]"} if dtype.kind == "m" else {}
+        data = data.astype(f"{dtype.kind}8[ns]").astype(np.int64)
+    elif dtype.kind in "UT":
+        data = data.astype(object)
+    if dtype.kind in "MmU":
+        traits = {**traits, "dtype": dtype.str}
+    sizes = {str(dim): size for dim, size in variable.sizes.items()}
+    layout = choose_layout(sizes, data.dtype.newbyteorder("="), tile, preset)
+    # A block per shard: two tasks that wrote into one shard would lose each other's data.
+    return PlannedArray(in_blocks(data, layout.shard, lasting=False), layout, attrs, traits)
+
+
+def _pieces(arrays: Mapping[str, PlannedArray], dims: list[str]) -> list[Piece]:
+    """Group the shards that lie at one place, so that they are computed together."""
+    places: dict[Index, dict[str, Index]] = {}
+    for name, array in arrays.items():
+        axes = [dims.index(dim) for dim in array.layout.dims]
+        for index in np.ndindex(array.layout.shard_grid):
+            place = [0] * len(dims)
+            for axis, position in zip(axes, index, strict=True):
+                place[axis] = position
+            places.setdefault(tuple(place), {})[name] = index
+    return [Piece(places[place]) for place in sorted(places)]

@@ -1,0 +1,167 @@
+"""Opens a store as a lazy Dataset whose every read is checked against the store's record."""
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+from numpy.typing import NDArray
+
+from seisdask.core.schema import AS_READ
+from seisdask.errors import DamagedStoreError, FormatError, UnfinishedStoreError
+from seisdask.io.lazy import Positions, Selection, View, as_array
+from seisdask.io.location import Location
+from seisdask.io.store import manifest
+from seisdask.io.store.foreign import open_foreign
+from seisdask.io.store.layout import ArrayLayout, shard_key
+from seisdask.io.store.shards import ShardRecord, read_chunks
+from seisdask.io.targets import NEW
+
+# Along one axis: where values go in the result, and where they lie in their chunk.
+Span = tuple[slice | NDArray[np.intp], slice | NDArray[np.intp]]
+
+
+def open_store(store: Location) -> xr.Dataset:
+    root = manifest.read_root(store)
+    if root is None:
+        refuse_unfinished(store)
+        if (store / ".zgroup").stat():
+            return open_foreign(store)
+        raise FormatError(
+            f"{store} is a folder but not a whole Zarr store, as it has no {manifest.METADATA}: "
+            "give a store or a file."
+        )
+    manifest.check_format(store, root)
+    own = manifest.own_manifest(store, root)
+    if own is None:
+        return open_foreign(store)
+    listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    try:
+        variables = {
+            name: _variable(store, name, listed.get(name), traits)
+            for name, traits in own["variables"].items()
+        }
+    except (KeyError, TypeError, json.JSONDecodeError) as error:
+        raise DamagedStoreError(
+            f"the metadata of {store} is damaged ({error!r}): restore it, or write the store again."
+        ) from None
+    private = (manifest.FORMAT_KEY, manifest.MANIFEST_KEY, "coordinates")
+    attrs = {key: value for key, value in root["attributes"].items() if key not in private}
+    coords = {n: variables.pop(n) for n, traits in own["variables"].items() if traits["coordinate"]}
+    ds = xr.Dataset(variables, coords, attrs)
+    if added := [name for name in listed if name not in own["variables"]]:
+        foreign = open_foreign(store)
+        ds = ds.assign({name: foreign[name].variable for name in added if name in foreign})
+    return ds
+
+
+def refuse_unfinished(store: Location) -> None:
+    if (store.sibling(NEW) / manifest.METADATA).stat():
+        raise UnfinishedStoreError(
+            f"{store} was being replaced when the run stopped, and the new data is whole in "
+            f"{store.sibling(NEW)}: repeat that run to finish."
+        )
+    if (store / manifest.UNFINISHED).is_folder():
+        raise UnfinishedStoreError(
+            f"{store} is unfinished: wait for the run that writes it, or repeat that run to resume."
+        )
+
+
+def _variable(
+    store: Location, name: str, metadata: Mapping[str, Any] | None, traits: Mapping[str, Any]
+) -> xr.Variable:
+    folder = store / name
+    metadata = metadata or json.loads((folder / manifest.METADATA).read())
+    layout = ArrayLayout.from_metadata(metadata)
+    shards = manifest.read_record(folder, traits["record"])
+    if len(shards) != np.prod(layout.shard_grid):
+        raise DamagedStoreError(
+            f"{folder} was resized by another tool: open the store with xarray.open_zarr, "
+            "and save that."
+        )
+    token = tokenize(folder.address, repr(layout), traits["record"], np.array(shards))
+    reader = StoredArray(folder, layout, shards, token)
+    data: Any
+    if traits["loaded"] or not layout.shape or 0 in layout.shape:
+        data = reader.read(tuple(map(range, layout.shape)))
+    else:
+        data = View(name, reader, layout.dtype).array()
+    attrs = dict(metadata.get("attributes", {}))
+    if "dtype" in traits:
+        dtype = np.dtype(traits["dtype"])
+        if dtype.kind in "Mm":
+            attrs = {key: value for key, value in attrs.items() if key not in ("units", "dtype")}
+            data = data.astype(f"{dtype.kind}8[ns]")
+        data = data.astype(dtype)
+    return xr.Variable(layout.dims, data, attrs, {AS_READ: True} if traits[AS_READ] else None)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredArray:
+    folder: Location
+    layout: ArrayLayout
+    shards: Sequence[ShardRecord]
+    token: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.layout.shape
+
+    @property
+    def tile(self) -> tuple[int, ...]:
+        return self.layout.shard
+
+    def read(self, selection: Selection) -> NDArray[Any]:
+        layout = self.layout
+        values = np.zeros([len(positions) for positions in selection], layout.dtype)
+        axes = list(map(_spans, selection, layout.chunk, layout.chunk_grid))
+        for index in itertools.product(*axes):
+            number = int(np.ravel_multi_index(index, layout.shard_grid)) if index else 0
+            if not (record := self.shards[number]).size:
+                continue
+            spans = [axis[i] for axis, i in zip(axes, index, strict=True)]
+            wanted = list(itertools.product(*spans))
+            for position, chunk in read_chunks(
+                self.folder / shard_key(index), layout, record, wanted
+            ):
+                _copy(chunk, values, [axis[i] for axis, i in zip(spans, position, strict=True)])
+        return values
+
+
+def _spans(positions: Positions, length: int, per_shard: int) -> dict[int, dict[int, Span]]:
+    """The spans of one axis, by shard and by chunk within the shard."""
+    spans: dict[int, dict[int, Span]] = {}
+    for chunk, places, within in _by_chunk(as_array(positions), length):
+        shard, position = divmod(chunk, per_shard)
+        spans.setdefault(shard, {})[position] = (_as_slice(places), _as_slice(within))
+    return spans
+
+
+def _by_chunk(
+    positions: NDArray[np.intp], length: int
+) -> Iterator[tuple[int, NDArray[np.intp], NDArray[np.intp]]]:
+    chunks, within = np.divmod(positions, length)
+    order = np.argsort(chunks, kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(chunks[order])) + 1):
+        if places.size:
+            yield int(chunks[places[0]]), places, within[places]
+
+
+def _as_slice(positions: NDArray[np.intp]) -> slice | NDArray[np.intp]:
+    steps = np.diff(positions)
+    step = int(steps[0]) if steps.size else 1
+    even = step > 0 and (steps == step).all()
+    return slice(int(positions[0]), int(positions[-1]) + 1, step) if even else positions
+
+
+def _copy(chunk: NDArray[Any], values: NDArray[Any], spans: Sequence[Span]) -> None:
+    for axis, (_, within) in enumerate(spans):
+        chunk = chunk[(*[slice(None)] * axis, within)]
+    places: Any = [place for place, _ in spans]
+    if sum(isinstance(place, np.ndarray) for place in places) > 1:
+        places = np.ix_(*(np.r_[place] for place in places))
+    values[(*places, ...)] = chunk

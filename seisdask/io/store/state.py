@@ -1,0 +1,87 @@
+"""What stands at a store's place, and what may be done to it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from seisdask.errors import DamagedStoreError, TargetExistsError
+from seisdask.io.location import Location
+from seisdask.io.store.manifest import (
+    METADATA,
+    UNFINISHED,
+    check_format,
+    own_manifest,
+    read_root,
+)
+from seisdask.io.targets import NEW, OLD, already_exists
+
+# File managers leave these in any folder that they show.
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_REMOVED = "removed"
+
+
+@dataclass(frozen=True)
+class State:
+    kind: Literal["absent", "unfinished", "whole", "foreign"]
+    fingerprint: str | None = None
+    strangers: tuple[str, ...] = ()  # names in a whole store that we did not write
+
+
+def state_of(store: Location) -> State:
+    if store.stat() is not None:
+        return State("foreign")
+    children = set(store.children()) - _LITTER
+    if not children:
+        return State("absent")
+    try:
+        root = read_root(store)
+    except DamagedStoreError:
+        return State("foreign")
+    if root is None:
+        if UNFINISHED not in children:
+            return State("foreign")
+        claims = sorted(set((store / UNFINISHED).children()) - _LITTER)
+        # Receipts are worthless once a removal has begun.
+        return State("unfinished", claims[0] if claims and _REMOVED not in claims else None)
+    check_format(store, root)
+    manifest = own_manifest(store, root)
+    if manifest is None:
+        return State("foreign")
+    strangers = children - {METADATA, UNFINISHED, *manifest["variables"]}
+    return State("whole", manifest["fingerprint"], tuple(sorted(strangers)))
+
+
+def check_store_target(target: Location, overwrite: bool) -> None:
+    """Refuse all that can be refused without knowing the data."""
+    for place in (target, target.sibling(NEW), target.sibling(OLD)):
+        state = state_of(place)
+        if state.kind == "foreign":
+            raise TargetExistsError(
+                f"{place} exists and is not a seisdask store, so it is never replaced: "
+                "choose another name, or remove it yourself."
+            )
+        if place == target and state.kind == "whole" and not overwrite:
+            raise already_exists(target)
+        if state.strangers:
+            raise TargetExistsError(
+                f"{place} also holds {', '.join(state.strangers)}, which seisdask did not write "
+                "and never deletes: move that away, or choose another name."
+            )
+
+
+def mark_unfinished(store: Location, fingerprint: str) -> Location:
+    """Claim a place for one result, and return the folder for its receipts."""
+    receipts = store / UNFINISHED / fingerprint
+    (receipts / "started").write([])
+    return receipts
+
+
+def remove_store(store: Location) -> None:
+    """Delete a store of ours so that, if this is cut short, the rest is still known as ours."""
+    if not store.is_folder():
+        return
+    mark_unfinished(store, _REMOVED)
+    (store / METADATA).delete()
+    for name in store.children():
+        if name != UNFINISHED:
+            (store / name).delete()
+    store.delete()

@@ -1,0 +1,167 @@
+"""Opens a CSV table as a Dataset in memory."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from seisdask.core.history import history_entry
+from seisdask.errors import FormatError
+from seisdask.io.location import Location
+from seisdask.io.table import DESCRIPTION_COLUMN, FORMULA_STARTS, KIND_COLUMN
+from seisdask.io.table.text import Cells, read_cells
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "<na>"}
+_TRUTH = {"true": True, "false": False, "1": True, "0": False}
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+
+
+def open_table(source: Location) -> xr.Dataset:
+    table = _Table(source, read_cells(source))
+    description = table.description()
+    if description is None:
+        variables = {name: ("row", table.guessed(name)) for name in table.columns}
+        opened = history_entry("open", {"source": source.address})
+        return xr.Dataset(variables, attrs={"history": [opened]})
+    return _described(table, description["variables"]).assign_attrs(description["attrs"])
+
+
+class _Table:
+    def __init__(self, source: Location, cells: Cells) -> None:
+        self.source, self.lines = source, cells.lines
+        self.columns = {_plain_text(name): text for name, text in cells.columns.items()}
+
+    def description(self) -> dict[str, Any] | None:
+        written = [text for text in self.columns.pop(DESCRIPTION_COLUMN, []) if text]
+        if not written:
+            return None
+        try:
+            found = json.loads(written[0])
+            version, _, _ = found["format"], found["variables"], found["attrs"]
+        except (ValueError, KeyError, TypeError):
+            raise FormatError(
+                f"{self.source}: the cell under {DESCRIPTION_COLUMN!r} was altered: restore it, "
+                "or delete that column to read a plain table."
+            ) from None
+        if version != 1:
+            raise FormatError(f"{self.source} has table format {version}: upgrade seisdask.")
+        return dict(found)
+
+    def guessed(self, name: str) -> NDArray[Any]:
+        for dtype in ("int64", "float64"):
+            try:
+                return self.values(name, range(len(self.lines)), dtype)
+            except FormatError:
+                continue
+        return self.values(name, range(len(self.lines)), "str")
+
+    def values(self, name: str, rows: Sequence[int], dtype: str) -> NDArray[Any]:
+        if name not in self.columns:
+            raise FormatError(
+                f"{self.source} has lost its column {name!r}: restore it, or delete the column "
+                f"{DESCRIPTION_COLUMN!r} to read a plain table."
+            )
+        parsed, kind = [], np.dtype(dtype).kind
+        for row in rows:
+            text = self.columns[name][row]
+            try:
+                parsed.append(_parse(text, kind))
+            except (ValueError, KeyError):
+                raise FormatError(
+                    f"{self.source}, line {self.lines[row]}: {name} is {text!r}, which is not "
+                    f"{dtype}: correct it, with no units or thousands separators."
+                ) from None
+        try:
+            return np.array(parsed, dtype)
+        except OverflowError:
+            raise FormatError(f"{self.source}: {name} exceeds {dtype}: correct it.") from None
+
+    def rows_of(self, dims: Sequence[str]) -> list[int]:
+        kinds = self.columns.get(KIND_COLUMN)
+        kind = " ".join(dims)
+        return [i for i in range(len(self.lines)) if not kinds or _plain_text(kinds[i]) == kind]
+
+
+def _parse(text: str, kind: str) -> Any:
+    if kind == "U":
+        return _plain_text(text)
+    if kind == "b":
+        return _TRUTH[text.lower()]
+    if kind in "Mm":
+        return (pd.Timestamp if kind == "M" else pd.Timedelta)(text or None).to_numpy()
+    text = text.replace("\N{MINUS SIGN}", "-")
+    if kind in "fc" and text.lower() in _MISSING:
+        return math.nan
+    if kind == "c":
+        return complex(text)
+    if kind == "f":
+        return float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
+    return int(re.sub(r"\.0$", "", text))
+
+
+def _plain_text(text: str) -> str:
+    return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
+
+
+def _described(table: _Table, described: Mapping[str, Any]) -> xr.Dataset:
+    """Rows are placed by their labels, so a table may come back sorted or with rows removed."""
+    groups = {tuple(about["dims"]) for name, about in described.items() if about["dims"] != [name]}
+    used = {dim for dims in groups for dim in dims}
+    groups |= {(n,) for n, about in described.items() if about["dims"] == [n] and n not in used}
+    rows = {dims: table.rows_of(dims) for dims in sorted(groups)}
+    labels = {
+        (dims, dim): table.values(dim, rows[dims], described.get(dim, {}).get("dtype", "int64"))
+        for dims in rows
+        for dim in dims
+    }
+    axes, places = {}, {}
+    for dim in {dim for _, dim in labels}:
+        users = [dims for dims in rows if dim in dims]
+        if users == [(dim,)]:  # Its labels may repeat.
+            axes[dim] = labels[(dim,), dim]
+            places[(dim,), dim] = np.arange(len(axes[dim]))
+            continue
+        axis = pd.Index(np.concatenate([labels[dims, dim] for dims in users])).unique()
+        axis = axis if dim in described else axis.sort_values()
+        axes[dim] = np.asarray(axis).astype(labels[users[0], dim].dtype)
+        places |= {(dims, dim): axis.get_indexer(labels[dims, dim]) for dims in users}
+
+    variables = {}
+    for name, about in described.items():
+        dims = tuple(about["dims"])
+        if dims == (name,):
+            values = axes[name]
+        else:
+            cells = tuple(places[dims, dim] for dim in dims)
+            shape = tuple(len(axes[dim]) for dim in dims)
+            values = _placed(table, name, about["dtype"], rows[dims], cells, shape)
+        variables[name] = xr.Variable(dims, values, about["attrs"])
+    coordinates = {n: variables.pop(n) for n, about in described.items() if about["coordinate"]}
+    return xr.Dataset(variables, coordinates)
+
+
+def _placed(
+    table: _Table,
+    name: str,
+    dtype: str,
+    rows: Sequence[int],
+    cells: tuple[NDArray[np.intp], ...],
+    shape: tuple[int, ...],
+) -> NDArray[Any]:
+    found = table.values(name, rows, dtype)
+    flat = np.ravel_multi_index(cells, shape) if shape else np.zeros(len(rows), np.intp)
+    repeated = len(np.unique(flat)) < len(flat)
+    if repeated or (len(flat) < math.prod(shape) and found.dtype.kind != "f"):
+        raise FormatError(
+            f"{table.source} has {len(flat)} rows for the {math.prod(shape)} values of {name}"
+            f"{', some of them twice' * repeated}: give each value one row."
+        )
+    values = np.full(math.prod(shape), np.nan if found.dtype.kind == "f" else 0, found.dtype)
+    values[flat] = found
+    return values.reshape(shape)

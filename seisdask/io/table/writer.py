@@ -1,0 +1,93 @@
+"""Writes a Dataset as a table: a row per element, and a block of rows per set of dimensions."""
+
+import json
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seisdask.core.execution import loaded
+from seisdask.core.history import plain
+from seisdask.core.schema import RAW_VARIABLES, origin
+from seisdask.errors import DatasetError
+from seisdask.io.location import Location
+from seisdask.io.table import DESCRIPTION_COLUMN, FORMULA_STARTS, KIND_COLUMN
+from seisdask.io.tally import Tally, has_status, tally
+from seisdask.io.targets import drafted
+
+MOST_ROWS = 20_000_000
+Dims = tuple[Hashable, ...]
+
+
+def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> list[Tally]:
+    ds = ds.drop_vars(RAW_VARIABLES, errors="ignore")
+    groups = _groups(ds)
+    _check(ds, groups, target)
+    ds = loaded(ds, f"Writing {target.name}")
+
+    blocks = [_block(ds, dims, names, len(groups) > 1) for dims, names in groups.items()]
+    table = pd.concat(blocks, ignore_index=True)
+    table.columns = [_inert(str(name)) for name in table.columns]
+    table[DESCRIPTION_COLUMN] = None
+    table.loc[0, DESCRIPTION_COLUMN] = json.dumps(_description(ds), separators=(",", ":"))
+    with drafted(target) as draft, draft.explained("write"):
+        table.to_csv(draft.path, index=False, lineterminator="\n", encoding="utf-8")
+    return [tally(ds["status"].to_numpy())] if has_status(ds) else []
+
+
+def _groups(ds: xr.Dataset) -> dict[Dims, list[Hashable]]:
+    groups: dict[Dims, list[Hashable]] = {}
+    for name, variable in ds.variables.items():
+        if name not in ds.dims:
+            groups.setdefault(variable.dims, []).append(name)
+    used = {dim for dims in groups for dim in dims}
+    return groups | {(dim,): [] for dim in ds.indexes if dim not in used}
+
+
+def _check(ds: xr.Dataset, groups: dict[Dims, list[Hashable]], target: Location) -> None:
+    rows = sum(math.prod(ds.sizes[dim] for dim in dims) for dims in groups)
+    if not 0 < rows <= MOST_ROWS:
+        raise DatasetError(
+            f"{origin(ds)} would make {rows:,} rows in {target}, and a table takes 1 to "
+            f"{MOST_ROWS:,}: select other variables or traces, or save a .zarr store."
+        )
+    if reserved := {KIND_COLUMN, DESCRIPTION_COLUMN} & {*ds.variables, *ds.dims}:
+        raise DatasetError(f"a table uses the column {reserved.pop()!r} itself: rename yours.")
+
+
+def _block(ds: xr.Dataset, dims: Dims, names: list[Hashable], labelled: bool) -> pd.DataFrame:
+    mesh = np.meshgrid(*(ds[dim].to_numpy() for dim in dims), indexing="ij")
+    columns = dict(zip(dims, mesh, strict=True)) | {name: ds[name].to_numpy() for name in names}
+    block = pd.DataFrame({name: _column(np.ravel(values)) for name, values in columns.items()})
+    if labelled:
+        block.insert(0, KIND_COLUMN, _inert(" ".join(map(str, dims))))
+    return block
+
+
+def _column(values: np.ndarray[Any, Any]) -> Any:
+    """Types that stay as they are when other blocks leave the column empty."""
+    if values.dtype.kind in "biu":
+        return pd.array(values)
+    if values.dtype.kind in "OUT":
+        return pd.array([_inert(str(value)) for value in values], dtype=object)
+    return values
+
+
+def _inert(text: str) -> str:
+    return f"'{text}" if text.startswith(FORMULA_STARTS) else text
+
+
+def _description(ds: xr.Dataset) -> dict[str, Any]:
+    variables = {
+        str(name): {
+            "dims": plain(variable.dims),
+            "dtype": variable.dtype.name if variable.dtype.kind not in "OUT" else "str",
+            "coordinate": name in ds.coords,
+            "attrs": plain(variable.attrs),
+        }
+        for name, variable in ds.variables.items()
+    }
+    return {"format": 1, "attrs": plain(ds.attrs), "variables": variables}
