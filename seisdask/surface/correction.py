@@ -1,0 +1,159 @@
+"""Applies terms to traces: as gains, or as filters."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from seisdask.core.blocks import Fields, Output, map_traces
+from seisdask.core.methods import method
+from seisdask.core.schema import origin, status_attrs, vertical_dim, with_amplitude
+from seisdask.errors import DatasetError
+from seisdask.surface.factors import STATIONS, with_keys
+from seisdask.surface.kernels.signals import inverse_filtered
+from seisdask.surface.model import TRACE_MEANINGS, Model, model_of
+from seisdask.surface.windows import time_step
+
+_STATUS = Output(dtype=np.uint8, attrs=status_attrs(TRACE_MEANINGS, warn_of=["unknown_station"]))
+
+
+@method("lazy")
+def compensate(ds: xr.Dataset, *, terms: xr.Dataset, factors: tuple[str, ...] = ()) -> xr.Dataset:
+    """Remove the surface's imprint from amplitudes, lazily.
+
+    Each trace is multiplied by exp(-source term - receiver term). Stations are found by position
+    or number, so the terms may come from another file of the same survey. The term of a station
+    that is suspect, unknown or without data is not applied, and the trace's status says so.
+
+    Parameters
+    ----------
+    ds
+        Traces before stack.
+    terms
+        The result of surface.estimate, on RMS amplitude.
+    factors
+        Which terms to remove. By default source and receiver: offset and midpoint terms belong to
+        the earth.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ds`` with new ``amplitude``, and each trace's ``gain`` and ``status``.
+    """
+    vertical = vertical_dim(ds)
+    model = _model(terms, factors)
+    if "frequency" in terms.dims:
+        raise DatasetError(
+            f"{origin(terms)} has terms per frequency: apply them with surface.deconvolve."
+        )
+    keyed, fields = with_keys(ds, model.factors)
+    outputs = {
+        "amplitude": Output({vertical: ds.sizes[vertical]}),
+        "gain": Output(attrs={"units": "1"}),
+        "status": _STATUS,
+    }
+    found = map_traces(_gained, keyed, outputs=outputs, fields=["live", *fields], model=model)
+    return with_amplitude(ds, found.pop("amplitude")).assign(found)
+
+
+@method("lazy")
+def deconvolve(
+    ds: xr.Dataset,
+    *,
+    terms: xr.Dataset,
+    phase: Literal["minimum", "zero"] = "minimum",
+    whiten: bool = True,
+    factors: tuple[str, ...] = (),
+) -> xr.Dataset:
+    """Remove each station's filter from its traces, lazily.
+
+    The filter's log spectrum is the sum of the trace's source and receiver terms. Outside the
+    band of the terms it stays at its last value. Stations are treated as in surface.compensate.
+
+    Parameters
+    ----------
+    ds
+        Traces before stack, in time, at the sample interval that the terms came from.
+    terms
+        The result of surface.estimate, on spectra.
+    phase
+        The phase that the filters are taken to have.
+    whiten
+        Remove the survey's mean spectrum too, which leaves an RMS near 1. Without it, stations
+        are only made alike.
+    factors
+        Which terms to remove. By default source and receiver.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ds`` with new ``amplitude``, and each trace's ``status``.
+    """
+    nyquist = 500 / time_step(ds)
+    model = _model(terms, factors)
+    keyed, fields = with_keys(ds, model.factors)
+    attrs = {"units": "1"} if whiten else {}
+    found = map_traces(
+        _deconvolved,
+        keyed,
+        outputs={"amplitude": Output({"time": ds.sizes["time"]}, attrs=attrs), "status": _STATUS},
+        fields=["live", *fields],
+        model=model,
+        columns=_columns(terms, nyquist, origin(ds)),
+        whiten=whiten,
+        minimum_phase=phase == "minimum",
+    )
+    return with_amplitude(ds, found.pop("amplitude")).assign(found)
+
+
+def _model(terms: xr.Dataset, names: Sequence[str]) -> Model:
+    if not names:
+        known = model_of(terms).factors
+        names = [factor.name for factor in known if factor.name in STATIONS]
+        names = names or [factor.name for factor in known if not factor.is_binned]
+    if not names:
+        raise DatasetError(
+            f"{origin(terms)} has no terms for stations: estimate some, or name those to remove "
+            "with `factors=NAME`."
+        )
+    return model_of(terms, names)
+
+
+def _columns(terms: xr.Dataset, nyquist: float, name: str) -> NDArray[np.intp]:
+    """For each frequency from 0 to Nyquist, the nearest one that has terms."""
+    if "frequency" not in terms.dims or "step" not in terms["frequency"].attrs:
+        raise DatasetError(
+            f"{origin(terms)} has no terms per frequency: estimate them with "
+            "`quantity='spectrum'`, or apply these with surface.compensate."
+        )
+    axis, attrs = terms["frequency"].to_numpy(), terms["frequency"].attrs
+    if not np.isclose(attrs["nyquist"], nyquist):
+        raise DatasetError(
+            f"{origin(terms)} comes from traces sampled at {500 / attrs['nyquist']:g} ms, and "
+            f"{name} is at {500 / nyquist:g} ms: estimate terms from data at that interval."
+        )
+    wanted = np.linspace(0, nyquist, round(nyquist / attrs["step"]) + 1)
+    order = np.argsort(axis)
+    return order[np.rint(np.interp(wanted, axis[order], np.arange(len(axis)))).astype(np.intp)]
+
+
+def _gained(samples: NDArray[Any], fields: Fields, *, model: Model) -> Fields:
+    total, status = model.correction(fields)
+    gain = np.exp(-total).astype(samples.dtype)
+    return {"amplitude": samples * gain, "gain": gain, "status": status}
+
+
+def _deconvolved(
+    samples: NDArray[Any],
+    fields: Fields,
+    *,
+    model: Model,
+    columns: NDArray[np.intp],
+    whiten: bool,
+    minimum_phase: bool,
+) -> Fields:
+    total, status = model.correction(fields)
+    levels = (total + model.level * whiten)[:, columns]
+    return {"amplitude": inverse_filtered(samples, levels, minimum_phase), "status": status}

@@ -1,0 +1,220 @@
+"""How well terms fit each trace, and how well a survey determines them."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from seisdask.core.arguments import Positive
+from seisdask.core.blocks import Fields, Output, map_traces, reduce_traces
+from seisdask.core.methods import method
+from seisdask.core.schema import POSITIONS, RAW_VARIABLES, VERTICAL_UNITS, origin, status_attrs
+from seisdask.errors import DatasetError
+from seisdask.io.headers import per_trace
+from seisdask.surface.fitting import Measurements
+from seisdask.surface.kernels import robust
+from seisdask.surface.kernels.equations import Floats
+from seisdask.surface.kernels.solvers import Direct, orthonormal
+from seisdask.surface.measurement import measured_traces
+from seisdask.surface.model import Model, description_of, model_of
+from seisdask.surface.priors import equations_of
+
+_FIT_MEANINGS = ("good", "suspect", "not_fitted")
+_MOST_UNKNOWNS, _MOST_DESIGN_ROWS = 5000, 2000
+
+
+@method("lazy")
+def residuals(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) -> xr.Dataset:
+    """Find what the terms leave unexplained in each trace, lazily.
+
+    Traces are measured as they were for the terms.
+
+    Parameters
+    ----------
+    ds
+        Traces before stack, or the result of surface.measure.
+    terms
+        The result of surface.estimate.
+    threshold
+        A trace is suspect if its residual exceeds this many standard deviations of the fit.
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions of ``ds``, with ``residual`` and ``status`` per trace. For spectra the
+        residual is the RMS over frequencies. It is NaN where there is no measurement or no term.
+    """
+    data, model = _measurements(ds, terms, lasting=True)
+    scale = max(description_of(terms)["scale"], robust.LEAST_SCALE)
+    source = ds["amplitude" if "amplitude" in ds else "log_amplitude"]
+    outputs = {
+        "residual": Output(dtype=np.result_type(source.dtype, np.float32), attrs={"units": "1"}),
+        "status": Output(dtype=np.uint8, attrs=status_attrs(_FIT_MEANINGS)),
+    }
+    found = map_traces(
+        _residual_block,
+        data.ds,
+        outputs=outputs,
+        fields=data.fields,
+        traces=data.levels,
+        model=model,
+        limit=threshold * scale,
+    )
+    dims = set(found["residual"].dims)
+    kept = [
+        name
+        for name, v in ds.data_vars.items()
+        if set(v.dims) <= dims and name not in RAW_VARIABLES
+    ]
+    return ds[kept].drop_vars(VERTICAL_UNITS, errors="ignore").assign(found)
+
+
+@method("reduce")
+def suspects(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) -> xr.Dataset:
+    """List the traces that the terms do not fit, the worst first. This computes.
+
+    Parameters
+    ----------
+    ds
+        Traces before stack, or the result of surface.measure.
+    terms
+        The result of surface.estimate, best a robust one.
+    threshold
+        A trace is suspect if its residual exceeds this many standard deviations of the fit.
+
+    Returns
+    -------
+    xarray.Dataset
+        A row per suspect: its place in ``ds``, its field record and channel where they are known,
+        its positions and its ``residual``.
+    """
+    found = residuals(ds, terms=terms, threshold=threshold)
+    dims = found["residual"].dims
+    labels = [n for n in ("FieldRecord", "TraceNumber") if n in ds or "trace_header" in ds]
+    found = found.assign({name: per_trace(ds, name).variable for name in labels})
+    for dim, lengths in zip(dims, found["residual"].data.chunks, strict=True):
+        if dim not in found.coords:
+            found[f"{dim}_number"] = (dim, da.arange(sum(lengths), chunks=(lengths,)))
+    places = [str(dim) if dim in found.coords else f"{dim}_number" for dim in dims]
+    names = [*places, *labels, *(name for name in POSITIONS if name in found), "residual"]
+    flags = found["status"].expand_dims("one", -1).variable
+    blocks = list(
+        reduce_traces(_flagged, found, label="Finding suspects", fields=names, traces=flags)
+    )
+    columns = {name: np.concatenate([block[name] for block in blocks]) for name in names}
+    order = np.lexsort([*(columns[name] for name in places[::-1]), -np.abs(columns["residual"])])
+    return xr.Dataset(
+        {
+            name: ("suspect", values[order], {"units": found[name].attrs.get("units", "1")})
+            for name, values in columns.items()
+        },
+        attrs={"suspect_traces": len(order)},
+    )
+
+
+@method("reduce")
+def diagnose(ds: xr.Dataset, *, terms: xr.Dataset) -> xr.Dataset:
+    """Find the singular values and the design matrix of a small survey. This computes.
+
+    A zero singular value is a combination of terms that the traces cannot determine, and a small
+    one is a combination that noise will sway. The survey may have up to 5,000 terms.
+
+    Parameters
+    ----------
+    ds
+        Traces before stack, or the result of surface.measure.
+    terms
+        The result of surface.estimate, which gives the factors and the priors.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``singular_value`` of the design matrix; the same ``_with_priors``, each row of unit
+        length; and ``_completed``, with a unit row for every freedom that is left. ``column`` is
+        where each of the first 2,000 usable traces has its ones.
+    """
+    data, model = _measurements(ds, terms)
+    if (count := sum(map(len, model.terms))) > _MOST_UNKNOWNS:
+        raise DatasetError(
+            f"{origin(terms)} has {count:,} terms, and singular values are found for at most "
+            f"{_MOST_UNKNOWNS:,}: diagnose a subset. The terms' attributes give the null dimension."
+        )
+    survey = data.survey("Measuring")
+    matrix, null_basis = survey.normal.dense(), Direct(survey.normal).null_basis()
+    stages = {"singular_value": _singular_values(matrix, null_basis.shape[1])}
+    for text in description_of(terms)["priors"]:
+        rows = equations_of(text, survey).rows
+        rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+        matrix += rows.T @ rows
+        _, strengths, right = np.linalg.svd(rows @ null_basis)
+        null_basis = orthonormal(null_basis @ right[np.count_nonzero(strengths > 1e-8) :].T)
+    stages["singular_value_with_priors"] = _singular_values(matrix, null_basis.shape[1])
+    stages["singular_value_completed"] = _singular_values(matrix + null_basis @ null_basis.T, 0)
+
+    unknowns = survey.per_station(np.arange(survey.normal.size, dtype=np.float64)[:, None])
+    numbering = Model(survey.stations, unknowns, np.zeros(1))
+    rows = np.concatenate(list(data.reduce(_design_rows, "Labelling", model=numbering)))
+    return xr.Dataset(
+        {
+            **{name: ("rank", values, {"units": "1"}) for name, values in stages.items()},
+            "column": (("row", "factor"), rows[:_MOST_DESIGN_ROWS], {"units": "1"}),
+            "unknowns": ("factor", list(map(len, survey.normal.diagonals)), {"units": "1"}),
+        },
+        {
+            "rank": ("rank", np.arange(1, len(matrix) + 1), {"units": "1"}),
+            "factor": ("factor", [factor.name for factor in model.factors], {"units": "1"}),
+        },
+        {
+            "null_dimension": int(np.count_nonzero(stages["singular_value"] == 0)),
+            "traces_used": survey.used_traces,
+        },
+    )
+
+
+def _measurements(
+    ds: xr.Dataset, terms: xr.Dataset, lasting: bool = False
+) -> tuple[Measurements, Model]:
+    model = model_of(terms)
+    settings = description_of(terms)["measurement"]
+    if "log_amplitude" in ds and "amplitude" not in ds:
+        settings = {}
+    elif not settings or settings["horizon"]:
+        raise DatasetError(
+            f"{origin(terms)} does not hold all that its window depends on: give the result of "
+            "surface.measure in place of the traces."
+        )
+    else:
+        settings = {**settings, "horizon": None}
+    measured, levels = measured_traces(ds, settings, lasting)
+    if levels.shape[-1] != len(model.level):
+        raise DatasetError(
+            f"{origin(ds)} gives {levels.shape[-1]} frequencies and {origin(terms)} has "
+            f"{len(model.level)}: measure the traces as they were for the terms."
+        )
+    return Measurements.of(measured, levels, model.factors), model
+
+
+def _residual_block(levels: NDArray[Any], fields: Fields, *, model: Model, limit: float) -> Fields:
+    left = model.residuals(levels, fields)
+    residual = left[:, 0] if left.shape[1] == 1 else robust.sizes(left)
+    return {"residual": residual, "status": np.where(np.isnan(residual), 2, abs(residual) > limit)}
+
+
+def _flagged(status: NDArray[Any], fields: Fields) -> Fields:
+    return {name: values[status[:, 0] == 1] for name, values in fields.items()}
+
+
+def _design_rows(levels: NDArray[Any], fields: Fields, *, model: Model) -> NDArray[np.int64]:
+    used = np.isfinite(model.residuals(levels[:, :1], fields)[:, 0])
+    pairs = zip(model.stations, model.terms, strict=True)
+    columns = [numbers[stations.find(fields)[used], 0] for stations, numbers in pairs]
+    return np.stack(columns, axis=1)[:_MOST_DESIGN_ROWS].astype(np.int64)
+
+
+def _singular_values(matrix: Floats, zeros: int) -> Floats:
+    """From the normal matrix, whose rounding would show true zeros as 1e-7."""
+    values = np.sqrt(np.maximum(np.linalg.eigvalsh(matrix), 0))
+    values[:zeros] = 0
+    return values[::-1]

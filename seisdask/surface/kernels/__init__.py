@@ -1,0 +1,1 @@
+"""The arithmetic of surface-consistent processing, on arrays alone."""

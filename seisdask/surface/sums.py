@@ -1,0 +1,203 @@
+"""The sums that each block returns. They add in any order, and make the normal equations."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from seisdask.core.blocks import Fields
+from seisdask.surface.factors import STATIONS, Factor, Keys, place
+from seisdask.surface.kernels import robust
+from seisdask.surface.kernels.equations import Floats, Sparse
+
+Labels = NDArray[np.integer[Any]]
+Pair = tuple[int, int]
+
+# The columns of a factor's table. Those from RHS on are the right-hand sides.
+SEEN, FOLD, WEIGHT, X, Y, RHS = range(6)
+# A tolerance rounds positions to cells this much smaller, which bounds the number of keys.
+_CELLS_PER_TOLERANCE = 4
+_LOOSE_ENTRIES = 2**20
+
+
+@dataclass(frozen=True)
+class BlockSums:
+    keys: list[Keys]  # per factor, those of this block
+    tables: list[Floats]  # per factor, a row of sums per key
+    crosses: dict[Pair, Sparse]
+    squares: Floats  # of the weighted data, per frequency
+    traces: int
+
+
+def label(keys: Keys) -> tuple[Labels, Keys]:
+    """Each key's number among the distinct ones. Runs, as of one shot, are looked up once."""
+    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+    if 4 * len(starts) > len(keys):
+        return _factorize(keys)
+    numbers, distinct = _factorize(keys[starts])
+    return np.repeat(numbers, np.diff(np.append(starts, len(keys)))), distinct
+
+
+def _factorize(keys: Keys) -> tuple[Labels, Keys]:
+    # The hint keeps pandas from clearing a table as large as the block.
+    numbers, distinct = pd.factorize(keys, size_hint=min(len(keys), 2**13))
+    return numbers.astype(np.int32), distinct
+
+
+def block_sums(
+    levels: NDArray[Any],
+    fields: Fields,
+    *,
+    factors: Sequence[Factor],
+    weigh: Callable[[NDArray[Any], Fields], Floats] | None,
+    probes: bool,
+) -> BlockSums:
+    keys = [factor.keys(fields) for factor in factors]
+    placed = np.logical_and.reduce([np.isfinite(key) for key in keys])
+    traces = len(levels)
+    if not placed.all():
+        keys, levels = [key[placed] for key in keys], levels[placed]
+        fields = {name: values[placed] for name, values in fields.items()}
+    used = np.isfinite(levels).all(axis=1) & fields["live"].astype(bool)
+    everything = bool(used.all())
+    data = (levels if everything else np.where(used[:, None], levels, 0)).astype(np.float64)
+    weights = used.astype(np.float64) if weigh is None else np.where(used, weigh(levels, fields), 0)
+    weighted = data if weigh is None else data * weights[:, None]
+    squares = np.einsum("ij,ij->j", data, weighted)
+    if probes:
+        signs = robust.random_signs([*keys, data[:, 0].astype(np.float32)])
+        weighted = np.hstack([weighted, signs * np.sqrt(weights)[:, None]])
+
+    labels, distinct, tables = [], [], []
+    for factor, key in zip(factors, keys, strict=True):
+        cell = factor.size / _CELLS_PER_TOLERANCE if factor.is_located else 0
+        numbers, found = label(np.round(key / cell) * cell + 0 if cell else key)
+        table = np.zeros((len(found), RHS + weighted.shape[1]))
+        table[:, SEEN] = np.bincount(numbers, minlength=len(found))
+        table[:, FOLD] = table[:, SEEN] if everything else np.bincount(numbers, used, len(found))
+        table[:, WEIGHT] = (
+            table[:, FOLD] if weigh is None else np.bincount(numbers, weights, len(found))
+        )
+        table[:, RHS:] = _summed(numbers, len(found), weighted)
+        if factor.name in STATIONS and f"{factor.name}_x" in fields and (cell or factor.header):
+            xy = np.nan_to_num(place(fields, factor.name)).view(np.float64).reshape(-1, 2)
+            table[:, [X, Y]] = _summed(numbers, len(found), xy)
+        labels.append(numbers if everything else numbers[used])
+        distinct.append(found)
+        tables.append(table)
+    weights = weights if everything else weights[used]
+    crosses = {
+        (i, j): _crossed(labels[i], labels[j], weights, (len(distinct[i]), len(distinct[j])))
+        for i, j in itertools.combinations(range(len(factors)), 2)
+    }
+    return BlockSums(distinct, tables, crosses, squares, traces)
+
+
+def _summed(labels: Labels, count: int, values: Floats) -> Floats:
+    if values.shape[1] == 1:
+        return np.asarray(np.bincount(labels, values[:, 0], count)[:, None], np.float64)
+    return gathering(labels, count) @ values
+
+
+def gathering(labels: Labels, count: int) -> Sparse:
+    """The matrix that adds up the rows which share a label. A label of -1 leaves its row out."""
+    kept = labels >= 0
+    edges = np.append(0, np.cumsum(kept)).astype(np.int32)
+    entries = (np.ones(edges[-1]), labels[kept].astype(np.int32), edges)
+    return sparse.csc_array(entries, (count, len(labels)))
+
+
+def _crossed(rows: Labels, columns: Labels, weights: Floats, shape: Pair) -> Sparse:
+    """Summed weights per pair of labels. An entry may stand twice, and then means the sum."""
+    cells = shape[0] * shape[1]
+    if 2 * cells <= len(rows):
+        flat = np.bincount(rows * shape[1] + columns, weights, cells)
+        return sparse.csr_array(flat.reshape(shape))
+    if (rows[1:] >= rows[:-1]).all() and shape[1] * 8 > len(rows) / max(shape[0], 1):
+        edges = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype)).astype(np.int32)
+        return sparse.csr_array((weights, columns, edges), shape)
+    return sparse.coo_array((weights, (rows, columns)), shape).tocsr()
+
+
+class Totals:
+    """The sums of all blocks so far, with keys numbered as they were first met."""
+
+    def __init__(self, blocks: Iterable[BlockSums]) -> None:
+        self.traces = 0
+        self.squares: Any = 0.0
+        self._numbers: list[dict[complex, int]] = []
+        self._tables: list[Floats] = []
+        self._pieces: dict[Pair, list[tuple[Labels, Sparse]]] = {}
+        self._loose: dict[Pair, int] = {}
+        for block in blocks:
+            self._add(block)
+
+    def keys(self, factor: int) -> Keys:
+        return np.array(list(self._numbers[factor]), np.complex128)
+
+    def table(self, factor: int) -> Floats:
+        return self._tables[factor][: len(self._numbers[factor])]
+
+    def take_cross(self, pair: Pair, rows: Labels, columns: Labels) -> Sparse:
+        """The summed weights of a pair, with keys renumbered. Each piece is freed as it is used."""
+        pieces = self._pieces.pop(pair)
+        shape = (int(rows.max()) + 1, int(columns.max()) + 1)
+        entries = sum(matrix.nnz for _, matrix in pieces)
+        index = np.int32 if entries < 2**31 else np.int64
+        # Rows of the pieces go straight to their places, so the whole is never held twice.
+        targets = [rows[numbers] for numbers, _ in pieces]
+        lengths = [np.diff(matrix.indptr) for _, matrix in pieces]
+        all_targets, all_lengths = np.concatenate(targets), np.concatenate(lengths)
+        order = np.argsort(all_targets, kind="stable")
+        starts = np.empty(len(order), np.int64)
+        starts[order] = np.cumsum(all_lengths[order]) - all_lengths[order]
+        data, indices = np.empty(entries), np.empty(entries, index)
+        renumber = columns.astype(index)
+        for first in reversed(np.split(starts, np.cumsum(list(map(len, targets)))[:-1])):
+            _, matrix = pieces.pop()
+            shifts = first - matrix.indptr[:-1]
+            if shifts.size and (shifts == shifts[0]).all():
+                places: Any = slice(shifts[0], shifts[0] + matrix.nnz)
+            else:
+                places = np.repeat(shifts, np.diff(matrix.indptr)) + np.arange(matrix.nnz)
+            data[places], indices[places] = matrix.data, renumber.take(matrix.indices)
+        kept = all_targets >= 0
+        counts = np.bincount(all_targets[kept], all_lengths[kept], shape[0])
+        return sparse.csr_array(
+            (data, indices, np.append(0, np.cumsum(counts)).astype(index)), shape
+        )
+
+    def _add(self, block: BlockSums) -> None:
+        if not self._numbers:
+            self._numbers = [{} for _ in block.keys]
+            self._tables = [table[:0] for table in block.tables]
+        self.traces += block.traces
+        self.squares = self.squares + block.squares
+        places = [self._place(i, keys, block.tables[i]) for i, keys in enumerate(block.keys)]
+        for (i, j), matrix in block.crosses.items():
+            entries = (matrix.data, places[j].take(matrix.indices), matrix.indptr)
+            wide = sparse.csr_array(entries, (matrix.shape[0], len(self._numbers[j])))
+            self._pieces.setdefault((i, j), []).append((places[i], wide))
+            self._tidy((i, j))
+
+    def _place(self, factor: int, keys: Keys, sums: Floats) -> Labels:
+        numbers, table = self._numbers[factor], self._tables[factor]
+        found = np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int32)
+        if len(numbers) > len(table):
+            table = self._tables[factor] = np.pad(table, ((0, len(numbers)), (0, 0)))
+        table[found] += sums
+        return found
+
+    def _tidy(self, pair: Pair) -> None:
+        """Add up the pieces of a pair that has fewer cells than they have entries."""
+        self._loose[pair] = self._loose.get(pair, 0) + self._pieces[pair][-1][1].nnz
+        rows, columns = (np.arange(len(self._numbers[i]), dtype=np.int32) for i in pair)
+        if self._loose[pair] > max(2 * len(rows) * len(columns), _LOOSE_ENTRIES):
+            matrix = self.take_cross(pair, rows, columns)
+            matrix.sum_duplicates()
+            self._pieces[pair], self._loose[pair] = [(rows, matrix)], matrix.nnz

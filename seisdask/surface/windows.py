@@ -1,0 +1,168 @@
+"""Where each trace is measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from seisdask.core.blocks import Fields, beside, whole_traces
+from seisdask.core.messages import warn
+from seisdask.core.schema import (
+    origin,
+    require_variables,
+    sample_interval,
+    trace_dims,
+    vertical_axis,
+    vertical_dim,
+)
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.headers import per_trace
+from seisdask.surface.factors import COORDINATES, offset_factor, offsets, with_keys
+
+_TIME_COLUMNS = ("time_ms", "time", "twt", "z")
+
+
+@dataclass(frozen=True)
+class Window:
+    """``length`` samples, from ``start_ms`` after the trace's reference time."""
+
+    start_ms: float
+    length: int
+    first_ms: float  # of the record
+    interval_ms: float
+    velocity: float | None = None
+    fields: tuple[str, ...] = ()
+
+    def first_samples(self, fields: Fields, count: int) -> NDArray[np.intp]:
+        start = np.full(count, self.start_ms - self.first_ms, np.float64)
+        start += fields.get("horizon_ms", 0.0) - fields.get("delay_ms", 0.0)
+        if self.velocity:
+            start += 1000 * offsets(fields) / self.velocity
+        first = np.ceil(start / self.interval_ms - 1e-6)
+        # A trace with no reference time gets a window that misses its record.
+        return np.asarray(np.nan_to_num(first, nan=2**30).clip(-(2**30), 2**30), np.intp)
+
+
+def place_window(
+    ds: xr.Dataset,
+    window_ms: tuple[float, float] | None,
+    velocity: float | None,
+    horizon: xr.DataArray | xr.Dataset | None,
+) -> tuple[xr.Dataset, Window]:
+    """The window, and ``ds`` with the fields that it needs."""
+    if window_ms is None:
+        if velocity or horizon is not None:
+            raise ParameterError(
+                "a window that follows offset or a horizon needs its start and end: "
+                "pass `window_ms=(START, END)`."
+            )
+        return ds, Window(0, ds.sizes[vertical_dim(ds)], 0, 1)
+    interval, times = time_step(ds), vertical_axis(ds)
+    start, end = window_ms
+    if end < start + interval:
+        raise ParameterError(
+            f"`window_ms={window_ms}` must end at least a sample ({interval:g} ms) after it starts."
+        )
+    fields = ["delay_ms"] * ("delay_ms" in ds.variables)
+    if velocity:
+        ds, names = with_keys(ds, [offset_factor(ds)])
+        fields += names
+    if horizon is not None:
+        ds = ds.assign(horizon_ms=_horizon_times(ds, horizon))
+        fields.append("horizon_ms")
+    if not fields:
+        record = f"the record of {origin(ds)}, {times[0]:g} to {times[-1]:g} ms"
+        if min(end, times[-1]) < max(start, times[0]) + interval:
+            raise ParameterError(f"`window_ms={window_ms}` lies outside {record}: move it inside.")
+        if start <= times[0] - interval or end > times[-1] + interval:
+            warn(f"`window_ms={window_ms}` overhangs {record}, and is cut to it.")
+        start, end = max(start, times[0]), min(end, times[-1])
+        start = times[np.searchsorted(times, start - 1e-6 * interval)]
+    length = int((end - start) / interval + 1e-6) + 1
+    if length > 2 * len(times):
+        raise ParameterError(
+            f"`window_ms={window_ms}` is over twice as long as the record of {origin(ds)}: "
+            "shorten it."
+        )
+    return ds, Window(float(start), length, float(times[0]), interval, velocity, tuple(fields))
+
+
+def time_step(ds: xr.Dataset) -> float:
+    interval = sample_interval(ds)
+    if vertical_dim(ds) != "time" or interval is None:
+        raise DatasetError(
+            f"{origin(ds)} is not a series of samples in time, so it has no windows or spectra: "
+            "give time data."
+        )
+    return interval
+
+
+def _horizon_times(ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset) -> xr.Variable:
+    times = horizon if isinstance(horizon, xr.DataArray) else _time_column(horizon)
+    dims = trace_dims(ds)
+    if set(times.dims) <= set(dims):
+        labelled = {
+            dim: ds[dim] for dim in times.dims if dim in times.indexes and dim in ds.indexes
+        }
+        times = times.reindex(labelled)
+        if any(size != ds.sizes[dim] for dim, size in times.sizes.items()):
+            raise DatasetError(
+                f"the horizon has sizes {dict(times.sizes)}, which {origin(ds)} does not: "
+                "give one time per trace."
+            )
+        return times.variable.to_base_variable()
+
+    table = horizon if isinstance(horizon, xr.Dataset) else times.to_dataset(name=times.name or "_")
+    names = {str(name).lower(): name for name in table.variables if name != (times.name or "_")}
+    by_place = "x" in names and "y" in names
+    if not by_place and len(names) != 1:
+        raise DatasetError(
+            f"the horizon has the columns {', '.join(map(str, table.variables))}: give time_ms "
+            "with x and y, or with one header such as CDP or offset."
+        )
+    keys = [names["x"], names["y"]] if by_place else list(names.values())
+    picks = [part.to_numpy().ravel() for part in xr.broadcast(times, *(table[k] for k in keys))]
+    if any(column.dtype.kind not in "fiu" for column in picks):
+        raise DatasetError("the horizon holds text among its numbers: correct it.")
+    known = np.isfinite(picks).all(axis=0)
+    if not known.any():
+        raise DatasetError("the horizon holds no times: give one that has picks.")
+    picked, traces = np.array(picks, np.float64)[:, known], whole_traces(ds)
+    if by_place:
+        require_variables(ds, COORDINATES, "a horizon by x and y needs coordinates")
+        fields = list(COORDINATES)
+    elif str(keys[0]).lower() == "offset":
+        ds, fields = with_keys(ds, [offset_factor(ds)])
+    else:
+        ds, fields = ds.assign(key=per_trace(ds, str(keys[0])).variable), ["key"]
+    arrays = [beside(ds, name, traces) for name in fields]
+    meta = np.empty((0,) * len(dims))
+    return xr.Variable(dims, da.map_blocks(_picked, *arrays, names=fields, picks=picked, meta=meta))
+
+
+def _time_column(horizon: xr.Dataset) -> xr.DataArray:
+    by_name = {str(name).lower(): name for name in horizon.data_vars}
+    found = [by_name[name] for name in _TIME_COLUMNS if name in by_name]
+    if not found and len(horizon.data_vars) != 1:
+        raise DatasetError(
+            f"the horizon has the columns {', '.join(by_name)}: name the one with times time_ms."
+        )
+    return horizon[found[0] if found else next(iter(horizon.data_vars))]
+
+
+def _picked(*blocks: NDArray[Any], names: list[str], picks: NDArray[np.float64]) -> NDArray[Any]:
+    """The nearest pick to each midpoint, or picks interpolated along one key."""
+    from scipy.spatial import KDTree
+
+    fields: Mapping[str, Any] = {name: b.ravel() for name, b in zip(names, blocks, strict=True)}
+    if len(picks) == 2:
+        key = fields["key"] if "key" in fields else offsets(fields)
+        order = np.argsort(picks[1])
+        return np.interp(key, picks[1, order], picks[0, order]).reshape(blocks[0].shape)
+    middle = np.stack([fields[f"source_{a}"] + fields[f"receiver_{a}"] for a in "xy"], axis=1) / 2
+    times = picks[0, KDTree(picks[1:].T).query(np.nan_to_num(middle))[1]]
+    return np.where(np.isfinite(middle).all(axis=1), times, np.nan).reshape(blocks[0].shape)

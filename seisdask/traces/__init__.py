@@ -1,0 +1,6 @@
+"""Choose, label and rearrange the traces of a survey."""
+
+from seisdask.traces.ordering import grid, sort
+from seisdask.traces.selection import headers, subset
+
+__all__ = ["grid", "headers", "sort", "subset"]

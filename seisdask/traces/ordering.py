@@ -1,0 +1,117 @@
+"""Sorting into gathers and onto grids."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from annotated_types import MinLen
+from numpy.typing import NDArray
+
+from seisdask.core.blocks import beside, whole_traces
+from seisdask.core.execution import gather
+from seisdask.core.methods import method
+from seisdask.core.schema import origin
+from seisdask.errors import DatasetError
+from seisdask.io.headers import per_trace
+from seisdask.io.rearranging import rearrange
+from seisdask.io.scratch import Scratch
+from seisdask.io.segy.grid import NoGrid, arrange
+
+
+@method("reduce")
+def sort(
+    ds: xr.Dataset,
+    *,
+    by: Annotated[tuple[int | str, ...], MinLen(1)],
+    descending: tuple[int | str, ...] = (),
+    scratch: Path | None = None,
+) -> xr.Dataset:
+    """Sort traces into gathers by any headers. This reads the keys; the samples stay lazy.
+
+    The result is flat. Traces with equal keys keep their order.
+
+    Parameters
+    ----------
+    ds
+        A survey, flat or on a grid.
+    by
+        Keys, the slowest first: variables, segyio's names or bytes, such as CDP offset.
+    descending
+        Those of the keys that should fall.
+    scratch
+        Folder for a temporary copy, needed unless the traces come straight from a flat SEG-Y
+        file. On a cluster, every worker must see it. By default the system's temporary folder.
+    """
+    if unknown := [key for key in descending if key not in by]:
+        raise DatasetError(f"{unknown[0]!r} is to descend but is no key: name it in by as well.")
+    keys, numbers = _keys(ds, by)
+    signed = [
+        -key.astype(float) if spec in descending else key
+        for spec, key in zip(by, keys, strict=True)
+    ]
+    result = rearrange(ds, numbers[np.lexsort(signed[::-1])], ("trace",), Scratch(scratch))
+    return result.assign_attrs(sorted_by=list(by))
+
+
+@method("reduce")
+def grid(
+    ds: xr.Dataset,
+    *,
+    inline: int | str = "INLINE_3D",
+    crossline: int | str = "CROSSLINE_3D",
+    offset: int | str | None = None,
+    scratch: Path | None = None,
+) -> xr.Dataset:
+    """Put traces on a grid by any headers. This reads the keys; the samples stay lazy.
+
+    Cells without a trace read as zero and are not live. Two traces in one cell are an error:
+    nothing is dropped or averaged. An export of the result is sorted by inline.
+
+    Parameters
+    ----------
+    ds
+        A survey.
+    inline
+        The key that numbers inlines: a variable, segyio's name or a byte.
+    crossline
+        The key that numbers crosslines.
+    offset
+        The key that tells the traces of one cell apart, for gathers.
+    scratch
+        Folder for a temporary copy, as for sort.
+    """
+    specs = {"inline": inline, "crossline": crossline, **({"offset": offset} if offset else {})}
+    keys, numbers = _keys(ds, list(specs.values()))
+    found = arrange(dict(zip(specs, keys, strict=True)), numbers, trust="forced")
+    if isinstance(found, NoGrid):
+        raise DatasetError(
+            f"{origin(ds)} is no grid by {', '.join(map(str, specs.values()))}, because "
+            f"{found.reason}: choose other keys from 'seisdask info', or use traces.sort."
+        )
+    assert found.table is not None
+    dims, present = tuple(found.sizes), found.table >= 0
+    if "live" not in ds.variables:
+        traces = whole_traces(ds)
+        ds = ds.assign(live=(traces.dims[:-1], beside(ds, "live", traces), {"units": "1"}))
+    result = rearrange(ds, found.table, dims, Scratch(scratch))
+    index = np.where(present, np.cumsum(present).reshape(present.shape) - 1, -1)
+    chunks = dict(zip(dims, result["amplitude"].data.chunks, strict=False))
+    result["trace_index"] = xr.Variable(dims, index, {"units": "1"}).chunk(chunks)
+    result.attrs.pop("sorted_by", None)
+    return result.drop_vars(["padding_record", "padding_index"], errors="ignore").assign_coords(
+        {d: (d, at, {"units": "m" if d == "offset" else "1"}) for d, at in found.labels.items()}
+    )
+
+
+def _keys(
+    ds: xr.Dataset, specs: Sequence[int | str]
+) -> tuple[list[NDArray[Any]], NDArray[np.int64]]:
+    """The keys of the cells that hold a trace, and those cells' numbers in C order."""
+    traces = whole_traces(ds)
+    named = ds.assign({f"key_{i}": per_trace(ds, spec).variable for i, spec in enumerate(specs)})
+    names = [f"key_{i}" for i in range(len(specs))] + ["trace_index"] * ("trace_index" in ds)
+    columns = [v.ravel() for v in gather([beside(named, n, traces) for n in names], "Reading keys")]
+    present = columns.pop() >= 0 if "trace_index" in ds else np.ones(len(columns[0]), bool)
+    return [column[present] for column in columns], np.flatnonzero(present)
