@@ -1,0 +1,1 @@
+"""The command line, recipes and the choice of cluster. Nothing here knows geophysics."""

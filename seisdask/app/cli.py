@@ -1,0 +1,109 @@
+"""The ``seisdask`` command: dispatch, and the showing of errors and warnings."""
+
+import gc
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+from seisdask._version import __version__
+from seisdask.app.wording import as_flags, one_line
+from seisdask.core.families import family_names, family_summary
+from seisdask.core.messages import suggest
+from seisdask.errors import ParameterError, SeisdaskError, SeisdaskWarning
+
+_COMMANDS = {
+    "info": "Say what a file or store holds.",
+    "convert": "Copy a survey or a result into another format.",
+    "plot": "Draw the picture that suits a survey or a result.",
+    "run": "Check a recipe, then run it.",
+}
+_HELP = (
+    "Seismic processing on chunked Zarr stores, as lazy Dask graphs.\n\n"
+    "A method runs as: seisdask FAMILY METHOD SOURCE TARGET [--option ...]"
+)
+_BAD_INPUT, _BAD_USAGE, _INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:  # The process is ours.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # In a recipe, a cure is a key and not a flag.
+    reword = one_line if tokens[:1] == ["run"] else as_flags
+
+    def say(kind: str, message: object) -> None:
+        print(f"seisdask: {kind}: {reword(str(message))}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SeisdaskWarning)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
+        try:
+            _app(tokens, own_process=arguments is None)(tokens)
+            sys.stdout.flush()
+        except CycloptsError as error:
+            path = " ".join(["seisdask", *(error.command_chain or ())])
+            say("error", f"{error} See '{path} --help'.")
+            return _BAD_USAGE
+        except SeisdaskError as error:
+            say("error", " ".join([str(error), *getattr(error, "__notes__", [])]))
+            return _BAD_INPUT
+        except KeyboardInterrupt as error:
+            say("interrupted", " ".join(getattr(error, "__notes__", ["run the same again."])))
+            return _INTERRUPTED
+        except BrokenPipeError:  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _app(tokens: Sequence[str], own_process: bool) -> App:
+    """Only the command that is asked for is built, because that imports xarray and Dask."""
+    app = App(
+        name="seisdask",
+        help=_HELP,
+        version=__version__,
+        group_commands=Group("Commands", sort_key=0),
+        help_format="plaintext",
+        default_parameter=Parameter(negative=()),
+        print_error=False,
+        exit_on_error=False,
+        result_action="return_value",
+    )
+    chosen = tokens[0] if tokens and not tokens[0].startswith("-") else None
+    summaries = _COMMANDS | {name: family_summary(name) for name in family_names()}
+    if chosen is None:
+        groups = app.group_commands, Group("Families of methods", sort_key=1)
+        for rank, (name, summary) in enumerate(summaries.items()):
+            group = groups[name not in _COMMANDS]
+            app.command(App(name=name, help=summary, group=group, sort_key=rank))
+        return app
+    if chosen not in summaries:
+        raise ParameterError(f"there is no command {chosen!r}: {suggest(chosen, summaries)}")
+    # Imports make many objects and no garbage. Collecting among them costs a tenth of a second
+    # now, and as much again at exit.
+    if own_process:
+        gc.disable()
+    try:
+        app.command(_command(chosen, summaries[chosen]), name=chosen)
+    finally:
+        if own_process:
+            gc.freeze()
+            gc.enable()
+    return app
+
+
+def _command(name: str, summary: str) -> Any:
+    from seisdask.app import commands
+
+    if name in _COMMANDS:
+        return commands.BUILDERS[name](summary)
+    from seisdask.core.methods import family_methods
+
+    family = App(help=summary)
+    for method in family_methods(name):
+        family.command(commands.method_command(method), name=method.command_name)
+    return family

@@ -1,0 +1,126 @@
+"""Reads a function's options from its signature and docstring, for commands and recipes alike."""
+
+import inspect
+import re
+import types
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+from pathlib import Path
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import docstring_parser
+import xarray as xr
+
+from seisdask.core.messages import suggest
+from seisdask.errors import DatasetError
+
+REQUIRED = inspect.Parameter.empty
+_DATA = (xr.Dataset, xr.DataArray)
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    annotation: Any
+    default: Any
+    help: str
+
+    @property
+    def takes_data(self) -> bool:
+        """Outside Python, such an option names a file or an earlier step."""
+        return any(leaf in _DATA for leaf in _leaves(self.annotation))
+
+    @property
+    def takes_path(self) -> bool:
+        return Path in _leaves(self.annotation)
+
+    @property
+    def takes_many(self) -> bool:
+        return any(leaf in (list, Ellipsis) for leaf in _leaves(self.annotation))
+
+    def written_type(self, *, checks: bool) -> Any:
+        """The annotation with names in place of data, and without its checks if so asked."""
+        return _written(self.annotation, checks)
+
+    def resolve(self, value: Any, find: Callable[[str], xr.Dataset]) -> Any:
+        """Turn names into data. NAME:VARIABLE picks one variable."""
+        if not self.takes_data or value is None:
+            return value
+        if isinstance(value, list | tuple):
+            return [self.resolve(item, find) for item in value]
+        if not isinstance(value, str):
+            return value
+        if xr.DataArray not in _leaves(self.annotation):
+            return find(value)
+        name, variable = self.split(value)
+        ds = find(name)
+        if variable is None and xr.Dataset in _leaves(self.annotation):
+            return ds
+        only = next(iter(ds.data_vars)) if len(ds.data_vars) == 1 else self.name
+        if (variable or only) not in ds:
+            raise DatasetError(
+                f"{name} has no variable {variable or only!r}, so write {name}:VARIABLE: "
+                f"{suggest(str(variable or only), ds.data_vars)}"
+            )
+        return ds[variable or only]
+
+    def split(self, reference: str) -> tuple[str, str | None]:
+        match = re.fullmatch(r"(.+):(\w+)", reference)
+        picks = match and xr.DataArray in _leaves(self.annotation)
+        return (match[1], match[2]) if match and picks else (reference, None)
+
+
+def options_of(function: Callable[..., object], *, without: tuple[str, ...] = ()) -> list[Option]:
+    """The keyword-only parameters."""
+    hints = get_type_hints(function, include_extras=True)
+    helps = {found.arg_name: found.description or "" for found in _docstring(function).params}
+    return [
+        Option(name, hints[name], parameter.default, " ".join(helps.get(name, "").split()))
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY and name not in without
+    ]
+
+
+def description_of(function: Callable[..., object]) -> str:
+    """The paragraphs before the first section, each on one line for the terminal to wrap."""
+    parsed = _docstring(function)
+    text = f"{parsed.short_description}\n\n{parsed.long_description or ''}"
+    return "\n\n".join(" ".join(part.split()) for part in text.split("\n\n") if part.strip())
+
+
+def input_help(function: Callable[..., object]) -> str:
+    described = (found for found in _docstring(function).params if found.arg_name == "ds")
+    return " ".join(" ".join(found.description or "" for found in described).split())
+
+
+def resolved(
+    options: list[Option], values: Mapping[str, Any], find: Callable[[str], xr.Dataset]
+) -> dict[str, Any]:
+    return {o.name: o.resolve(values[o.name], find) for o in options if o.name in values}
+
+
+def _docstring(function: Callable[..., object]) -> docstring_parser.Docstring:
+    return docstring_parser.parse(function.__doc__ or "", docstring_parser.DocstringStyle.NUMPYDOC)
+
+
+def _leaves(annotation: Any) -> Iterator[Any]:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    yield origin or annotation
+    if origin is not Literal:
+        for argument in arguments[:1] if origin is Annotated else arguments:
+            yield from _leaves(argument)
+
+
+def _written(annotation: Any, checks: bool) -> Any:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if annotation in _DATA:
+        return str
+    if origin is None or origin is Literal:
+        return annotation
+    if origin is Annotated:
+        inner = _written(arguments[0], checks)
+        return Annotated[inner, *arguments[1:]] if checks else inner
+    inners = tuple(_written(argument, checks) for argument in arguments)
+    return reduce(or_, inners) if origin in (Union, types.UnionType) else origin[inners]

@@ -1,0 +1,1 @@
+"""Pictures. Each module here that defines ``PICTURES`` is found by ``dispatch``."""

@@ -1,0 +1,113 @@
+"""What a picture is, and the drawing that pictures share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from seisdask.core.execution import gather
+from seisdask.core.schema import origin
+from seisdask.errors import ParameterError
+
+Values = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``draw(figure, ds, *, options)`` names the options of ``plot`` that it takes.
+
+    Without a ``kind``, the first picture that suits the Dataset and takes the options is drawn.
+    """
+
+    kind: str
+    suits: Callable[[xr.Dataset], bool]
+    draw: Callable[..., None]
+    rank: int = 0  # Lower goes first, among the pictures of different modules.
+
+
+def load(*arrays: xr.DataArray) -> list[Values]:
+    lazy = [array.data for array in arrays if array.chunks is not None]
+    loaded = iter(gather(lazy, "Reading"))
+    return [array.to_numpy() if array.chunks is None else next(loaded) for array in arrays]
+
+
+def label(array: xr.DataArray) -> str:
+    name = str(array.attrs.get("long_name", array.name)).replace("_", " ")
+    units = array.attrs.get("units", "1")
+    return name[:1].upper() + name[1:] + (f" ({units})" if units not in ("1", "") else "")
+
+
+def nearest(ds: xr.Dataset, dim: str, wanted: float | None, option: str) -> int:
+    """The position of a label along ``dim``; of the middle one if none is asked for."""
+    labels = ds[dim].to_numpy()
+    if wanted is None:
+        return len(labels) // 2
+    position = int(np.abs(labels - wanted).argmin())
+    exact = dim in ("inline", "crossline")
+    if labels[position] != wanted if exact else not labels.min() <= wanted <= labels.max():
+        raise ParameterError(
+            f"`{option}={wanted:g}` is not in {origin(ds)}, whose {dim} runs from "
+            f"{labels.min():g} to {labels.max():g}: the nearest is {labels[position]:g}."
+        )
+    return position
+
+
+def thinned(size: int, most: int) -> slice:
+    """No more positions than a picture has pixels for."""
+    return slice(None, None, -(-size // most))
+
+
+def colours(values: Sequence[Values], clip: float, signed: str = "RdBu_r") -> dict[str, Any]:
+    """A scale about zero for data that swings through it, and otherwise over its range."""
+    pooled = np.concatenate([np.ravel(part) for part in values]).astype(np.float64)
+    pooled = pooled[np.isfinite(pooled) & (pooled != 0)]
+    if not pooled.size:
+        return {"cmap": signed, "vmin": -1, "vmax": 1}
+    if min(np.mean(pooled > 0), np.mean(pooled < 0)) < 0.02:
+        low, high = np.percentile(pooled, [100 - clip, clip])
+        return {"cmap": "viridis", "vmin": low, "vmax": high if high > low else low + 1}
+    limit = np.percentile(np.abs(pooled), clip)
+    return {"cmap": signed, "vmin": -limit, "vmax": limit}
+
+
+def image(axes: Axes, across: Values, along: Values, values: Values, **style: Any) -> Any:
+    """``values[across, along]``, with each cell at its label, however the labels are spaced."""
+    edges = [_edges(np.asarray(labels, np.float64)) for labels in (across, along)]
+    shown = np.ma.masked_invalid(values.T.astype(np.float64))
+    for axis, labels in ((axes.xaxis, across), (axes.yaxis, along)):
+        if np.asarray(labels).dtype.kind in "iu":
+            axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axes.ticklabel_format(useOffset=False, style="plain")
+    if all(np.allclose(np.diff(edge), edge[1] - edge[0]) for edge in edges):
+        extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
+        return axes.imshow(shown, extent=extent, origin="lower", aspect="auto", **style)
+    return axes.pcolormesh(*edges, shown, rasterized=True, **style)
+
+
+def _edges(labels: Values) -> Values:
+    if len(labels) == 1:
+        return np.array([labels[0] - 0.5, labels[0] + 0.5])
+    middles = (labels[1:] + labels[:-1]) / 2
+    return np.r_[2 * labels[0] - middles[0], middles, 2 * labels[-1] - middles[-1]]
+
+
+def as_map(axes: Axes, units: str = "m") -> None:
+    axes.set(xlabel=f"x ({units})", ylabel=f"y ({units})")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def dot_size(count: int) -> float:
+    return float(np.clip(12_000 / max(count, 1), 1.5, 36))
+
+
+def colour_bar(figure: Figure, drawn: ScalarMappable, axes: Any, text: str) -> None:
+    figure.colorbar(drawn, ax=axes, label=text, fraction=0.04, pad=0.02, aspect=30)
