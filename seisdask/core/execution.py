@@ -1,6 +1,7 @@
 """The one way to run blocks: in batches, on the active scheduler, with progress."""
 
 import math
+import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -114,8 +115,15 @@ def block_region(array: da.Array, index: Index) -> tuple[slice, ...]:
 
 def active_client() -> Any:
     """The distributed Client that Dask would use now, or None."""
-    client = getattr(get_scheduler(), "__self__", None)
+    client = getattr(_scheduler(), "__self__", None)
     return client if hasattr(client, "scheduler_info") else None
+
+
+def _scheduler() -> Any:
+    # Asking Dask imports distributed, which takes a fifth of a second even with no Client.
+    if "distributed" not in sys.modules and dask.config.get("scheduler", None) is None:
+        return dask.threaded.get
+    return get_scheduler() or dask.threaded.get
 
 
 def _threads() -> int:
@@ -128,7 +136,7 @@ def _run_batch(graph: Graph, keys: list[Key], finished: Callable[[Key], None]) -
     if client := active_client():
         return _run_on_cluster(client, graph, keys, finished)
 
-    scheduler = get_scheduler() or dask.threaded.get
+    scheduler = _scheduler()
     wanted = set(keys)
     report = Callback(posttask=lambda key, *_: finished(key) if key in wanted else None)
     callbacks = [*Callback.active, report._callback]

@@ -1,5 +1,6 @@
 """Progress bars for the work that ``execution`` runs."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -28,7 +29,7 @@ def progress(show: bool = True) -> Iterator[None]:
 @contextmanager
 def track(label: str, total_bytes: int, done_bytes: int = 0) -> Iterator[Callable[[int], None]]:
     """Yield a function that moves the bar on by a number of bytes."""
-    if not _SHOWN.get():
+    if not (_SHOWN.get() and (sys.stderr.isatty() or "IPython" in sys.modules)):
         yield lambda _: None
         return
 

@@ -116,6 +116,16 @@ class DiskLocation(Location):
             finally:
                 draft.unlink(missing_ok=True)
 
+    def allocate(self, size: int) -> None:
+        """Make a file of zeros. Reserving its space finds a full disk at once, and is faster."""
+        with self.explained("write"), self.path.open("wb") as file:
+            file.truncate(size)
+            try:
+                os.posix_fallocate(file.fileno(), 0, size)
+            except (AttributeError, OSError) as error:
+                if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+
     def delete(self) -> None:
         with self.explained("remove"):
             if self.path.is_dir():

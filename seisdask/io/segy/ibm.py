@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_PIECE_VALUES = 2**16
+_PIECE_VALUES = 2**18
 _SIGN, _EXPONENT, _FRACTION = map(np.uint32, (0x80000000, 0x7F000000, 0x00FFFFFF))
 
 

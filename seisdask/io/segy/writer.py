@@ -45,8 +45,7 @@ def write_segy(
     arrays = _arrays(ds, traces, plan)
 
     with drafted(target) as draft:
-        with draft.explained("write"), draft.path.open("wb") as file:
-            file.truncate(size)
+        draft.allocate(size)
         jobs = []
         for index in np.ndindex(traces.data.numblocks[:-1]):
             places = np.asarray(order.places[block_region(traces.data, (*index, 0))[:-1]])
