@@ -71,6 +71,7 @@ def _app(tokens: Sequence[str], own_process: bool) -> App:
         default_parameter=Parameter(negative=()),
         print_error=False,
         exit_on_error=False,
+        suppress_keyboard_interrupt=False,
         result_action="return_value",
     )
     chosen = tokens[0] if tokens and not tokens[0].startswith("-") else None

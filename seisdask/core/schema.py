@@ -109,6 +109,14 @@ def sample_interval(ds: xr.Dataset) -> float | None:
     return step
 
 
+def time_step(ds: xr.Dataset) -> float:
+    """The sample interval in ms, for a method that works in time only."""
+    interval = sample_interval(ds)
+    if vertical_dim(ds) != "time" or interval is None:
+        raise DatasetError(f"{origin(ds)} is not a series of samples in time: give time data.")
+    return interval
+
+
 def with_amplitude(ds: xr.Dataset, amplitude: xr.DataArray) -> xr.Dataset:
     """``ds`` with processed samples, its headers passed through."""
     new = amplitude.variable.transpose(*ds["amplitude"].dims).copy(deep=False)

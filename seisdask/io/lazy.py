@@ -72,7 +72,17 @@ class View:
         return selectable
 
 
-class FileArray(da.Array):
+class _EqualToDaskArray(type):
+    """xarray refuses a Dataset whose chunked arrays have types that do not compare equal."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is da.Array
+
+    def __hash__(cls) -> int:
+        return hash(da.Array)
+
+
+class FileArray(da.Array, metaclass=_EqualToDaskArray):
     """A Dask array whose slices are new reads, not cuts from whole blocks."""
 
     origin: tuple[View, Selection, str]

@@ -16,6 +16,13 @@ from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values, load, nearest
 
 _SUSPECT, _NO_DATA = 1, 2
+_LEGEND_BELOW: Any = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.13),
+    "ncols": 3,
+    "fontsize": "small",
+    "frameon": False,
+}
 _MOST_CURVES, _MOST_POINTS = 150, 30_000
 
 
@@ -101,7 +108,7 @@ def _station_panel(
         if (chosen := status == code).any():
             axes.scatter(x[chosen], y[chosen], 50, colour, marker=marker, label=meaning, zorder=3)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize="small", loc="upper right")
+        axes.legend(**_LEGEND_BELOW)
 
 
 def _line_or_area(east: xr.DataArray, north: xr.DataArray) -> tuple[Values, Values | None, str]:
@@ -184,7 +191,7 @@ def _residuals(figure: Figure, ds: xr.Dataset, *, clip: float = 98) -> None:
     for chosen, colour, text in ((~suspect, "C0", "Good"), (suspect, "darkorange", "Suspect")):
         panels[1].scatter(offset[chosen], residual[chosen], size, colour, label=text, linewidths=0)
     panels[1].set(title="By offset", xlabel="Offset (m)", ylabel="Residual")
-    panels[1].legend(fontsize="small", loc="upper right", markerscale=3)
+    panels[1].legend(markerscale=3, **_LEGEND_BELOW)
     x, y = (places[0] + places[2]) / 2, (places[1] + places[3]) / 2
     if np.ptp(y[fitted]) == 0:  # On a line, sources against receivers show more than midpoints.
         x, y = places[2], places[0]
@@ -259,14 +266,7 @@ def _design_panel(axes: Axes, ds: xr.Dataset) -> None:
         title=f"Design matrix{rows}", xlabel="Term", ylabel="Trace", xlim=(0, counts.sum() + 1)
     )
     axes.invert_yaxis()
-    axes.legend(
-        fontsize="small",
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.13),
-        ncols=3,
-        markerscale=2,
-        frameon=False,
-    )
+    axes.legend(markerscale=2, **_LEGEND_BELOW)
 
 
 def _singular_panel(axes: Axes, ds: xr.Dataset) -> None:

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from seisdask.core.blocks import Fields, Output, map_traces
 from seisdask.core.methods import method
-from seisdask.core.schema import origin, status_attrs, vertical_dim, with_amplitude
+from seisdask.core.schema import origin, status_attrs, time_step, vertical_dim, with_amplitude
 from seisdask.errors import DatasetError
 from seisdask.surface.factors import STATIONS, with_keys
 from seisdask.surface.kernels.signals import inverse_filtered
 from seisdask.surface.model import TRACE_MEANINGS, Model, model_of
-from seisdask.surface.windows import time_step
 
 _STATUS = Output(dtype=np.uint8, attrs=status_attrs(TRACE_MEANINGS, warn_of=["unknown_station"]))
 

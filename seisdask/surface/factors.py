@@ -94,6 +94,9 @@ def choose_factors(
     sizes: Mapping[str, float | None],
 ) -> list[Factor]:
     _refuse_stack(ds, traces, names)
+    for role in STATIONS:
+        if role in names:  # A survey without coordinates should hear of these first.
+            with_keys(ds, [Factor(role, headers[role])])
     factors = [_factor(ds, name, headers, sizes) for name in names]
     chosen = [factor.name for factor in factors]
     if twice := [name for i, name in enumerate(chosen) if name in chosen[:i]]:

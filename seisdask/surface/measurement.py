@@ -9,10 +9,10 @@ from numpy.typing import DTypeLike, NDArray
 from seisdask.core.arguments import NonNegative, Positive
 from seisdask.core.blocks import Fields, Output, in_blocks, map_traces
 from seisdask.core.methods import method
-from seisdask.core.schema import RAW_VARIABLES, origin, vertical_dim
+from seisdask.core.schema import RAW_VARIABLES, origin, time_step, vertical_dim
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.surface.kernels import signals
-from seisdask.surface.windows import Window, place_window, time_step
+from seisdask.surface.windows import Window, place_window
 
 Quantity = Literal["rms", "spectrum"]
 

@@ -14,7 +14,7 @@ from seisdask.core.messages import warn
 from seisdask.core.schema import (
     origin,
     require_variables,
-    sample_interval,
+    time_step,
     trace_dims,
     vertical_axis,
     vertical_dim,
@@ -89,16 +89,6 @@ def place_window(
             "shorten it."
         )
     return ds, Window(float(start), length, float(times[0]), interval, velocity, tuple(fields))
-
-
-def time_step(ds: xr.Dataset) -> float:
-    interval = sample_interval(ds)
-    if vertical_dim(ds) != "time" or interval is None:
-        raise DatasetError(
-            f"{origin(ds)} is not a series of samples in time, so it has no windows or spectra: "
-            "give time data."
-        )
-    return interval
 
 
 def _horizon_times(ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset) -> xr.Variable:

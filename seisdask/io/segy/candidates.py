@@ -110,9 +110,9 @@ def _count_texts(source: Location, size: int, until_stanza: bool) -> int:
     for count in range(room):
         start = FILE_HEADER_BYTES + count * TEXT_BYTES
         block = source.read(start, start + TEXT_BYTES)
-        if text.is_end_stanza(block):
+        if text.is_end_stanza(block) and (until_stanza or leading == room):
             return count + 1
-        if not text.is_text(block):
+        if not (text.is_unbroken_text(block[:40]) and text.is_text(block)):
             leading = min(leading, count)
             if not until_stanza:
                 break

@@ -55,39 +55,48 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
 
 
 def _choose(files: Sequence[TraceFile]) -> Structure | None:
-    agreeing = {file: _agreeing_headers(file) for file in files}
-    confirmed = [file.structure for file in files if agreeing[file] > 1]
-    fitting = [file.structure for file in files if not file.structure.leftover]
-    if sure := [structure for structure in confirmed if not structure.leftover]:
+    """``files`` has the structure that the headers declare first."""
+    files = [file for file in files if not _starts_in_text(file)]
+    agreeing = {
+        file.structure: _agreeing_headers(file, declared=file is files[0]) for file in files
+    }
+    # Headers where a structure puts them confirm it, even in a cut file. One needs the size too.
+    confirmed = [s for s, count in agreeing.items() if count > 1 or (count and not s.leftover)]
+    if confirmed:
         # Twice the true length passes every test too, but finds only every other header.
-        first = sure[0]
-        finer = (
-            s for s in sure if s.start == first.start and first.record_bytes % s.record_bytes == 0
-        )
-        return min(finer, key=lambda structure: structure.record_bytes)
-    by_start = {replace(file.structure, samples=0): file for file in reversed(files)}
-    walked = [found for file in reversed(by_start.values()) if (found := _walk(file))]
-    whole_walks = [structure for structure in walked if not structure.leftover]
-    # A cut file that shows its headers outranks a length that merely divides the size.
-    return next(iter([*whole_walks, *confirmed, *fitting, *walked, *_lone_trace(agreeing)]), None)
+        first = confirmed[0]
+        finer = [
+            s
+            for s in confirmed
+            if s.start == first.start and not first.record_bytes % s.record_bytes
+        ]
+        return min(finer, key=lambda structure: (structure.record_bytes, structure.leftover))
+    by_start = {replace(file.structure, samples=0): file for file in files}
+    walked = [found for file in by_start.values() if (found := _walk(file))]
+    fitting = [structure for structure in (*walked, *agreeing) if not structure.leftover]
+    cut_in_first_traces = [structure for structure, count in agreeing.items() if count]
+    return next(iter([*fitting, *walked, *cut_in_first_traces]), None)
 
 
-def _lone_trace(agreeing: dict[TraceFile, int]) -> list[Structure]:
-    """Files cut so early that they hold one header, which can confirm nothing."""
-    return [file.structure for file, count in agreeing.items() if count == 1]
+def _starts_in_text(file: TraceFile) -> bool:
+    start = file.structure.start
+    return text.is_unbroken_text(file.location.read(start, start + HEADER_BYTES))
 
 
-def _agreeing_headers(file: TraceFile) -> int:
+def _agreeing_headers(file: TraceFile, declared: bool) -> int:
     """How many sampled headers there are, if all are alike, and else 0."""
     structure = file.structure
     indices = spread(structure.traces + (structure.leftover >= HEADER_BYTES), _PROBES)
     headers = file.read_at(structure.position(indices), HEADER_BYTES)
-    headers = headers[headers.any(axis=1)]  # Padding traces may be blank.
+    # Padding traces have blank headers, but so has any wrong structure among silent samples.
+    headers = headers[headers.any(axis=1)] if declared else headers
     signatures = headers[:, _SIGNATURE]
     if not len(headers) or (signatures != signatures[0]).any():
         return 0
-    # Zeros also turn up among samples, so an unset signature needs a header that is mostly unset.
-    return len(headers) if signatures.any() or np.mean(headers == headers[0]) > 0.75 else 0
+    if signatures.any():
+        return len(headers) if len(headers) > 1 or len(indices) == 1 else 0
+    alike = headers.any(axis=1).all() and np.mean(headers == headers[0]) > 0.75
+    return len(headers) if alike else 0
 
 
 def _walk(file: TraceFile) -> Structure | None:
@@ -134,7 +143,7 @@ def _truncated(
             f"{source} is truncated: {found}. Copy it again, or pass `salvage=True` to read the "
             "whole traces."
         )
-    findings.departures.append(f"it is truncated: {found}, which are left out.")
+    findings.departures.append(f"it is truncated: {found}, which `salvage=True` leaves out.")
 
 
 def _unreadable(

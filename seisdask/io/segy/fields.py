@@ -142,6 +142,5 @@ def odd_scalars(scalars: NDArray[Any]) -> list[int]:
 
 def declares_revision_2(file_header: bytes | Bytes) -> bool:
     """Some writers put the two revision bytes in the wrong order."""
-    return len(file_header) >= FILE_HEADER_BYTES and (
-        file_header[3500] == 2 or (file_header[3500] < 2 and file_header[3501] == 2)
-    )
+    major, minor = bytes(file_header[3500:3502]).ljust(2, b"\0")
+    return major == 2 or (major < 2 and minor == 2)

@@ -1,7 +1,7 @@
 """Coordinates in trace headers: which ones a file has, and in what unit."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -111,6 +111,11 @@ def find_positions(
     # A lone shot may well stand at the origin, but all the receivers do not.
     if (receivers := has("receiver_x", "receiver_y")) or has("source_x", "source_y"):
         names += ["source_x", "source_y", *(["receiver_x", "receiver_y"] if receivers else [])]
+    if "x" not in names and names and _is_stack(everything, headers, receivers, bool(keys)):
+        findings.guesses.append("Bytes 181 and 185 are empty, so x and y are those at 73 and 77.")
+        midpoint = {"x": STANDARD["source_x"], "y": STANDARD["source_y"]}
+        everything = replace(everything, fields=STANDARD | midpoint)
+        names = ["x", "y", *(names if receivers else [])]
     if not names:
         return Positions(order, {}, "ft" if in_feet(order, file_header, options) else "m")
     odd = fields.odd_scalars(fields.COORDINATE_SCALAR.read(headers, order))
@@ -124,6 +129,17 @@ def find_positions(
     unit = options.coordinate_unit or _unit(order, feet, headers, largest, findings)
     chosen = {name: everything.fields[name] for name in names}
     return Positions(order, chosen, unit, options.coordinate_scalar)
+
+
+def _is_stack(positions: Positions, headers: Bytes, receivers: bool, numbered: bool) -> bool:
+    """Before revision 1 there was no field for a midpoint, and stacks used the source's."""
+    source, receiver = (
+        np.stack([positions.in_file_unit(headers, f"{role}_{axis}") for axis in "xy"], axis=1)
+        for role in ("source", "receiver")
+    )
+    if receivers:
+        return np.array_equal(source, receiver)
+    return numbered or 2 * len(np.unique(source, axis=0)) > len(source) > 1
 
 
 def _unit(order: Endianness, feet: bool, headers: Bytes, largest: float, findings: Findings) -> str:

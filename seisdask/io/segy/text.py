@@ -33,6 +33,11 @@ def is_text(block: bytes) -> bool:
     )
 
 
+def is_unbroken_text(block: bytes) -> bool:
+    """True for text without a NUL, which no header and no run of samples is for long."""
+    return b"\0" not in block and is_text(block)
+
+
 def is_end_stanza(block: bytes) -> bool:
     return "((seg:endtext))" in re.sub(r"\s", "", _decoded(block)).lower()
 

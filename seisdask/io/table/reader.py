@@ -51,6 +51,8 @@ class _Table:
             ) from None
         if version != 1:
             raise FormatError(f"{self.source} has table format {version}: upgrade seisdask.")
+        if found.get("empty"):  # Its one row is there only to carry the description.
+            self.lines = []
         return dict(found)
 
     def guessed(self, name: str) -> NDArray[Any]:
@@ -125,7 +127,10 @@ def _described(table: _Table, described: Mapping[str, Any]) -> xr.Dataset:
         users = [dims for dims in rows if dim in dims]
         if users == [(dim,)]:  # Its labels may repeat.
             axes[dim] = labels[(dim,), dim]
-            places[(dim,), dim] = np.arange(len(axes[dim]))
+            positions = np.arange(len(axes[dim]))
+            # A dimension without labels is written as positions, which restore its order.
+            order = positions if dim in described else np.argsort(axes[dim], kind="stable")
+            places[(dim,), dim] = np.argsort(order)
             continue
         axis = pd.Index(np.concatenate([labels[dims, dim] for dims in users])).unique()
         axis = axis if dim in described else axis.sort_values()

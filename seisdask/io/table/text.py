@@ -40,7 +40,7 @@ def read_cells(source: Location) -> Cells:
     if len(rows) < 2:
         raise FormatError(f"{source} has no rows under a line of column names: give a CSV table.")
     # Title lines and notes have a single cell, where a table has more.
-    if any(sum(map(bool, cells)) > 1 for _, cells in rows):
+    if any(sum(map(bool, cells)) > 1 for _, cells in rows[:-1]):
         rows = rows[next(i for i, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1) :]
     (header_line, names), body = rows[0], rows[1:]
     while not names[-1]:

@@ -32,7 +32,8 @@ def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> list[Tally
     table = pd.concat(blocks, ignore_index=True)
     table.columns = [_inert(str(name)) for name in table.columns]
     table[DESCRIPTION_COLUMN] = None
-    table.loc[0, DESCRIPTION_COLUMN] = json.dumps(_description(ds), separators=(",", ":"))
+    description = _description(ds) | {"empty": table.empty}
+    table.loc[0, DESCRIPTION_COLUMN] = json.dumps(description, separators=(",", ":"))
     with drafted(target) as draft, draft.explained("write"):
         table.to_csv(draft.path, index=False, lineterminator="\n", encoding="utf-8")
     return [tally(ds["status"].to_numpy())] if has_status(ds) else []
@@ -49,9 +50,9 @@ def _groups(ds: xr.Dataset) -> dict[Dims, list[Hashable]]:
 
 def _check(ds: xr.Dataset, groups: dict[Dims, list[Hashable]], target: Location) -> None:
     rows = sum(math.prod(ds.sizes[dim] for dim in dims) for dims in groups)
-    if not 0 < rows <= MOST_ROWS:
+    if rows > MOST_ROWS or not groups:
         raise DatasetError(
-            f"{origin(ds)} would make {rows:,} rows in {target}, and a table takes 1 to "
+            f"{origin(ds)} would make {rows:,} rows in {target}, and a table takes up to "
             f"{MOST_ROWS:,}: select other variables or traces, or save a .zarr store."
         )
     if reserved := {KIND_COLUMN, DESCRIPTION_COLUMN} & {*ds.variables, *ds.dims}:
