@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/.run
+	$(BIN)/seisdask run recipes/demo.toml --overwrite
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.dev .venv-peers/.installed
+	$(BIN)/pip install --quiet --constraint ci/constraints.txt --editable '.[benchmark]'
+	$(BIN)/python -m benchmarks.startup
+	$(BIN)/python -m benchmarks.segy --peers .venv-peers/bin/python
+	$(BIN)/python -m benchmarks.surface
+
+.venv/.run: pyproject.toml ci/constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint ci/constraints.txt --editable .
+	touch $@
+
+.venv/.dev: .venv/.run
+	$(BIN)/pip install --quiet --constraint ci/constraints.txt --editable '.[dev]'
+	touch $@
+
+# The peers pin libraries of their own, so they get an environment to themselves.
+.venv-peers/.installed: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --requirement benchmarks/peers.txt
+	touch $@
