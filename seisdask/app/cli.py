@@ -1,6 +1,7 @@
 """The ``seisdask`` command: dispatch, and the showing of errors and warnings."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -33,6 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     tokens = list(sys.argv[1:] if arguments is None else arguments)
     if arguments is None:  # The process is ours.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A text header may hold any character.
+            sys.stdout.reconfigure(errors="replace")
     # In a recipe, a cure is a key and not a flag.
     reword = one_line if tokens[:1] == ["run"] else as_flags
 

@@ -196,9 +196,8 @@ class _Reader:
     def _reference(self, name: str, path: Callable[[str], str]) -> str:
         if name not in self._earlier:
             if re.fullmatch(r"[\w-]+", name) and not locate(path(name)).exists():
-                raise ParameterError(
-                    f"{name!r} is neither an earlier step nor a file: {suggest(name, self._earlier)}"
-                )
+                cure = suggest(name, self._earlier)
+                raise ParameterError(f"{name!r} is neither an earlier step nor a file: {cure}")
             name = path(name)
         self._references.append(name)
         return name

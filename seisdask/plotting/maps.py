@@ -20,7 +20,7 @@ _MOST_LINES = 1500
 # A map of a larger survey is drawn from a sample of its traces.
 _MAP_TRACES = 50_000
 _MARKERS = {
-    "": ("Midpoints", ".", "0.55"),
+    "": ("Midpoints", "o", "0.5"),
     "receiver_": ("Receivers", "v", "tab:blue"),
     "source_": ("Sources", "*", "tab:red"),
 }

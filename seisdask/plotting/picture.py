@@ -83,7 +83,7 @@ def image(axes: Axes, across: Values, along: Values, values: Values, **style: An
     shown = np.ma.masked_invalid(values.T.astype(np.float64))
     for axis, labels in ((axes.xaxis, across), (axes.yaxis, along)):
         if np.asarray(labels).dtype.kind in "iu":
-            axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+            axis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.ticklabel_format(useOffset=False, style="plain")
     if all(np.allclose(np.diff(edge), edge[1] - edge[0]) for edge in edges):
         extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
@@ -102,7 +102,7 @@ def as_map(axes: Axes, units: str = "m") -> None:
     axes.set(xlabel=f"x ({units})", ylabel=f"y ({units})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def dot_size(count: int) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
@@ -35,6 +36,12 @@ def _panels(figure: Figure, count: int) -> list[Axes]:
     rows = math.ceil(count / columns)
     figure.set_size_inches(max(5 * columns, 8), 4.6 * rows)
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _plain_numbers(axes: Axes) -> None:
+    """A logarithmic axis labels itself with formulas, which our pictures do not parse."""
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _terms(
@@ -182,6 +189,7 @@ def _residuals(figure: Figure, ds: xr.Dataset, *, clip: float = 98) -> None:
     panels = _panels(figure, 3 if located else 1)
     fitted, suspect = np.isfinite(residual), status == _SUSPECT
     panels[0].hist(residual[fitted], 80, log=bool(fitted.any()))
+    _plain_numbers(panels[0])
     share = suspect.sum() / max(fitted.sum(), 1)
     panels[0].set(title=f"{share:.1%} of traces are suspect", xlabel="Residual", ylabel="Traces")
     if not located:
@@ -289,6 +297,7 @@ def _singular_panel(axes: Axes, ds: xr.Dataset) -> None:
     axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(least)), linscale=0.4)
     axes.set(title="Singular values", xlabel="Rank", ylabel="Singular value")
     axes.set_ylim(bottom=0)
+    _plain_numbers(axes)
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="lower left")
 

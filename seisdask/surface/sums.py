@@ -187,7 +187,10 @@ class Totals:
 
     def _place(self, factor: int, keys: Keys, sums: Floats) -> Labels:
         numbers, table = self._numbers[factor], self._tables[factor]
-        found = np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int32)
+        found = np.fromiter(map(numbers.get, keys.tolist(), itertools.repeat(-1)), np.int32)
+        new = found < 0
+        found[new] = len(numbers) + np.arange(np.count_nonzero(new))
+        numbers.update(zip(keys[new].tolist(), found[new].tolist(), strict=True))
         if len(numbers) > len(table):
             table = self._tables[factor] = np.pad(table, ((0, len(numbers)), (0, 0)))
         table[found] += sums

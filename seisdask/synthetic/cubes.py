@@ -12,7 +12,7 @@ from seisdask.synthetic.kernels import Floats, ricker
 from seisdask.synthetic.land import Seed
 
 _BIN = 25.0
-_LAYERS = 24
+_LAYER_MS = 12.0  # mean thickness
 
 
 @method("lazy")
@@ -49,9 +49,12 @@ def cube(
     """
     random = np.random.default_rng(seed)
     times = interval_ms * np.arange(samples, dtype=np.float64)
-    tops, strengths = random.uniform(0, times[-1], _LAYERS), random.laplace(size=_LAYERS)
-    fine = np.arange(-2 * relief_ms - 1, times[-1] + 2 * relief_ms + 1, interval_ms / 16)
-    earth = ricker(fine[:, None] - tops, frequency) @ strengths
+    step = interval_ms / 16
+    fine = np.arange(-2 * relief_ms - 1, times[-1] + 2 * relief_ms + 1, step)
+    reflectivity = random.laplace(size=len(fine)) * (random.random(len(fine)) < step / _LAYER_MS)
+    half = min(round(1500 / frequency / step), len(fine))
+    wavelet = ricker(step * np.arange(-half, half + 1, dtype=np.float64), frequency)
+    earth = np.convolve(reflectivity, wavelet)[half : half + len(fine)]
 
     tile = trace_tile((inlines, crosslines), 16 * samples)
     i, j = da.meshgrid(

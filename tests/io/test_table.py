@@ -60,6 +60,7 @@ def decimal_commas(rows):
     ("change", "options"),
     [
         (list, {"encoding": "utf-8-sig"}),
+        (lambda rows: [[name.upper() for name in rows[0]], *rows[1:]], {}),
         (list, {"encoding": "utf-16", "delimiter": "\t"}),
         (decimal_commas, {"delimiter": ";"}),
         (decimal_commas, {"quoting": csv.QUOTE_ALL}),
@@ -83,6 +84,10 @@ def test_table_survives_a_spreadsheet(path, change, options):
         (lambda rows: [*rows, rows[2]], "twice"),
         (lambda rows: [*rows, ["1"] * 30], "line 12: 30 cells"),
         (lambda rows: rows[:1], "no rows"),
+        (
+            lambda rows: [*rows[:3], ["sorce frequency", *rows[3][1:]], *rows[4:]],
+            "line 4: dimension is",
+        ),
     ],
 )
 def test_damage_is_named_with_its_place(path, change, message):
@@ -96,3 +101,9 @@ def test_plain_table_opens_as_columns(tmp_path):
     ds = sd.open(tmp_path / "top.csv")
     assert (ds["CDP"].values.tolist(), ds["name"].values.tolist()) == ([1, 2], ["a", "b"])
     np.testing.assert_array_equal(ds["time_ms"], [100.5, np.nan])
+
+
+def test_thousands_separator_is_never_taken_for_a_decimal_comma(tmp_path):
+    (tmp_path / "top.csv").write_text('CDP,time_ms\n1,900.5\n2,"1,200"\n')
+    with pytest.warns(sd.errors.SeisdaskWarning, match="line 3: time_ms is '1,200'"):
+        assert sd.open(tmp_path / "top.csv")["time_ms"].values.tolist() == ["900.5", "1,200"]

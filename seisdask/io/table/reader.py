@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seisdask.core.history import history_entry
+from seisdask.core.messages import suggest, warn
 from seisdask.errors import FormatError
 from seisdask.io.location import Location
 from seisdask.io.table import DESCRIPTION_COLUMN, FORMULA_STARTS, KIND_COLUMN
@@ -19,7 +20,10 @@ from seisdask.io.table.text import Cells, read_cells
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "<na>"}
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
+_NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+
+Dims = tuple[str, ...]
 
 
 def open_table(source: Location) -> xr.Dataset:
@@ -38,7 +42,7 @@ class _Table:
         self.columns = {_plain_text(name): text for name, text in cells.columns.items()}
 
     def description(self) -> dict[str, Any] | None:
-        written = [text for text in self.columns.pop(DESCRIPTION_COLUMN, []) if text]
+        written = [text for text in self.columns.pop(self._name(DESCRIPTION_COLUMN), []) if text]
         if not written:
             return None
         try:
@@ -55,24 +59,37 @@ class _Table:
             self.lines = []
         return dict(found)
 
+    def _name(self, wanted: str) -> str:
+        """A column's name as the file has it now, whatever has happened to its case."""
+        alike = (name for name in self.columns if name.casefold() == wanted.casefold())
+        return wanted if wanted in self.columns else next(alike, wanted)
+
     def guessed(self, name: str) -> NDArray[Any]:
         for dtype in ("int64", "float64"):
             try:
                 return self.values(name, range(len(self.lines)), dtype)
-            except FormatError:
-                continue
+            except FormatError as error:
+                problem = str(error)
+        cells = [text for text in self.columns[name] if text]
+        if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in cells) > len(cells):
+            warn(f"{problem} Until then, the column is text.")
         return self.values(name, range(len(self.lines)), "str")
 
     def values(self, name: str, rows: Sequence[int], dtype: str) -> NDArray[Any]:
-        if name not in self.columns:
+        cells = self.columns.get(self._name(name))
+        if cells is None:
             raise FormatError(
                 f"{self.source} has lost its column {name!r}: restore it, or delete the column "
                 f"{DESCRIPTION_COLUMN!r} to read a plain table."
             )
         parsed, kind = [], np.dtype(dtype).kind
+        # Beside decimal points, the comma in 1,200 separates thousands.
+        has_points = kind == "f" and any("." in cells[row] for row in rows)
         for row in rows:
-            text = self.columns[name][row]
+            text = cells[row]
             try:
+                if has_points and "," in text:
+                    raise ValueError(text)
                 parsed.append(_parse(text, kind))
             except (ValueError, KeyError):
                 raise FormatError(
@@ -84,10 +101,21 @@ class _Table:
         except OverflowError:
             raise FormatError(f"{self.source}: {name} exceeds {dtype}: correct it.") from None
 
-    def rows_of(self, dims: Sequence[str]) -> list[int]:
-        kinds = self.columns.get(KIND_COLUMN)
-        kind = " ".join(dims)
-        return [i for i in range(len(self.lines)) if not kinds or _plain_text(kinds[i]) == kind]
+    def rows_by_dims(self, groups: Sequence[Dims]) -> dict[Dims, list[int]]:
+        if len(groups) == 1:
+            return {groups[0]: list(range(len(self.lines)))}
+        by_kind = {" ".join(dims).casefold(): dims for dims in groups}
+        rows: dict[Dims, list[int]] = {dims: [] for dims in groups}
+        for row, kind in enumerate(
+            self.values(KIND_COLUMN, range(len(self.lines)), "str").tolist()
+        ):
+            if kind.casefold() not in by_kind:
+                raise FormatError(
+                    f"{self.source}, line {self.lines[row]}: {KIND_COLUMN} is {kind!r}, which "
+                    f"the table does not have: {suggest(kind, filter(None, by_kind))}"
+                )
+            rows[by_kind[kind.casefold()]].append(row)
+        return rows
 
 
 def _parse(text: str, kind: str) -> Any:
@@ -116,7 +144,7 @@ def _described(table: _Table, described: Mapping[str, Any]) -> xr.Dataset:
     groups = {tuple(about["dims"]) for name, about in described.items() if about["dims"] != [name]}
     used = {dim for dims in groups for dim in dims}
     groups |= {(n,) for n, about in described.items() if about["dims"] == [n] and n not in used}
-    rows = {dims: table.rows_of(dims) for dims in sorted(groups)}
+    rows = table.rows_by_dims(sorted(groups))
     labels = {
         (dims, dim): table.values(dim, rows[dims], described.get(dim, {}).get("dtype", "int64"))
         for dims in rows

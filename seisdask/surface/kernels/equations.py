@@ -5,7 +5,7 @@ a sparse block of summed weights per pair of factors.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ class Normal:
 
     diagonals: Sequence[Floats]
     crosses: Mapping[tuple[int, int], Sparse]  # for each pair i < j
+    _parts: dict[tuple[int, int], list[NDArray[np.int32]]] = field(default_factory=dict)
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -63,14 +64,21 @@ class Normal:
 
     def parts(self, i: int, j: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """For the stations of two factors, the connected part that each is in, largest first."""
-        cross = self.crosses[min(i, j), max(i, j)]
+        pair = (min(i, j), max(i, j))
+        if pair not in self._parts:
+            self._parts[pair] = self._find_parts(self.crosses[pair])
+        first, second = self._parts[pair]
+        return (first, second) if i < j else (second, first)
+
+    @staticmethod
+    def _find_parts(cross: Sparse) -> list[NDArray[np.int32]]:
         rows, columns = cross.shape
         # A few links per station mostly show that all is one part, at a tenth of the cost.
         last_row = np.empty(columns, np.int32)
         for row, span in enumerate(map(slice, cross.indptr[:-1], cross.indptr[1:])):
             last_row[cross.indices[span]] = row
         some = np.arange(0, cross.nnz, max(cross.nnz // (4 * (rows + columns)), 1))
-        some = np.union1d(some, cross.indptr[:-1])
+        some = np.r_[some, cross.indptr[:-1]]
         heads = np.r_[last_row, np.searchsorted(cross.indptr, some, "right") - 1]
         tails = rows + np.r_[np.arange(columns), cross.indices[some]]
         shape = (rows + columns,) * 2
@@ -81,8 +89,7 @@ class Normal:
             links = sparse.csr_array((cross.data, cross.indices + rows, indptr), shape)
             _, part = connected_components(links, directed=False)
         rank = np.argsort(np.argsort(-np.bincount(part), kind="stable")).astype(np.int32)
-        first, second = np.split(rank[part], [rows])
-        return (first, second) if i < j else (second, first)
+        return np.split(rank[part], [rows])
 
 
 class Reduced:
