@@ -4,6 +4,7 @@ import xarray as xr
 
 from seisdask.core.schema import require_variables
 from seisdask.io.segy.fields import Field, find_field
+from seisdask.io.segy.vertical import FOOT
 
 
 def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
@@ -27,3 +28,9 @@ def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
 def per_trace(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
     """The variable of that name if there is one, and otherwise the header field."""
     return ds[spec] if spec in ds.variables else header_field(ds, spec)
+
+
+def metres_per_unit(ds: xr.Dataset, spec: str | int) -> float:
+    """What turns ``per_trace`` of a length into metres. Raw fields are in the file's own unit."""
+    in_feet = ds.attrs.get("segy", {}).get("positions", {}).get("unit") == "ft"
+    return FOOT if in_feet and "header_field" in per_trace(ds, spec).attrs else 1

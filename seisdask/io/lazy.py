@@ -7,11 +7,19 @@ from typing import Any, Protocol
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 from dask.tokenize import tokenize
 from numpy.typing import DTypeLike, NDArray
 
+from seisdask.core.schema import AS_READ
+
 Positions = range | NDArray[np.intp]
 Selection = tuple[Positions, ...]
+
+_ONLY_MOVING = (
+    *("read-", "original-", "amplitude-", "live-", "open_dataset-", "xarray-"),
+    *("getitem", "take", "shuffle", "rechunk", "transpose", "concatenate"),
+)
 
 
 class Reader(Protocol):
@@ -106,6 +114,14 @@ class FileArray(da.Array, metaclass=_EqualToDaskArray):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
         return self[...] if self.file_view else self.copy()
+
+
+def is_as_read(variable: xr.Variable) -> bool:
+    """True while a variable has only been selected or rearranged since it came from SEG-Y."""
+    layers = variable.data.dask.layers if variable.chunks is not None else ()
+    # ``copy(data=...)`` keeps the encoding, but its arithmetic shows in the graph.
+    moved = all(str(name).startswith(_ONLY_MOVING) for name in layers)
+    return bool(variable.encoding.get(AS_READ)) and moved
 
 
 def narrow(positions: Positions, key: int | slice | NDArray[np.intp]) -> Positions:

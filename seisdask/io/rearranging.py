@@ -18,8 +18,18 @@ from numpy.typing import NDArray
 from seisdask.core.blocks import beside, whole_traces
 from seisdask.core.execution import Job, block_region, gather, run_jobs
 from seisdask.core.history import content_token
+from seisdask.core.schema import AS_READ
 from seisdask.core.tiling import trace_tile
-from seisdask.io.lazy import FileArray, Reader, Selection, View, as_array, as_key, narrow
+from seisdask.io.lazy import (
+    FileArray,
+    Reader,
+    Selection,
+    View,
+    as_array,
+    as_key,
+    is_as_read,
+    narrow,
+)
 from seisdask.io.location import DiskLocation
 from seisdask.io.scratch import Scratch
 
@@ -54,7 +64,8 @@ def rearrange(
         empty = -1 if name == "trace_index" else np.nan if _is_label(name, old) else 0
         decode = partial(_decode, view.decode, selection[1:], empty)
         array = View(name, reader, old.dtype, decode, tuple(map(len, selection[1:]))).array()
-        result[name] = xr.Variable((*dims, *inner_dims), array, old.attrs, old.encoding)
+        result[name] = xr.Variable((*dims, *inner_dims), array, old.attrs)
+        result[name].encoding[AS_READ] = is_as_read(old)
     return result
 
 

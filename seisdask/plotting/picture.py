@@ -79,6 +79,9 @@ def colours(values: Sequence[Values], clip: float, signed: str = "RdBu_r") -> di
 
 def image(axes: Axes, across: Values, along: Values, values: Values, **style: Any) -> Any:
     """``values[across, along]``, with each cell at its label, however the labels are spaced."""
+    across, values = _with_gaps(across, values)
+    along, values = _with_gaps(along, values.T)
+    values = values.T
     edges = [_edges(np.asarray(labels, np.float64)) for labels in (across, along)]
     shown = np.ma.masked_invalid(values.T.astype(np.float64))
     for axis, labels in ((axes.xaxis, across), (axes.yaxis, along)):
@@ -89,6 +92,19 @@ def image(axes: Axes, across: Values, along: Values, values: Values, **style: An
         extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
         return axes.imshow(shown, extent=extent, origin="lower", aspect="auto", **style)
     return axes.pcolormesh(*edges, shown, rasterized=True, **style)
+
+
+def _with_gaps(labels: Values, values: Values) -> tuple[Values, Values]:
+    """Put blanks where line numbers are missing, so that their neighbours are not stretched."""
+    steps = np.diff(labels)
+    if labels.dtype.kind not in "iu" or not steps.size or steps.min() <= 0:
+        return labels, values
+    step = int(np.median(steps))
+    gaps = np.flatnonzero(steps >= 2 * step)
+    places, blanks = np.repeat(gaps + 1, 2), np.c_[labels[gaps] + step, labels[gaps + 1] - step]
+    return np.insert(labels, places, blanks.ravel()), np.insert(
+        values * 1.0, places, np.nan, axis=0
+    )
 
 
 def _edges(labels: Values) -> Values:

@@ -63,6 +63,15 @@ def _section(
     asked = {
         dim: at for dim, at in (("inline", inline), ("crossline", crossline)) if at is not None
     }
+    if asked and dims == ["trace"] and all(dim in ds for dim in asked):
+        inside = np.all([_keys(ds, dim, slice(None)) == at for dim, at in asked.items()], axis=0)
+        title = ", ".join(f"{dim} {at}" for dim, at in asked.items()).capitalize()
+        if not inside.any():
+            raise ParameterError(f"{title} is not in {origin(ds)}: see 'seisdask info'.")
+        chosen = np.flatnonzero(inside)[thinned(int(inside.sum()), _MOST_TRACES)]
+        panel = _Panel(ds, {"trace": chosen}, title, np.arange(1, len(chosen) + 1))
+        _draw(figure, [panel], compare, variable, normalise, clip)
+        return
     if absent := [dim for dim in asked if dim not in dims]:
         raise ParameterError(f"{origin(ds)} has no {absent[0]} dimension: leave that option out.")
     keys: dict[Hashable, Any] = {dim: nearest(ds, dim, at, dim) for dim, at in asked.items()}
@@ -92,7 +101,7 @@ def _gathers(
     normalise: bool = False,
     clip: float = 98,
 ) -> None:
-    name = ds.attrs.get("sorted_by", ["FieldRecord"])[0]
+    name = _gather_key(ds)
     keys = per_trace(ds, name)
     panels, start = [], 0 if gather is None else _find(ds, name, gather)
     for _ in range(_GATHERS_SHOWN if gather is None and compare is None else 1):
@@ -104,6 +113,14 @@ def _gathers(
             panels.append(_Panel(ds, span, f"{keys.name} {number}", across, "Trace in gather"))
             start = stop
     _draw(figure, panels, compare, variable, normalise, clip)
+
+
+def _gather_key(ds: xr.Dataset) -> Any:
+    """What was sorted by, or else the first of the usual keys that is set."""
+    if "sorted_by" in ds.attrs:
+        return ds.attrs["sorted_by"][0]
+    usual = [n for n in ("FieldRecord", "CDP", "CROSSLINE_3D") if n in ds or "trace_header" in ds]
+    return next((name for name in usual if _keys(ds, name, slice(64)).any()), "FieldRecord")
 
 
 def _keys(ds: xr.Dataset, name: str | int, span: slice) -> Values:
@@ -150,7 +167,7 @@ def _has_gathers(ds: xr.Dataset) -> bool:
     if "trace_header" not in ds and "FieldRecord" not in ds:
         return False
     head = ds.isel(trace=slice(64))
-    names = ["FieldRecord", *["TraceNumber", "offset"] * ("trace_header" in ds)]
+    names = [_gather_key(ds), *["TraceNumber", "offset"] * ("trace_header" in ds)]
     record, *others = load(*(per_trace(head, name) for name in names))
     first = record == record[0]
     # A stack may repeat a shot point too, but has one offset and few traces to a point.

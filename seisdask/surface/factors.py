@@ -18,7 +18,7 @@ from seisdask.core.messages import suggest
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.headers import per_trace
+from seisdask.io.headers import metres_per_unit, per_trace
 from seisdask.io.segy.fields import find_field
 
 Keys = NDArray[np.complex128]
@@ -151,9 +151,8 @@ def with_keys(ds: xr.Dataset, factors: Sequence[Factor]) -> tuple[xr.Dataset, li
             values = per_trace(ds, factor.header)
             if values.dtype.kind not in "biuf":
                 raise DatasetError(f"{factor.header} is not numeric: number the {factor.name}s.")
-            in_feet = ds.attrs.get("segy", {}).get("positions", {}).get("unit") == "ft"
-            raw_offset = factor.name == "offset" and "header_field" in values.attrs
-            values = values * 0.3048 if raw_offset and in_feet else values
+            if factor.name == "offset":
+                values = values * metres_per_unit(ds, factor.header)
             ds = ds.assign({factor.fields[0]: values.variable.to_base_variable()})
             continue
         require_variables(ds, factor.fields, _cure(factor))

@@ -1,4 +1,4 @@
-"""Sorting into gathers and onto grids."""
+"""Choosing and ordering traces by their keys."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,13 +11,41 @@ from numpy.typing import NDArray
 
 from seisdask.core.blocks import beside, whole_traces
 from seisdask.core.execution import gather
+from seisdask.core.messages import counted, warn
 from seisdask.core.methods import method
-from seisdask.core.schema import origin
-from seisdask.errors import DatasetError
-from seisdask.io.headers import per_trace
+from seisdask.core.schema import origin, trace_dims
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.headers import metres_per_unit, per_trace
 from seisdask.io.rearranging import rearrange
 from seisdask.io.scratch import Scratch
+from seisdask.io.segy.fields import find_field
 from seisdask.io.segy.grid import NoGrid, arrange
+from seisdask.io.segy.padding import UNSET
+
+
+@method("reduce")
+def select(ds: xr.Dataset, *, by: int | str, between: tuple[float, float]) -> xr.Dataset:
+    """Keep the flat traces whose key lies in a range. This reads the key; the samples stay lazy.
+
+    Parameters
+    ----------
+    ds
+        Flat traces. For a grid, use traces.subset.
+    by
+        The key: a variable, segyio's name or a byte, such as FieldRecord or inline.
+    between
+        Its least and greatest value, both included.
+    """
+    if trace_dims(ds) != ("trace",):
+        raise DatasetError(f"{origin(ds)} does not hold flat traces: use traces.subset.")
+    [key], numbers = _keys(ds, [by])
+    inside = (key >= min(between)) & (key <= max(between))
+    if not inside.any():
+        raise ParameterError(
+            f"`between={between}` holds no trace of {origin(ds)}: choose a range that meets its "
+            f"{by}, {key.min():g} to {key.max():g}."
+        )
+    return ds.isel(trace=numbers[inside])
 
 
 @method("reduce")
@@ -45,7 +73,7 @@ def sort(
         file. On a cluster, every worker must see it. By default the system's temporary folder.
     """
     if unknown := [key for key in descending if key not in by]:
-        raise DatasetError(f"{unknown[0]!r} is to descend but is no key: name it in by as well.")
+        raise ParameterError(f"{unknown[0]!r} is to descend but is no key: name it in by as well.")
     keys, numbers = _keys(ds, by)
     signed = [
         -key.astype(float) if spec in descending else key
@@ -83,8 +111,15 @@ def grid(
         Folder for a temporary copy, as for sort.
     """
     specs = {"inline": inline, "crossline": crossline, **({"offset": offset} if offset else {})}
-    keys, numbers = _keys(ds, list(specs.values()))
-    found = arrange(dict(zip(specs, keys, strict=True)), numbers, trust="forced")
+    if "live" not in ds.variables:
+        traces = whole_traces(ds)
+        ds = ds.assign(live=(traces.dims[:-1], beside(ds, "live", traces), {"units": "1"}))
+    keys, numbers = _keys(ds, [*specs.values(), "live"])
+    live = keys.pop().astype(bool)
+    if (padding := ~live & (np.isin(keys[0], UNSET) | np.isin(keys[1], UNSET))).any():
+        warn(f"{counted(int(padding.sum()), 'trace')} without data or line numbers got no cell.")
+    columns = {dim: key[~padding] for dim, key in zip(specs, keys, strict=True)}
+    found = arrange(columns, numbers[~padding], trust="forced")
     if isinstance(found, NoGrid):
         raise DatasetError(
             f"{origin(ds)} is no grid by {', '.join(map(str, specs.values()))}, because "
@@ -92,17 +127,21 @@ def grid(
         )
     assert found.table is not None
     dims, present = tuple(found.sizes), found.table >= 0
-    if "live" not in ds.variables:
-        traces = whole_traces(ds)
-        ds = ds.assign(live=(traces.dims[:-1], beside(ds, "live", traces), {"units": "1"}))
     result = rearrange(ds, found.table, dims, Scratch(scratch))
     index = np.where(present, np.cumsum(present).reshape(present.shape) - 1, -1)
     chunks = dict(zip(dims, result["amplitude"].data.chunks, strict=False))
     result["trace_index"] = xr.Variable(dims, index, {"units": "1"}).chunk(chunks)
     result.attrs.pop("sorted_by", None)
-    return result.drop_vars(["padding_record", "padding_index"], errors="ignore").assign_coords(
-        {d: (d, at, {"units": "m" if d == "offset" else "1"}) for d, at in found.labels.items()}
-    )
+    labels = {dim: (dim, values, {"units": "1"}) for dim, values in found.labels.items()}
+    if offset:
+        in_metres = found.labels["offset"] * metres_per_unit(ds, offset)
+        labels["offset"] = ("offset", in_metres, {"units": "m"})
+        # Export writes the axis back where it came from, and not over the true offsets.
+        if "segy" in ds.attrs and (field := per_trace(ds, offset).attrs.get("header_field")):
+            places = {**ds.attrs["segy"]["keys"], "offset": list(find_field(field)[1])}
+            result.attrs["segy"] = {**ds.attrs["segy"], "keys": places}
+    result = result.drop_vars(["padding_record", "padding_index"], errors="ignore")
+    return result.assign_coords(labels)
 
 
 def _keys(

@@ -54,7 +54,7 @@ def subset(
         if dim not in ds["amplitude"].dims:
             raise DatasetError(
                 f"{origin(ds)} has dimensions {', '.join(map(str, ds['amplitude'].dims))}, so "
-                f"{option} does not apply: give a range along one of those."
+                f"{option} does not apply: give a range along one of those, or use traces.select."
             )
         labels = vertical_axis(ds) if dim == vertical else ds[dim].to_numpy()
         inside = np.flatnonzero((labels > min(limits) - 1e-6) & (labels < max(limits) + 1e-6))

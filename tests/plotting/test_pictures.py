@@ -132,3 +132,14 @@ def test_picture_is_not_replaced_unasked_and_needs_suitable_data(cube, tmp_path)
         sd.plot(cube, tmp_path / "a.png")
     with pytest.raises(DatasetError, match="no picture suits"):
         sd.plot(xr.Dataset({"price": ("day", [1.0])}))
+
+
+def test_missing_lines_are_drawn_blank(cube):
+    mesh = sd.plot(cube.sel(inline=[1, 2, 3, 9, 10]), crossline=101).axes[0].collections[0]
+    assert mesh.get_array().mask[0].tolist() == [False] * 3 + [True] * 2 + [False] * 2
+    assert mesh.get_coordinates()[0, [3, 5], 0].tolist() == [3.5, 8.5]
+
+
+def test_flat_traces_are_shown_by_their_line_numbers(cube):
+    flat = sd.open(cube.encoding["source"], layout="traces")
+    np.testing.assert_array_equal(shown(sd.plot(flat, inline=3)), CUBE[2])

@@ -15,3 +15,7 @@ def sort(ds):
 
 def grid(ds):
     return {"inline": "FieldRecord", "crossline": "TraceNumber"}
+
+
+def select(ds):
+    return {"by": "FieldRecord", "between": (1, 3)}

@@ -119,3 +119,22 @@ def test_field_by_byte_and_type(tmp_path):
     ):
         with pytest.raises(ParameterError, match=message):
             sd.traces.headers(ds, fields=[spec])
+
+
+@pytest.mark.parametrize("key", [37, 25])
+def test_grid_of_gathers_in_feet_keeps_its_offsets(tmp_path, key):
+    headers = {189: 1, 193: [1, 1, 2, 2], 37: [100, 200] * 2, 25: [1, 2] * 2}
+    path = write_segy(tmp_path / "in.sgy", ramp(4), headers, binary={3255: ("h", 2)})
+    cube = sd.traces.grid(sd.open(path, layout="traces"), offset=key)
+    assert key != 37 or cube["offset"].values.tolist() == [30.48, 60.96]
+    sd.save(cube, tmp_path / "out.sgy")
+    with segyio.open(tmp_path / "out.sgy", ignore_geometry=True) as file:
+        assert [file.attributes(b)[:].tolist() for b in (37, 25)] == [headers[37], headers[25]]
+
+
+def test_select_keeps_a_range_of_any_key(source):
+    ds = source(ramp(90), {21: CDP})
+    found = sd.traces.select(ds, by="CDP", between=(3, 4))
+    np.testing.assert_array_equal(found["amplitude"], ramp(90)[np.isin(CDP, [3, 4])])
+    with pytest.raises(ParameterError, match="its CDP, 1 to 8"):
+        sd.traces.select(ds, by="CDP", between=(30, 40))

@@ -1,5 +1,6 @@
 """Reads blocks of traces, and decodes each variable from them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -50,7 +51,8 @@ class TraceReader:
     geometry: Geometry
     tile: tuple[int, ...]
     token: str
-    assumed_delay: float | None = None  # where only a sample of headers has shown it
+    assumed: Mapping[str, float]  # what only a sample of headers has shown
+    has_headers: bool  # If not, a blank one is no sign of padding.
 
     # Any order of traces costs about the same, so a sort needs no scratch copy.
     random_access = True
@@ -67,10 +69,18 @@ class TraceReader:
         order = structure.endianness
         if self.geometry.guessed:
             self._refuse(indices[misplaced(self.geometry, headers, selection, order)], "grid")
-        if self.assumed_delay is not None:
-            other = delays(headers, order, structure.container) != self.assumed_delay
-            self._refuse(indices[other & ~is_filler(headers, order)], "delay")
-        return Block(records, headers, indices >= 0)
+        for what, value in self.assumed.items():
+            if what == "delay":
+                other = delays(headers, order, structure.container) != value
+            else:
+                field = fields.TRACE_INTERVAL if what == "interval" else fields.TRACE_SAMPLES
+                other = ~np.isin(field.read(headers, order), (0, value))
+            self._refuse(indices[other & ~is_filler(headers, order)], what)
+        present = (indices >= 0).ravel()
+        if self.has_headers:  # A record of zeros stands for a trace that is not there.
+            blank = np.flatnonzero(present & ~headers.any(axis=-1).ravel())
+            present[blank] = records[blank].any(axis=1)
+        return Block(records, headers, present.reshape(indices.shape))
 
     def _refuse(self, wrong: Indices, what: str) -> None:
         if wrong.size:

@@ -22,6 +22,7 @@ from seisdask.io.segy.structure import Structure
 MOST_SAMPLES = 2**24
 MOST_EXTRA_HEADERS = 255
 MOST_EXTENDED_TEXTS = 4096
+_MOST_BLANK_BYTES = 2**22
 
 ORDERS: tuple[Endianness, ...] = ("big", "little")
 
@@ -52,9 +53,9 @@ def segy_candidates(
         extras = [count for count in extras if 0 < count <= MOST_EXTRA_HEADERS] + [0]
     trailers = [value(fields.TRAILERS)] if revised and value(fields.TRAILERS) > 0 else []
     for start in _starts(source, size, head, order, options):
-        first = source.read(start, start + HEADER_BYTES)
+        own = _own_count(source, start, size, order, form.size)
         counts = [value(fields.LONG_SAMPLES) if revised else 0, value(fields.SAMPLES)]
-        counts = [options.samples or 0] if options.samples else [*counts, _count(first, order)]
+        counts = [options.samples or 0] if options.samples else [*counts, own]
         for extra, samples in itertools.product(_distinct(extras), _distinct(counts)):
             if not 0 < samples <= MOST_SAMPLES:
                 continue
@@ -68,12 +69,12 @@ def segy_candidates(
                     yield Structure("segy", order, form, start, stop, samples, header_bytes)
 
 
-def su_candidates(source: Location, size: int, head: bytes, options: Options) -> list[Structure]:
+def su_candidates(source: Location, size: int, options: Options) -> list[Structure]:
     """A count such as 257 reads the same in both orders, so the samples rank them."""
     found = [
         Structure("su", order, IEEE, 0, size, samples)
         for order in ([options.endianness] if options.endianness else ORDERS)
-        if (samples := options.samples or _count(head, order))
+        if (samples := options.samples or _own_count(source, 0, size, order, IEEE.size))
     ]
     data = np.frombuffer(source.read(0, min(size, 2**16)), np.uint8)
 
@@ -119,8 +120,18 @@ def _count_texts(source: Location, size: int, until_stanza: bool) -> int:
     return leading
 
 
-def _count(header: bytes, order: Endianness) -> int:
-    return int(fields.TRACE_SAMPLES.read(header, order))
+def _own_count(source: Location, start: int, size: int, order: Endianness, width: int) -> int:
+    """The sample count in the first trace header, or in the first after any blank traces."""
+    header = source.read(start, start + HEADER_BYTES)
+    if any(header):
+        return int(fields.TRACE_SAMPLES.read(header, order))
+    window = source.read(start, min(start + _MOST_BLANK_BYTES, size))
+    written = len(window) - len(window.lstrip(b"\0"))
+    for at in range(max(written - 116, 1), min(written, len(window) - HEADER_BYTES) + 1):
+        count = int(fields.TRACE_SAMPLES.read(window[at : at + HEADER_BYTES], order))
+        if count and not at % (HEADER_BYTES + count * width):
+            return count
+    return 0
 
 
 def _distinct(values: Iterable[int]) -> list[int]:

@@ -24,6 +24,11 @@ def structure_departures(
             f"its traces differ in length, so they are padded with zeros to {structure.samples} "
             "samples and sample_count holds each length. Override with `samples=NUMBER`."
         )
+    if structure.has_filler:
+        found.append(
+            f"it ends in {counted(file.stat.size - structure.stop, 'byte')} of filler, kept as "
+            "file_trailer. If they belong to a trace, override with `samples=NUMBER`."
+        )
     if structure.container == "su":
         return found
 
@@ -87,6 +92,7 @@ def _ieee_in_disguise(file: TraceFile) -> list[str]:
 
 
 def headers_hold_data(headers: Bytes) -> bool:
-    """True where no two trace headers agree on the interval, as when samples fill their place."""
-    intervals = fields.TRACE_INTERVAL.read(headers, "big")
-    return len(headers) > 2 and np.unique(intervals, return_counts=True)[1].max() * 2 < len(headers)
+    """True where trace headers agree on nothing, as when samples fill their place."""
+    columns = (f.read(headers, "big") for f in (fields.TRACE_SAMPLES, fields.TRACE_INTERVAL))
+    commonest = max(np.unique(column, return_counts=True)[1].max() for column in columns)
+    return len(headers) > 2 and 2 * commonest < len(headers)

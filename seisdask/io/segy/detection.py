@@ -4,27 +4,20 @@ The size of the file decides, and trace headers sampled along it confirm: a wron
 can divide the size by chance, but then headers are not found where it puts them.
 """
 
-import struct
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from seisdask.core.messages import counted
-from seisdask.core.sampling import spread
 from seisdask.errors import FormatError
 from seisdask.io.location import Location, Stat
-from seisdask.io.segy import fields, text
+from seisdask.io.segy import evidence, fields, text
 from seisdask.io.segy.candidates import segy_candidates, stated_orders, su_candidates
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES
 from seisdask.io.segy.options import Findings, Options
-from seisdask.io.segy.samples import FIXED_POINT_WITH_GAIN, FORMATS
+from seisdask.io.segy.samples import FIXED_POINT_WITH_GAIN, FORMATS, find_format
 from seisdask.io.segy.structure import Structure, TraceFile
-
-_PROBES = 48
-_WALK_WINDOW = 2**20
-# Sample count and interval: the same in every header of a file of equal traces.
-_SIGNATURE = slice(114, 118)
 
 
 def detect(source: Location, stat: Stat, options: Options, findings: Findings) -> TraceFile:
@@ -40,13 +33,13 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
         for order in readable
         for structure in segy_candidates(source, stat.size, head, order, options)
     ]
-    su = su_candidates(source, stat.size, head, options) if stat.size > HEADER_BYTES else []
+    su = su_candidates(source, stat.size, options) if stat.size > HEADER_BYTES else []
     if source.suffix != ".su":  # Any bytes might be SU, so without the name it takes evidence.
         su = [] if text.is_text(head[:TEXT_BYTES]) else [s for s in su if not s.leftover]
         candidates = segy + su
     else:
         candidates = su + segy if not text.is_text(head[:TEXT_BYTES]) else segy + su
-    structure = _choose([TraceFile(source, stat, candidate) for candidate in candidates])
+    structure = _choose([TraceFile(source, stat, candidate) for candidate in candidates], options)
     if structure is None:
         raise _unreadable(source, stat.size, head, orders, readable, segy)
     if structure.leftover:
@@ -54,73 +47,73 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
     return TraceFile(source, stat, structure)
 
 
-def _choose(files: Sequence[TraceFile]) -> Structure | None:
+def _choose(files: Sequence[TraceFile], options: Options) -> Structure | None:
     """``files`` has the structure that the headers declare first."""
-    files = [file for file in files if not _starts_in_text(file)]
-    agreeing = {
-        file.structure: _agreeing_headers(file, declared=file is files[0]) for file in files
-    }
+    files = [file for file in files if not evidence.starts_in_text(file)]
+    if files:
+        trimmed = replace(files[0], structure=evidence.without_filler(files[0]))
+        files[0] = trimmed if evidence.agreeing_headers(trimmed, True) else files[0]
+    agreeing = {file: evidence.agreeing_headers(file, file is files[0]) for file in files}
     # Headers where a structure puts them confirm it, even in a cut file. One needs the size too.
-    confirmed = [s for s, count in agreeing.items() if count > 1 or (count and not s.leftover)]
+    confirmed = [f for f, n in agreeing.items() if n > 1 or (n and not f.structure.leftover)]
     if confirmed:
-        # Twice the true length passes every test too, but finds only every other header.
-        first = confirmed[0]
-        finer = [
-            s
-            for s in confirmed
-            if s.start == first.start and not first.record_bytes % s.record_bytes
-        ]
-        return min(finer, key=lambda structure: (structure.record_bytes, structure.leftover))
+        return _finest(confirmed, options)
     by_start = {replace(file.structure, samples=0): file for file in files}
-    walked = [found for file in by_start.values() if (found := _walk(file))]
-    fitting = [structure for structure in (*walked, *agreeing) if not structure.leftover]
-    cut_in_first_traces = [structure for structure, count in agreeing.items() if count]
-    return next(iter([*fitting, *walked, *cut_in_first_traces]), None)
+    walked = [found for file in by_start.values() if (found := evidence.walk(file))]
+    if whole := [structure for structure in walked if not structure.leftover]:
+        return whole[0]
+    if files and options.format is None:
+        _refuse_other_width(files[0])
+    ending_in_junk = [found for file in files if (found := evidence.before_junk(file))]
+    fitting = [file.structure for file in files if not file.structure.leftover]
+    # One changed byte can make the last header of a whole file look like junk.
+    nearly = [s for s in fitting if any(j.traces + 1 == s.traces for j in ending_in_junk)]
+    cut_in_first_trace = [file.structure for file, count in agreeing.items() if count]
+    return next(iter([*nearly, *walked, *ending_in_junk, *fitting, *cut_in_first_trace]), None)
 
 
-def _starts_in_text(file: TraceFile) -> bool:
-    start = file.structure.start
-    return text.is_unbroken_text(file.location.read(start, start + HEADER_BYTES))
+def _finest(confirmed: Sequence[TraceFile], options: Options) -> Structure:
+    """A multiple of the true length, or a start some traces late, finds true headers too."""
+    file, first = confirmed[0], confirmed[0].structure
+    rivals = [
+        rival.structure
+        for rival in confirmed
+        if rival.structure.start == first.start or rival.headers(np.zeros(1, np.int64)).any()
+    ]
+    for parts in (2, 3, 4) if options.samples is None else ():
+        samples, rest = divmod(
+            first.record_bytes - parts * first.header_bytes, parts * first.form.size
+        )
+        shorter = replace(first, samples=samples)
+        if (
+            samples > 0
+            and not rest
+            and evidence.agreeing_headers(replace(file, structure=shorter), False) > 3
+        ):
+            rivals.append(shorter)
+    covering = [
+        s
+        for s in rivals
+        if s.start <= first.start
+        and not first.record_bytes % s.record_bytes
+        and not (first.start - s.start) % s.record_bytes
+    ]
+    return min(covering, key=lambda s: (s.record_bytes, s.start, s.leftover))
 
 
-def _agreeing_headers(file: TraceFile, declared: bool) -> int:
-    """How many sampled headers there are, if all are alike, and else 0."""
+def _refuse_other_width(file: TraceFile) -> None:
     structure = file.structure
-    indices = spread(structure.traces + (structure.leftover >= HEADER_BYTES), _PROBES)
-    headers = file.read_at(structure.position(indices), HEADER_BYTES)
-    # Padding traces have blank headers, but so has any wrong structure among silent samples.
-    headers = headers[headers.any(axis=1)] if declared else headers
-    signatures = headers[:, _SIGNATURE]
-    if not len(headers) or (signatures != signatures[0]).any():
-        return 0
-    if signatures.any():
-        return len(headers) if len(headers) > 1 or len(indices) == 1 else 0
-    alike = headers.any(axis=1).all() and np.mean(headers == headers[0]) > 0.75
-    return len(headers) if alike else 0
-
-
-def _walk(file: TraceFile) -> Structure | None:
-    """Follow each header's own sample count. None unless that shows traces of several lengths."""
-    structure = file.structure
-    signature = struct.Struct(">HH" if structure.endianness == "big" else "<HH")
-    edges, counts, intervals = [structure.start], set(), set()
-    window, window_start = b"", 0
-    while (position := edges[-1]) + HEADER_BYTES <= structure.stop:
-        if position + HEADER_BYTES > window_start + len(window):
-            window_start = position
-            window = file.location.read(position, min(position + _WALK_WINDOW, structure.stop))
-        count, interval = signature.unpack_from(window, position - window_start + _SIGNATURE.start)
-        intervals.add(interval)
-        if len(intervals - {0}) > 1 or (count, interval) == (0, 0):
-            return None
-        end = position + structure.header_bytes + count * structure.form.size
-        if end > structure.stop:
-            break
-        edges.append(end)
-        counts.add(count)
-    if len(counts) < 2:
-        return None
-    return replace(structure, samples=max(counts), edges=np.array(edges))
+    for name in ("int16", "ieee", "int8", "float64") if structure.container == "segy" else ():
+        other = replace(structure, form=find_format(name))
+        if (
+            not other.leftover
+            and evidence.agreeing_headers(replace(file, structure=other), False) > 3
+        ):
+            raise FormatError(
+                f"{file.location} has format code {structure.form.code}, but its trace headers "
+                f"lie as if each sample had {counted(other.form.size, 'byte')}: state the true "
+                f"format, such as `format={name!r}`."
+            )
 
 
 def _truncated(
@@ -138,12 +131,13 @@ def _truncated(
             f"{source} is truncated, or claims too many samples ({structure.samples}): {found}. "
             "Copy it again, or pass `samples=NUMBER`."
         )
+    problem = "ends in bytes that are no trace" if structure.most_traces else "is truncated"
     if not options.salvage:
         raise FormatError(
-            f"{source} is truncated: {found}. Copy it again, or pass `salvage=True` to read the "
+            f"{source} {problem}: {found}. Copy it again, or pass `salvage=True` to read the "
             "whole traces."
         )
-    findings.departures.append(f"it is truncated: {found}, which `salvage=True` leaves out.")
+    findings.departures.append(f"it {problem}: {found}, which `salvage=True` leaves out.")
 
 
 def _unreadable(

@@ -30,9 +30,6 @@ def file_header(ds: xr.Dataset, plan: ExportPlan, traces: int) -> bytes:
     header = _octets(ds, "file_header") if inherited else _new_header(ds, plan)
     revised = fields.declares_revision_2(header)
     if inherited and plan.verbatim:
-        counted = revised and fields.TRACE_COUNT.read(header, plan.endianness)
-        if counted and traces != ds.attrs["segy"]["traces"]:
-            fields.TRACE_COUNT.write(header, plan.endianness, traces)
         return header.tobytes()
     if inherited and plan.endianness != plan.positions.endianness:
         reverse(header, header.copy(), _REVISION_1 + _REVISION_2 * revised)
@@ -41,8 +38,12 @@ def file_header(ds: xr.Dataset, plan: ExportPlan, traces: int) -> bytes:
 
 
 def file_trailer(ds: xr.Dataset, plan: ExportPlan) -> bytes:
-    kept = {"file_trailer", "file_header", "trace_header"} <= set(ds.variables)
-    return _octets(ds, "file_trailer").tobytes() if kept and plan.container == "segy" else b""
+    """Revision 2's stanzas stay with their file header. Filler stays only in an exact copy."""
+    if not {"file_trailer", "trace_header"} <= set(ds.variables):
+        return b""
+    trailer = _octets(ds, "file_trailer").tobytes()
+    stanzas = plan.container == "segy" and "file_header" in ds and len(set(trailer)) > 1
+    return trailer if plan.verbatim or stanzas else b""
 
 
 def _octets(ds: xr.Dataset, name: str) -> Bytes:

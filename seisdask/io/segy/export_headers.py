@@ -35,11 +35,12 @@ def trace_headers(plan: ExportPlan, values: Values, places: NDArray[np.int64]) -
         for field in (fields.LINE_SEQUENCE, fields.FILE_SEQUENCE, fields.ENSEMBLE):
             field.write(headers, order, places % (2**31 - 1) + 1)
         fields.TRACE_KIND.write(headers, order, 1)
-    for name, field in plan.raw_fields.items():
-        _put_field(plan, headers, name, field, values[name])
-    if "live" in values and fields.TRACE_KIND not in plan.raw_fields.values():
+    # A field that the user has changed has the last word, and one that is as it was has none.
+    edited = {n: f.read(headers, order) != values[n] for n, f in plan.raw_fields.items()}
+    if "live" in values:
         flagged = fields.TRACE_KIND.read(headers, order) == fields.DEAD
-        fields.TRACE_KIND.write(headers, order, fields.DEAD, ~values["live"])
+        stays_blank = plan.verbatim & ~headers.any(axis=1)
+        fields.TRACE_KIND.write(headers, order, fields.DEAD, ~values["live"] & ~stays_blank)
         fields.TRACE_KIND.write(headers, order, 1, values["live"] & flagged)
     if not plan.verbatim:
         _put_counts(plan, headers)
@@ -51,6 +52,9 @@ def trace_headers(plan: ExportPlan, values: Values, places: NDArray[np.int64]) -
         _put_field(
             plan, headers, name, field, values[name] / unit if name == "offset" else values[name]
         )
+    for name, field in plan.raw_fields.items():
+        kept = field.read(headers, order)
+        _put_field(plan, headers, name, field, np.where(edited[name], values[name], kept))
     return headers
 
 

@@ -11,6 +11,7 @@ from seisdask.core.blocks import beside
 from seisdask.core.execution import gather
 from seisdask.core.schema import origin
 from seisdask.errors import DatasetError
+from seisdask.io.lazy import is_as_read
 from seisdask.io.segy.export_plan import ExportPlan
 from seisdask.io.segy.fields import TRACE_SAMPLES
 from seisdask.io.segy.structure import Indices
@@ -65,8 +66,11 @@ def order_traces(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order
     if "trace_index" not in ds.variables or (flat and "inline" not in ds.variables):
         places = np.arange(np.prod(shape, dtype=np.int64), dtype=dtype).reshape(shape)
     else:
-        [index] = gather([beside(ds, "trace_index", traces)], "Ordering traces")
-        present = index >= 0
+        # A cell that was empty and has been made live, as by interpolation, gets a trace.
+        edited = "live" in ds.variables and not is_as_read(ds["live"].variable)
+        names = ["trace_index", *["live"] * edited]
+        index, *live = gather([beside(ds, name, traces) for name in names], "Ordering traces")
+        present = (index >= 0) | np.any(live, axis=0)
         found = index[present]
         if plan.verbatim and "padding_index" in ds.variables:
             outside = ds["padding_index"].to_numpy()
@@ -94,7 +98,7 @@ def order_traces(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order
 def _ranks(positions: Indices, dtype: Any) -> NDArray[Any]:
     ranks = np.arange(len(positions), dtype=dtype)
     order = np.argsort(positions, kind="stable")
-    # Repeated positions come from joined files, whose orders cannot be merged.
-    if np.diff(positions[order]).all():
+    # Repeated positions come from joined files, and new cells have none: both go by cell.
+    if np.diff(positions[order]).all() and (positions >= 0).all():
         ranks[order] = ranks.copy()
     return ranks

@@ -7,18 +7,18 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from seisdask.core.messages import warn
-from seisdask.core.schema import AS_READ, origin, sample_interval, trace_dims, vertical_axis
-from seisdask.core.schema import vertical_dim as find_vertical_dim
+from seisdask.core.history import history_of
+from seisdask.core.schema import origin, sample_interval, trace_dims, vertical_axis, vertical_dim
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.segy import fields
+from seisdask.io.lazy import is_as_read
+from seisdask.io.segy import fields, ibm
 from seisdask.io.segy.fields import HEADER_BYTES, Endianness, Field, find_field
 from seisdask.io.segy.positions import STANDARD, Positions
-from seisdask.io.segy.samples import FORMATS, IEEE, SampleFormat, find_format
-from seisdask.io.segy.scalars import choose_scalars
+from seisdask.io.segy.samples import FORMATS, IBM, IEEE, SampleFormat, find_format
 
 Container = Literal["segy", "su"]
 _KEYS = {"inline": fields.INLINE, "crossline": fields.CROSSLINE, "offset": fields.OFFSET}
+_ALIASES = {"shot": "FieldRecord", "channel": "TraceNumber", "cdp": "CDP"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ExportPlan:
     raw_fields: Mapping[str, Field]  # variables that name their own place in the header
     positions: Positions  # as they lie in the source's headers
     source_container: Container
-    # The samples and their axis are the source's, so its headers stand, true or not.
+    # This is the whole source, unprocessed, so its headers stand, true or not.
     verbatim: bool
 
     @property
@@ -55,7 +55,7 @@ class ExportPlan:
 def plan_export(
     ds: xr.Dataset, container: Container, format: int | str | None, endianness: Endianness | None
 ) -> ExportPlan:
-    dim = find_vertical_dim(ds)
+    dim = vertical_dim(ds)
     _check_headers(ds)
     has_headers = "trace_header" in ds.variables
     source: Mapping[str, Any] = ds.attrs.get("segy", {}) if has_headers else {}
@@ -63,8 +63,7 @@ def plan_export(
     source_form = FORMATS.get(source.get("format", 0), IEEE)
     source_container = source.get("container", container)
     amplitude = ds["amplitude"]
-    as_read = bool(source) and amplitude.encoding.get(AS_READ, False)
-    as_read = as_read and amplitude.dtype == source_form.dtype
+    as_read = bool(source) and is_as_read(amplitude.variable) and _holds(source_form, amplitude)
 
     form = find_format(format) if format is not None else source_form if as_read else IEEE
     if container == "su":
@@ -82,16 +81,15 @@ def plan_export(
     same_axis = same_axis and np.allclose(
         [first, interval or 0], [source["first"], source["interval"] or 0], rtol=1e-7, atol=1e-8
     )
+    sizes = {str(name): size for name, size in amplitude.sizes.items() if name != dim}
+    whole = same_axis and sizes == source["sizes"] and len(history_of(ds)) == 1
     positions = _positions(ds, source, source_order, container)
     unit = source.get("vertical_unit", 1.0) if dim == source.get("domain") else 1.0
     if dim == "depth" and positions.unit == "ft":  # Byte 3255 speaks for depths too.
         unit = positions.metres_per_unit
-    raw_fields = {
-        str(name): find_field(variable.attrs["header_field"], ds.sizes.get("header_byte", 240))[1]
-        for name, variable in ds.data_vars.items()
-        if "header_field" in variable.attrs
-    }
-    plan = ExportPlan(
+    raw_fields = _raw_fields(ds)
+    keys = _keys(ds, source if container == source_container else {})
+    return ExportPlan(
         container=container,
         endianness=order,
         form=form,
@@ -100,14 +98,42 @@ def plan_export(
         interval=round((interval or 0) / unit * 1000, 6),
         first=first / unit,
         vertical_unit=unit,
-        keys={name: key for name, key in _keys(ds, source).items() if name not in raw_fields},
+        keys={name: key for name, key in keys.items() if name not in raw_fields},
         raw_fields=raw_fields,
         positions=positions,
         source_container=source_container,
-        verbatim=bool(stays and same_axis and format is None and order == source_order),
+        verbatim=bool(stays and whole and format is None and order == source_order),
     )
-    _check_axis(plan, dim)
-    return plan
+
+
+def _holds(form: SampleFormat, amplitude: xr.DataArray) -> bool:
+    """An edit in memory leaves no other sign than values which IBM cannot hold."""
+    if amplitude.dtype != form.dtype:
+        return False
+    if form != IBM or not isinstance(amplitude.variable._data, np.ndarray):
+        return True
+    values = amplitude.to_numpy().reshape(-1, amplitude.shape[-1])
+    words = np.empty(values.shape, np.uint32)
+    ibm.encode(values, words)
+    return np.array_equal(ibm.decode(words), values)
+
+
+def _raw_fields(ds: xr.Dataset) -> dict[str, Field]:
+    """Variables that name their field, and, for new headers, those named like one."""
+    specs = {
+        str(n): v.attrs["header_field"]
+        for n, v in ds.variables.items()
+        if "header_field" in v.attrs
+    }
+    if "trace_header" not in ds.variables:
+        named = {
+            **{name: name for name in fields.standard_fields() if name != "offset"},
+            **_ALIASES,
+        }
+        specs = {name: spec for name, spec in named.items() if name in ds.variables} | specs
+    return {
+        name: find_field(spec, ds.sizes.get("header_byte", 240))[1] for name, spec in specs.items()
+    }
 
 
 def _check_headers(ds: xr.Dataset) -> None:
@@ -143,25 +169,9 @@ def _positions(
         read = Positions.from_description(order, source["positions"])
     places = {name: key for name, key in (STANDARD | dict(read.fields)).items() if name in ds}
     if container == "su":  # Its bytes 181 and on hold other things.
+        if "x" in places and "source_x" not in places:
+            places |= {axis: STANDARD[f"source_{axis}"] for axis in "xy" if axis in places}
         places = {name: key for name, key in places.items() if key.byte < 181}
     units = {ds[name].attrs.get("units", read.units) for name in places}
     unit = read.unit if units <= {read.units} else "degrees" if "degrees" in units else "m"
     return Positions(order, places, unit, read.scalar)
-
-
-def _check_axis(plan: ExportPlan, dim: str) -> None:
-    if plan.verbatim:
-        return
-    if plan.container == "su" and plan.needs_revision_2:
-        raise DatasetError(
-            f"an SU header cannot hold {plan.samples} samples at an interval of "
-            f"{plan.interval / 1000:g}: resample, or save as SEG-Y."
-        )
-    first = np.array([[plan.first]])
-    scalar = choose_scalars(first, 2**15 - 1) if plan.container == "segy" else np.ones(1)
-    step = float(fields.scaled(np.ones(1), scalar)[0])
-    if abs((written := round(plan.first / step) * step) - plan.first) > 1e-6:
-        warn(
-            f"the 16 bits at header byte 109 cannot hold a first {dim} of {plan.first:g}, so "
-            f"{written:g} is written. Cut the data at a whole number to avoid that."
-        )

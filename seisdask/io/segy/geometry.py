@@ -1,10 +1,8 @@
 """Finds a file's line numbers, and from them its grid."""
 
-import bisect
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +12,11 @@ from seisdask.io.lazy import Selection, as_array
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Endianness, Field, find_field
 from seisdask.io.segy.grid import Arrangement, NoGrid, arrange
+from seisdask.io.segy.guess import guess_grid
 from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.padding import find_padding
 from seisdask.io.segy.scan import HeaderScan
-from seisdask.io.segy.structure import Indices, TraceFile
+from seisdask.io.segy.structure import Indices
 
 Keys = Mapping[str, Field]
 
@@ -100,7 +100,7 @@ def find_geometry(
         lines = {dim: keys[dim] for dim in ("inline", "crossline")}
         found: Geometry | NoGrid = NoGrid("that layout was asked for")
         if options.layout != "traces":
-            found = _guess(scan, keys) or _scanned(scan, keys, trust)
+            found = _guess(scan, keys) or _guess(scan, lines) or _scanned(scan, keys, trust)
         where = f"bytes {lines['inline'].byte} and {lines['crossline'].byte}"
         if isinstance(found, Geometry):
             _report_grid(found, where, trust, findings)
@@ -144,11 +144,10 @@ def _report_grid(geometry: Geometry, where: str, trust: str, findings: Findings)
 
 
 def _scanned(scan: HeaderScan, keys: Keys, trust: str) -> Geometry | NoGrid:
-    offsets = scan.sampled(keys["offset"]) if "offset" in keys else np.zeros(1)
-    if not scan.is_cheap and trust != "forced" and 2 * len(np.unique(offsets)) > len(scan.sample):
-        return NoGrid("its offsets are irregular")
+    if not scan.is_cheap and trust != "forced" and _has_irregular_gathers(scan, keys):
+        return NoGrid("its gathers do not share a regular set of offsets")
     columns = {dim: scan.column(key) for dim, key in keys.items()}
-    padding = _padding(scan.file, columns)
+    padding = find_padding(scan.file, columns["inline"], columns["crossline"])
     kept = np.delete(np.arange(scan.file.structure.traces), padding)
     found = arrange({dim: values[kept] for dim, values in columns.items()}, kept, trust=trust)
     if isinstance(found, NoGrid):
@@ -156,62 +155,21 @@ def _scanned(scan: HeaderScan, keys: Keys, trust: str) -> Geometry | NoGrid:
     return Geometry(found, {dim: keys[dim] for dim in found.sizes}, padding)
 
 
-def _padding(file: TraceFile, columns: Mapping[str, NDArray[Any]]) -> Indices:
-    inline, crossline = columns["inline"] == 0, columns["crossline"] == 0
-    unnumbered = np.flatnonzero(inline & crossline)
-    # Where numbering starts at zero, the corner is a cell like any other.
-    in_use = (inline & ~crossline).any() and (crossline & ~inline).any()
-    if in_use or len(unnumbered) == len(inline):
-        return unnumbered[:0]
-    structure = file.structure
-    step = max(2**24 // structure.record_bytes, 1)
-    for start in range(0, len(unnumbered), step):
-        records = file.records(unnumbered[start : start + step])
-        dead = fields.TRACE_KIND.read(records, structure.endianness) == fields.DEAD
-        if (records[:, structure.header_bytes :].any(axis=1) & ~dead).any():
-            return unnumbered[:0]
-    return unnumbered
+def _has_irregular_gathers(scan: HeaderScan, keys: Keys) -> bool:
+    """Saves scanning large field data whose traces merely carry their bin's numbers."""
+    if "offset" not in keys or 2 * len(np.unique(scan.sampled(keys["offset"]))) <= len(scan.sample):
+        return False
+    cells = math.prod(
+        np.ptp(scan.sampled(keys[dim]).astype(float)) + 1 for dim in ("inline", "crossline")
+    )
+    return bool(2 * cells < scan.file.structure.traces)
 
 
 def _guess(scan: HeaderScan, keys: Keys) -> Geometry | None:
-    """A full, sorted grid, from the headers along its edges. None where a scan is better."""
-    if scan.is_cheap:
+    found = None if scan.is_cheap else guess_grid(scan, keys)
+    if found is None:
         return None
-    file = scan.file
-    count, order = file.structure.traces, file.structure.endianness
-    used = dict(keys)
-    if "offset" in used and len(np.unique(scan.sampled(used["offset"]))) == 1:
-        del used["offset"]
-
-    def run_length(key: Field) -> int:
-        """Traces until the key first changes. Doubling finds a change before any repeat."""
-
-        def differs(index: int) -> bool:
-            return bool(key.read(file.headers(np.array([index])), order) != scan.sampled(key)[0])
-
-        reach = next((2**n for n in range(count.bit_length()) if differs(min(2**n, count - 1))), 0)
-        stop = min(reach, count - 1)
-        return bisect.bisect_left(range(stop), True, reach // 2, key=differs) if reach else count
-
-    strides = {dim: run_length(key) for dim, key in used.items()}
-    nested = sorted(strides, key=strides.__getitem__)
-    spans = dict(zip(nested, [*(strides[dim] for dim in nested[1:]), count], strict=True))
-    sizes = {dim: spans[dim] // strides[dim] for dim in used}
-    if math.prod(sizes.values()) != count or max(sizes.values()) > 2**16:
-        return None
-    labels, signed, origin = {}, [], 0
-    for dim, key in used.items():
-        axis = key.read(file.headers(np.arange(sizes[dim]) * strides[dim]), order)
-        falling = axis[-1] < axis[0]
-        labels[dim] = axis[::-1] if falling else axis
-        if not (labels[dim][1:] > labels[dim][:-1]).all():
-            return None
-        expected = axis[scan.indices // strides[dim] % sizes[dim]]
-        if (scan.sampled(key) != expected).any():
-            return None
-        signed.append(-strides[dim] if falling else strides[dim])
-        origin += (sizes[dim] - 1) * strides[dim] * int(falling)
-    return Geometry(Arrangement(sizes, labels, tuple(signed), origin), used, guessed=True)
+    return Geometry(found, {dim: keys[dim] for dim in found.sizes}, guessed=True)
 
 
 def misplaced(

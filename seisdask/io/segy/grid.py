@@ -60,6 +60,8 @@ def arrange(
     area = fill > _DENSE or (trust != "low" and fill > _SPARSE and occupied > 2 * sum(lines))
     if not (area or (trust == "forced" and (fill > _FORCED or math.prod(lines) < 10**6))):
         return NoGrid(f"its traces would fill only {fill:.2%} of {lines[0]} x {lines[1]} cells")
+    if trust == "low" and _rolls_along(cell, lines):
+        return NoGrid("each line starts further on, as shots and their CDPs do")
     if occupied < len(cell) and gather:
         all_labels, all_cells = _cells(keys)
         per_cell = math.prod(len(all_labels[dim]) for dim in gather)
@@ -76,6 +78,14 @@ def arrange(
         count = counted(int(twice.sum()), "duplicate")
         return NoGrid(f"it has {count}, {'the first ' * int(twice.sum() > 1)}at {place}", True)
     return Arrangement(dict(zip(labels, shape, strict=True)), labels, table=table.reshape(shape))
+
+
+def _rolls_along(cell: Indices, lines: list[int]) -> bool:
+    row, column = np.divmod(cell, lines[1])
+    starts = np.full(lines[0], lines[1])
+    np.minimum.at(starts, row, column)
+    steps = np.diff(starts)
+    return bool(steps.size and ((steps > 0).all() or (steps < 0).all()))
 
 
 def _cells(keys: Mapping[str, NDArray[Any]]) -> tuple[dict[str, NDArray[Any]], Indices]:

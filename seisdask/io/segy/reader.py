@@ -20,6 +20,7 @@ from seisdask.io.location import Location, Stat
 from seisdask.io.segy import blocks, fields
 from seisdask.io.segy.departures import headers_hold_data, structure_departures
 from seisdask.io.segy.detection import detect
+from seisdask.io.segy.evidence import walk
 from seisdask.io.segy.geometry import Geometry, find_geometry, key_candidates
 from seisdask.io.segy.grid import Arrangement
 from seisdask.io.segy.options import Findings, Options
@@ -27,30 +28,28 @@ from seisdask.io.segy.positions import Positions, find_positions
 from seisdask.io.segy.samples import IBM
 from seisdask.io.segy.scan import HeaderScan
 from seisdask.io.segy.structure import TraceFile
-from seisdask.io.segy.vertical import Vertical, delay_name, delays, find_vertical
+from seisdask.io.segy.vertical import Claims, Vertical, delay_name, delays, find_vertical
 
 
 def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
     options, findings = Options(**stated), Findings()
-    file = detect(source, stat, options, findings)
-    structure = file.structure
+    scan, geometry = _scanned(detect(source, stat, options, findings), options, findings)
+    file, structure = scan.file, scan.file.structure
     file_header = source.read(0, structure.start)
-    scan = HeaderScan(file, options.scan)
     garbled = headers_hold_data(scan.sample)
     headers = scan.sample[:1] if garbled else scan.sample
-    findings.departures += structure_departures(file, file_header, headers, options)
-
-    candidates = [] if garbled and options.layout != "grid" else key_candidates(scan, options)
-    scan.want(key for keys, _ in candidates for key in keys.values())
-    geometry = find_geometry(scan, candidates, options, findings)
+    findings.departures[:0] = structure_departures(file, file_header, headers, options)
     if garbled:
         findings.departures.append(
             "its trace headers disagree so widely that only the first is believed. If the trace "
             "length is wrong, override it with `samples=NUMBER`."
         )
         first = float(delays(headers[0], structure.endianness, structure.container))
-    delay_range = (first, first) if garbled else scan.delay_range()
-    vertical = find_vertical(structure, file_header, headers, delay_range, options, findings)
+    claims = Claims(
+        (first, first) if garbled else scan.delay_range(geometry.padding),
+        [] if garbled else scan.distinct(fields.TRACE_INTERVAL),
+    )
+    vertical = find_vertical(structure, file_header, headers, claims, options, findings)
     positions = find_positions(
         structure, file_header, headers, geometry.keys.values(), options, findings
     )
@@ -59,10 +58,8 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
     itemsize = max(structure.form.size, np.dtype(structure.form.dtype).itemsize)
     trace_bytes = structure.header_bytes - fields.HEADER_BYTES + structure.samples * itemsize
     tile = trace_tile(tuple(geometry.arrangement.sizes.values()), trace_bytes)
-    settled = scan.is_complete or garbled or vertical.varies
-    overridden = (options.delay_ms, options.first_depth) != (None, None)
-    assumed_delay = None if settled or overridden else delay_range[0]
-    reader = blocks.TraceReader(file, geometry, tile, token, assumed_delay)
+    assumed = {} if scan.is_complete or garbled else _assumptions(scan, claims, options)
+    reader = blocks.TraceReader(file, geometry, tile, token, assumed, bool(scan.sample.any()))
 
     for departure in findings.departures:
         warn(f"{source}: {departure}")
@@ -75,6 +72,37 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
             "history": [history_entry("open", opened)],
         },
     )
+
+
+def _scanned(file: TraceFile, options: Options, findings: Findings) -> tuple[HeaderScan, Geometry]:
+    scan = HeaderScan(file, options.scan)
+    asked = options.layout == "grid" or options.inline_byte is not None
+    candidates = (
+        key_candidates(scan, options) if asked or not headers_hold_data(scan.sample) else []
+    )
+    scan.want(key for keys, _ in candidates for key in keys.values())
+    if scan.is_cheap:
+        scan.complete()
+    # A few odd lengths can add up to whole traces, and so escape the first look at the file.
+    fixed = file.structure.edges is None and options.samples is None
+    if fixed and len(scan.distinct(fields.TRACE_SAMPLES)) > 1:
+        walked = walk(file)
+        if walked and not walked.leftover:
+            return _scanned(replace(file, structure=walked), options, findings)
+    return scan, find_geometry(scan, candidates, options, findings)
+
+
+def _assumptions(scan: HeaderScan, claims: Claims, options: Options) -> dict[str, float]:
+    """What the sampled headers agree on, and no option has settled."""
+    counts, (earliest, latest) = scan.distinct(fields.TRACE_SAMPLES), claims.delay_range
+    assumed = {}
+    if earliest == latest and (options.delay_ms, options.first_depth) == (None, None):
+        assumed["delay"] = earliest
+    if len(claims.intervals) == 1 and (options.interval_ms, options.depth_step) == (None, None):
+        assumed["interval"] = claims.intervals[0]
+    if len(counts) == 1 and options.samples is None:
+        assumed["sample count"] = counts[0]
+    return assumed
 
 
 def _variables(
@@ -99,6 +127,7 @@ def _variables(
     add("amplitude", partial(blocks.amplitude, structure), structure.form.dtype, along_trace)
     variables["amplitude"].encoding[AS_READ] = True
     add("live", partial(blocks.live, order), bool)
+    variables["live"].encoding[AS_READ] = True
     for name in positions.fields:
         decode = partial(blocks.position, positions, name)
         add(name, decode, np.float64, units=positions.units, long_name=POSITIONS[name])
@@ -177,6 +206,7 @@ def _description(
         "format": structure.form.code,
         "traces": structure.traces,
         "samples": structure.samples,
+        "sizes": dict(geometry.arrangement.sizes),
         "domain": vertical.dim,
         "first": vertical.first,
         "interval": vertical.interval,

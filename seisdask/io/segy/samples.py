@@ -94,6 +94,14 @@ def encode(samples: NDArray[Any], raw: Bytes, form: SampleFormat, endianness: En
         raw[...] = wide[..., _top_bytes(endianness)].reshape(raw.shape)
 
 
+def refuse_rounding_to_zero(samples: NDArray[Any], form: SampleFormat) -> None:
+    rounded = samples.dtype.kind == "f" and np.dtype(form.dtype).kind != "f"
+    if rounded and 0 < (peak := np.abs(samples).max()) <= 0.5:
+        raise DatasetError(
+            f"samples of up to {peak:g} would all round to zero as {form.name}: scale them first."
+        )
+
+
 def _top_bytes(endianness: Endianness) -> slice:
     return slice(0, 3) if endianness == "big" else slice(1, 4)
 

@@ -11,7 +11,7 @@ from seisdask.core.sampling import spread
 from seisdask.io.location import DiskLocation
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Field
-from seisdask.io.segy.structure import TraceFile
+from seisdask.io.segy.structure import Indices, TraceFile
 from seisdask.io.segy.vertical import delays
 
 # Files up to these sizes are always scanned, which leaves nothing to guess.
@@ -35,7 +35,8 @@ class HeaderScan:
         self.is_complete = False
         self._wanted: set[Field] = set()
         self._columns: dict[Field, NDArray[Any]] = {}
-        self._delays: set[float] = set()
+        self._delays = np.empty(0)
+        self._seen: dict[Field, set[int]] = {}
 
     def want(self, wanted: Iterable[Field]) -> None:
         self._wanted.update(wanted)
@@ -44,33 +45,41 @@ class HeaderScan:
         return field.read(self.sample, self.file.structure.endianness)
 
     def column(self, field: Field) -> NDArray[Any]:
-        self._scan()
+        self.complete()
         return self._columns[field]
 
-    def delay_range(self) -> tuple[float, float]:
+    def distinct(self, field: Field) -> list[int]:
+        """The values other than zero that a sample count or interval takes, in all that was seen."""
+        return sorted({*self.sampled(field).tolist(), *self._seen.get(field, ())} - {0})
+
+    def delay_range(self, padding: Indices) -> tuple[float, float]:
         """Of the traces that hold data: in all headers if they are scanned, else in the sample."""
-        if self.is_cheap:
-            self._scan()
-        found = self._delays or self._extreme_delays(self.sample) or {0.0}
-        return min(found), max(found)
+        found = (
+            np.delete(self._delays, padding) if self.is_complete else self._delays_of(self.sample)
+        )
+        found = found[~np.isnan(found)]
+        return (float(found.min()), float(found.max())) if found.size else (0.0, 0.0)
 
-    def _extreme_delays(self, headers: Bytes) -> set[float]:
-        structure = self.file.structure
-        found = delays(headers, structure.endianness, structure.container)
-        found = found[~is_filler(headers, structure.endianness)]
-        return {float(found.min()), float(found.max())} if found.size else set()
+    def _delays_of(self, headers: Bytes) -> NDArray[np.float64]:
+        order, container = self.file.structure.endianness, self.file.structure.container
+        return np.where(is_filler(headers, order), np.nan, delays(headers, order, container))
 
-    def _scan(self) -> None:
+    def complete(self) -> None:
         if self.is_complete:
             return
         structure = self.file.structure
         self._columns = {field: np.empty(structure.traces, field.dtype) for field in self._wanted}
+        self._delays = np.empty(structure.traces)
+        self._seen = {fields.TRACE_SAMPLES: set(), fields.TRACE_INTERVAL: set()}
         label = f"Scanning {self.file.location.name}"
         with track(label, structure.traces * structure.record_bytes) as advance:
             for start, headers in self._windows():
+                rows = slice(start, start + len(headers))
                 for field, column in self._columns.items():
-                    column[start : start + len(headers)] = field.read(headers, structure.endianness)
-                self._delays |= self._extreme_delays(headers)
+                    column[rows] = field.read(headers, structure.endianness)
+                for field, seen in self._seen.items():
+                    seen.update(field.read(headers, structure.endianness).tolist())
+                self._delays[rows] = self._delays_of(headers)
                 advance(len(headers) * structure.record_bytes)
         self.is_complete = True
 

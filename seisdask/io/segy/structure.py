@@ -24,6 +24,8 @@ class Structure:
     header_bytes: int = HEADER_BYTES
     # Where each trace starts and the last one ends, if their lengths vary.
     edges: Indices | None = field(default=None, compare=False, repr=False)
+    most_traces: int | None = None  # where what follows them is not traces
+    has_filler: bool = False  # after ``stop``, which no header announces
 
     @property
     def record_bytes(self) -> int:
@@ -33,11 +35,14 @@ class Structure:
     def traces(self) -> int:
         if self.edges is not None:
             return len(self.edges) - 1
-        return max(self.stop - self.start, 0) // self.record_bytes
+        return self.most_traces or max(self.stop - self.start, 0) // self.record_bytes
 
     @property
     def leftover(self) -> int:
-        return self.stop - int(self.position(np.array(self.traces)))
+        return self.stop - self.position_of(self.traces)
+
+    def position_of(self, index: int) -> int:
+        return int(self.position(np.array(index)))
 
     def position(self, indices: Indices) -> Indices:
         if self.edges is not None:

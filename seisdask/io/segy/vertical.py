@@ -1,7 +1,7 @@
 """The vertical axis of a file: its interval and its start."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -34,6 +34,13 @@ class Vertical:
         return {self.dim: xr.Variable(self.dim, values, {"units": VERTICAL_UNITS[self.dim]})}
 
 
+class Claims(NamedTuple):
+    """What all the trace headers that were looked at say."""
+
+    delay_range: tuple[float, float]
+    intervals: list[int]
+
+
 def delays(headers: Bytes, endianness: Endianness, container: str) -> NDArray[np.float64]:
     """SU has no time scalar: its byte 215 means something else."""
     scalar = fields.TIME_SCALAR.read(headers, endianness) if container == "segy" else 0
@@ -44,7 +51,7 @@ def find_vertical(
     structure: Structure,
     file_header: bytes,
     headers: Bytes,
-    delay_range: tuple[float, float],
+    claims: Claims,
     options: Options,
     findings: Findings,
 ) -> Vertical:
@@ -62,6 +69,13 @@ def find_vertical(
     if interval is None:
         claimed = _interval(structure, file_header, headers, interval_option, findings)
         interval = claimed and claimed / 1000 * unit
+        if len(claims.intervals) > 1 and claimed:
+            findings.departures.append(
+                f"its traces claim different intervals at byte 117, from {claims.intervals[0]} to "
+                f"{claims.intervals[-1]}, and all are put on an axis of {claimed:g}. Tell them "
+                f"apart with traces.select by byte 117, and state each `{interval_option}=NUMBER`."
+            )
+    delay_range = claims.delay_range
     varies = first is None and delay_range[0] != delay_range[1]
     if varies:
         findings.departures.append(

@@ -16,6 +16,7 @@ from seisdask.io.location import DiskLocation, Location
 from seisdask.io.segy import ibm, samples
 from seisdask.io.segy.export_file_header import file_header, file_trailer
 from seisdask.io.segy.export_headers import trace_headers
+from seisdask.io.segy.export_losses import check_losses
 from seisdask.io.segy.export_order import Spans, order_traces
 from seisdask.io.segy.export_plan import Container, ExportPlan, plan_export
 from seisdask.io.segy.fields import Bytes, Endianness
@@ -38,6 +39,7 @@ def write_segy(
 ) -> list[Tally]:
     container: Container = "su" if target.suffix == ".su" else "segy"
     plan = plan_export(ds, container, format, endianness)
+    check_losses(ds, plan)
     traces = whole_traces(ds)
     order = order_traces(ds, traces, plan)
     head, trailer = file_header(ds, plan, order.count), file_trailer(ds, plan)
@@ -110,6 +112,7 @@ def _write_block(
     amplitude, originals = by_cell.pop("amplitude"), by_cell.pop("ibm_raw", None)
     if originals is not None and not (originals if any(originals.strides) else originals[:1]).any():
         originals = None
+    samples.refuse_rounding_to_zero(amplitude, plan.form)
     values = {name: array[rows] for name, array in by_cell.items()}
     headers = trace_headers(plan, values, places)
     step = max(_PIECE_BYTES // plan.record_bytes, 1)

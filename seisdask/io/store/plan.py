@@ -17,6 +17,7 @@ from seisdask.core.history import content_token, plain
 from seisdask.core.schema import AS_READ, VERTICAL_UNITS
 from seisdask.core.tiling import BLOCK_BYTES, trace_tile
 from seisdask.errors import DatasetError
+from seisdask.io.lazy import is_as_read
 from seisdask.io.store.layout import ArrayLayout, Preset, choose_layout
 from seisdask.io.store.manifest import FORMAT_KEY, MANIFEST_KEY, METADATA, UNFINISHED, to_json
 
@@ -61,7 +62,7 @@ def plan_store(ds: xr.Dataset, preset: Preset) -> Plan:
         traits = {
             "coordinate": name in ds.coords,
             "loaded": variable.chunks is None and (small or name in ds.coords),
-            AS_READ: bool(variable.encoding.get(AS_READ)),
+            AS_READ: is_as_read(variable),
         }
         arrays[str(name)] = _plan_array(variable, tile, preset, traits)
     attrs = plain({k: v for k, v in ds.attrs.items() if k not in (FORMAT_KEY, MANIFEST_KEY)})

@@ -145,7 +145,7 @@ def _described(table: _Table, described: Mapping[str, Any]) -> xr.Dataset:
     used = {dim for dims in groups for dim in dims}
     groups |= {(n,) for n, about in described.items() if about["dims"] == [n] and n not in used}
     rows = table.rows_by_dims(sorted(groups))
-    labels = {
+    labels: dict[tuple[Dims, str], NDArray[Any]] = {
         (dims, dim): table.values(dim, rows[dims], described.get(dim, {}).get("dtype", "int64"))
         for dims in rows
         for dim in dims

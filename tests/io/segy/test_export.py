@@ -151,7 +151,7 @@ def test_unnormalised_words_survive_but_never_hide_an_edit(tmp_path, export):
     (tmp_path / "odd.sgy").write_bytes(content)
     ds = sd.open(tmp_path / "odd.sgy")
     ds["amplitude"][0, 1] = 2
-    export(ds)
+    export(ds, format="ibm")
     assert (tmp_path / "out.sgy").read_bytes()[3840:3848].hex() == "42010000" + "41200000"
 
 
@@ -185,3 +185,53 @@ def test_failed_export_says_why_and_keeps_the_old_file(cube, tmp_path, change, o
 def test_export_from_worker_processes(cube, client, tmp_path):
     sd.save(cube.chunk(inline=1, crossline=3), tmp_path / "out.sgy")
     assert (tmp_path / "out.sgy").read_bytes() == (tmp_path / "cube.sgy").read_bytes()
+
+
+def test_cells_that_were_filled_in_get_traces(tmp_path, export):
+    keys = {byte: values[1:] for byte, values in KEYS.items()}
+    ragged = sd.open(write_segy(tmp_path / "ragged.sgy", ramp(11), keys))
+    file = export(ragged.assign(amplitude=ragged["amplitude"] + 1, live=ragged["live"] | True))
+    assert (column(file, 193), file.trace[0].tolist()) == (KEYS[193].tolist(), [1] * 12)
+
+
+def test_subset_states_what_the_reader_was_told(tmp_path, export):
+    path = write_segy(tmp_path / "a.sgy", ramp(12), HEADERS | {115: 99}, binary={3225: ("H", 1)})
+    ds = sd.open(path, format=5, interval_ms=2, coordinate_scalar=-10, samples=12)
+    file = export(ds.isel(inline=[0]))
+    assert (int(file.format), file.samples[1], column(file, 115)[0]) == (5, 2, 12)
+    assert sd.open(tmp_path / "out.sgy")["x"][0, 0] == ds["x"][0, 0]
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_samples_swapped_in_place_count_as_processed(cube, export, loaded):
+    cube = cube.load() if loaded else cube
+    edited = cube.assign(amplitude=cube["amplitude"].copy(data=cube["amplitude"].data / 3))
+    assert int(export(edited).format) == 5
+    assert int(export(cube.chunk(inline=1), "same.sgy").format) == 1
+
+
+def test_edited_field_wins_over_what_was_read_from_it(cube, export):
+    ds = sd.traces.headers(cube, fields=["CDP_X", "CDP_Y"])
+    file = export(ds.assign(CDP_X=ds["CDP_X"].copy(data=np.full((3, 4), 7)), y=ds["y"] + 1))
+    assert (column(file, 181)[0], column(file, 185)[0]) == (7, 678000100)
+
+
+def test_labels_are_written_or_their_loss_is_said(export):
+    def gathers(**labels):
+        amplitude = ((*labels, "time"), np.ones((2, 2, 3)))
+        return xr.Dataset({"amplitude": amplitude}, {**labels, "time": [0.0, 4, 8]})
+
+    file = export(gathers(shot=[7, 8], channel=[1, 2]))
+    assert (column(file, 9), column(file, 13)) == ([7, 7, 8, 8], [1, 2, 1, 2])
+    with pytest.warns(SeisdaskWarning, match="no header field holds azimuth"):
+        export(gathers(cdp=[1, 2], azimuth=[0, 90]), "b.sgy")
+    with pytest.warns(SeisdaskWarning, match="each angle is rounded"):
+        export(gathers(cdp=[1, 2], angle=[2.5, 7.5]), "c.sgy")
+    with pytest.raises(DatasetError, match="merge some offsets"):
+        export(gathers(cdp=[1, 2], offset=[0.9, 1.1]), "d.sgy")
+    with pytest.raises(DatasetError, match="round to zero"):
+        export(gathers(cdp=[1, 2], offset=[1, 2]) / 100, "e.sgy", format="int16")
+
+
+def test_su_keeps_a_stacks_coordinates(cube, export):
+    assert column(export(cube, "out.su"), 73) == HEADERS[181].tolist()

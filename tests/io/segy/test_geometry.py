@@ -144,3 +144,27 @@ def test_wrong_guess_is_caught_on_reading_and_convert_scans(path, large, cli, fa
     found = sd.open("cube.zarr").sel(inline=12, crossline=4)
     assert found["trace_index"] == (334 if fault == "swapped" else 333)
     assert found.get("delay_ms", 20) == 20
+
+
+@pytest.mark.parametrize("numbers", [(-1, -1), (1002, 0), (0, 0)])
+def test_silent_traces_with_unset_numbers_are_padding(path, numbers):
+    keys = cube_keys([1001, 1002], [5001, 5002, 5003])
+    keys = {byte: np.append(keys[byte], [n, n]) for byte, n in zip(keys, numbers, strict=True)}
+    write_segy(path, ramp(8) * (np.arange(8) < 6)[:, None], keys | {109: [100] * 6 + [0, 0]})
+    with pytest.warns(SeisdaskWarning, match="2 of its traces"):
+        ds = sd.open(path)
+    assert (ds["amplitude"].shape, ds["time"][0]) == ((2, 3, 12), 100)
+    assert round_trips(ds, path)
+
+
+def test_rolling_shots_without_geometry_are_no_cube(path):
+    shot, channel = np.divmod(np.arange(480), 24)
+    assert "trace" in sd.open(write_segy(path, ramp(480), {9: shot + 1, 21: shot + channel})).dims
+
+
+@pytest.mark.parametrize("junk", [37, 117])
+@pytest.mark.filterwarnings("ignore:.*interval")
+def test_junk_in_another_field_does_not_hide_a_grid(path, large, junk):
+    noise = np.random.default_rng(0).integers(1, 3000, 600)
+    ds = sd.open(write_segy(path, ramp(600), cube_keys(range(1, 21), range(1, 31)) | {junk: noise}))
+    np.testing.assert_array_equal(ds["amplitude"], ramp(600).reshape(20, 30, 12))

@@ -209,3 +209,73 @@ def test_xarray_engine(path, chunks):
     xr.testing.assert_identical(ds.isel(key).compute(), expected.isel(key).compute())
     sd.save(ds, path.with_name("back.sgy"))
     assert path.with_name("back.sgy").read_bytes() == path.read_bytes()
+
+
+LINE = ramp(120, 100)
+
+
+@pytest.mark.parametrize(
+    ("headers", "binary", "said"),
+    [
+        ({}, {3505: ("h", 1)}, "but there are 0"),  # 3200 bytes are five traces
+        ({115: 260}, {3221: ("H", 260)}, "have 100 samples"),  # two traces in one
+        ({117: np.where(np.arange(120) < 70, 4000, 2000)}, {}, "different intervals"),
+    ],
+)
+def test_claims_that_fit_the_size_by_chance_lose_no_trace(path, headers, binary, said):
+    with pytest.warns(SeisdaskWarning, match=said):
+        ds = sd.open(write_segy(path, LINE, headers, binary=binary))
+    np.testing.assert_array_equal(ds["amplitude"], LINE)
+
+
+def test_odd_lengths_that_add_up_to_whole_traces_are_found(path):
+    traces = [trace[: 60 if 1001 <= i < 1005 else 100] for i, trace in enumerate(ramp(2000, 100))]
+    with pytest.warns(SeisdaskWarning, match="differ in length"):
+        ds = sd.open(write_segy(path, traces))
+    assert ds["sample_count"].values.tolist() == list(map(len, traces))
+
+
+@pytest.mark.parametrize("su", [False, True])
+def test_blank_traces_hide_no_count_and_are_not_live(tmp_path, su):
+    content = bytearray(segy_bytes(LINE, {73: 5, 81: 7}, binary={3221: ("H", 0)}, su=su))
+    start = 0 if su else 3600
+    content[start : start + 1280] = bytes(1280)
+    (path := tmp_path / ("a.su" if su else "a.sgy")).write_bytes(content)
+    ds = sd.open(path)
+    np.testing.assert_array_equal(ds["amplitude"][2:], LINE[2:])
+    assert ds["live"][:3].values.tolist() == [False, False, True]
+    assert np.isnan(ds["source_x"][0])
+    sd.save(ds, path.with_stem("back"))
+    assert path.with_stem("back").read_bytes() == content
+
+
+@pytest.mark.parametrize("filler", [b"\x1a", bytes(512), bytes(1000), b"\x40" * 3200])
+@pytest.mark.parametrize("varying", [False, True])
+@pytest.mark.filterwarnings("ignore:.*differ in length")
+def test_filler_at_the_end_is_no_trace_and_goes_back(path, filler, varying):
+    traces = [trace[: 100 - varying * (i % 7)] for i, trace in enumerate(LINE)]
+    path.write_bytes(segy_bytes(traces) + filler)
+    with pytest.warns(SeisdaskWarning, match="of filler"):
+        ds = sd.open(path)
+    assert ds.sizes["trace"] == 120
+    sd.save(ds, path.with_stem("back"))
+    assert path.with_stem("back").read_bytes() == path.read_bytes()
+
+
+def test_junk_at_the_end_is_counted_and_can_be_salvaged(path):
+    path.write_bytes(segy_bytes(LINE) + np.random.default_rng(0).bytes(5000))
+    with pytest.raises(FormatError, match="120 whole traces of 640 bytes, then 5000 bytes"):
+        sd.open(path)
+    with pytest.warns(SeisdaskWarning):
+        np.testing.assert_array_equal(sd.open(path, salvage=True)["amplitude"], LINE)
+
+
+def test_wrong_sample_width_is_named(path):
+    write_segy(path, ramp(120, 120), code=3, binary={3225: ("H", 1)})
+    with pytest.raises(FormatError, match=r"2 bytes.*`format='int16'`"):
+        sd.open(path)
+
+
+def test_stack_with_coordinates_only_at_the_sources_bytes_has_x_and_y(path):
+    ds = sd.open(write_segy(path, TRACES, {73: np.arange(9) * 25, 77: 3}))
+    assert (ds["x"].values.tolist(), "source_x" in ds) == (list(range(0, 225, 25)), False)
