@@ -1,6 +1,8 @@
 """Chooses where a command's blocks run."""
 
 import logging
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -41,14 +43,15 @@ def running(
         elif workers or memory:
             from distributed import Client
 
-            stack.enter_context(Client(stack.enter_context(_local_cluster(workers, memory))))
+            with _deaf_to_ctrl_c():
+                stack.enter_context(Client(stack.enter_context(_local_cluster(workers, memory))))
         yield
 
 
 def check_running(**options: Any) -> None:
     from dask.utils import parse_bytes
 
-    checked_arguments(running, options, "seisdask")
+    checked_arguments(running, options, "running")
     memory = options.get("memory")
     if options.get("scheduler") and (options.get("workers") or memory):
         raise ParameterError(
@@ -61,6 +64,19 @@ def check_running(**options: Any) -> None:
         too_small = True
     if too_small:
         raise ParameterError(f"`memory={memory}` is no size of 256MiB or more: write one like 4GB.")
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started meanwhile stay deaf. A terminal signals them all, and we end them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _local_cluster(workers: int | None, memory: str | None) -> Any:

@@ -1,6 +1,8 @@
 """Runs a checked recipe. Lazy steps join into one graph, and only what is saved is written."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -55,6 +57,8 @@ class _Runner:
         # What each result is made from, known before it is made.
         self._keys: dict[str, str] = {}
         self._written_by: dict[str, str] = {}
+        self._read: set[str] = set()
+        self._tried: ChainMap[str, xr.Dataset] = ChainMap({}, self._data)
 
     def check(self) -> None:
         """Open the inputs, which is lazy, and check the targets. Nothing is written."""
@@ -80,25 +84,50 @@ class _Runner:
 
     def _check_inputs(self, step: Step) -> None:
         steps = {earlier.name for earlier in self._recipe.steps}
+        sources = step.parameters.get("source", []) if step.method is None else []
+        sources = [sources] if isinstance(sources, str) else sources
         files = [name for name in step.references if name not in steps]
-        sources = step.parameters.get("source") if step.method is None else None
-        for name in [*files, *([sources] if isinstance(sources, str) else [])]:
+        for name in [*files, *sources]:
             if maker := self._written_by.get(locate(name).address):
                 self._keys[name] = self._keys[maker]
+        to_come = any(name in self._keys and name not in self._data for name in sources)
         for name in files:
             if name not in self._keys:
                 self._keys[name] = content_token(self._find(name))
-        if step.method is None and not (isinstance(sources, str) and sources in self._keys):
+        self._read |= {locate(name).address for name in [*files, *sources]} - set(self._written_by)
+        if step.method is None and not to_come:
             self._data[step.name] = self._compute(step)
-            self._keys[str(sources)] = content_token(self._data[step.name])
-        used = [self._keys.get(name) for name in [*step.references, str(sources)]]
+            self._keys[step.name] = content_token(self._data[step.name])
+            return
         called = step.method.name if step.method else "open"
-        self._keys[step.name] = tokenize(__version__, called, repr(step.parameters), used)
+        self._keys[step.name] = self._digest(called, step.input, step.parameters)
+        # A lazy step whose inputs are at hand can be tried now, for the errors that it may raise.
+        inputs = [name for name in step.references if name != step.name]
+        if step.method and step.method.kind == "lazy" and all(n in self._tried for n in inputs):
+            with warnings.catch_warnings(action="ignore"):
+                self._tried[step.name] = self._compute(step, self._tried.__getitem__)
+
+    def _digest(self, *described: Any) -> str:
+        """The same from any working folder: names of data stand as what they are made from."""
+
+        def lasting(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {key: lasting(item) for key, item in value.items()}
+            if isinstance(value, list | tuple):
+                return [lasting(item) for item in value]
+            return self._keys.get(value, value) if isinstance(value, str) else value
+
+        return tokenize(__version__, repr(lasting(described)))
 
     def _check_output(self, step: Step, output: Output) -> None:
         target = output.target
         if earlier := self._written_by.get(target.address):
             raise ParameterError(f"{target} is also written by {earlier}: give each its own name.")
+        if target.address in self._read:
+            raise ParameterError(
+                f"{target} is also an input, which a second run would process again: "
+                "write to another name."
+            )
         self._written_by[target.address] = step.name
         if self._journal.has(target, self._key(step, output)):
             return
@@ -110,7 +139,7 @@ class _Runner:
             check_plot(target, self._overwrite, output.options.get("kind"), create_folders=True)
 
     def _key(self, step: Step, output: Output) -> str:
-        return tokenize(self._keys[step.name], repr(output.options))
+        return self._digest(step.name, output.options)
 
     def _find(self, name: str) -> xr.Dataset:
         if name not in self._data:
@@ -118,11 +147,12 @@ class _Runner:
             self._data[name] = self._compute(step) if step else opening.open(name, **self._reading)
         return self._data[name]
 
-    def _compute(self, step: Step) -> xr.Dataset:
+    def _compute(self, step: Step, find: Callable[[str], xr.Dataset] | None = None) -> xr.Dataset:
+        find = find or self._find
         if step.method is None:
             return opening.open(**{**step.parameters, **self._reading})
-        inputs = [self._find(step.input)] if step.input else []
-        parameters = resolved(options_of(step.method.function), step.parameters, self._find)
+        inputs = [find(step.input)] if step.input else []
+        parameters = resolved(options_of(step.method.function), step.parameters, find)
         return step.method.function(*inputs, **parameters)
 
     def _run_step(self, step: Step) -> None:

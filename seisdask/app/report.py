@@ -1,7 +1,7 @@
 """What commands print on standard output."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -65,7 +65,7 @@ def described(summary: Mapping[str, Any]) -> None:
         _list("Departures from the headers", (as_flags(text) for text in segy["departures"]))
         _list("Guesses", segy["guesses"])
         _list("Text header", (text for text in segy.get("text_header", ()) if text[3:].strip()))
-    _list("History", map(_step, summary["history"]))
+    _list("History", _steps(summary["history"]))
 
 
 def strict_json(value: Any) -> Any:
@@ -85,6 +85,15 @@ def _attributes(attrs: Mapping[Any, Any]) -> None:
                 line(f"  {key}: {item}")
         elif not isinstance(value, Mapping) and (text := _text(value)):
             line(f"  {key}: {text}")
+
+
+def _steps(history: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """Under a step come those that made the data it was given."""
+    for entry in history:
+        yield _step(entry)
+        for name, value in entry.get("parameters", {}).items():
+            if isinstance(value, Mapping) and value.get("history"):
+                yield from (f"  {name}: {text}" for text in _steps(value["history"]))
 
 
 def _step(entry: Mapping[str, Any]) -> str:

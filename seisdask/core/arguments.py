@@ -14,6 +14,7 @@ from seisdask.errors import ParameterError
 Positive = Annotated[float, Gt(0)]
 NonNegative = Annotated[float, Ge(0)]
 Count = Annotated[int, Ge(1)]
+Seed = Annotated[int, Ge(0)]
 
 
 def checked_arguments(
@@ -49,6 +50,8 @@ def _shown(value: object) -> str:
 
 def explain(problem: Mapping[str, Any]) -> str:
     """One of pydantic's complaints, as the end of a sentence."""
+    if problem["type"] == "tuple_type":
+        return "it should be a list"
     if problem["type"] == "missing":
         return "it needs more values"
     message = str(problem["msg"]).removeprefix("Value error, ")

@@ -52,7 +52,11 @@ def method(kind: Kind) -> Callable[[Callable[P, xr.Dataset]], Callable[P, xr.Dat
 
         @functools.wraps(function)
         def recorded(*args: P.args, **kwargs: P.kwargs) -> xr.Dataset:
-            bound = signature.bind(*args, **kwargs)
+            try:
+                bound = signature.bind(*args, **kwargs)
+            except TypeError as error:
+                options = ", ".join(key for key in signature.parameters if key != "ds")
+                raise TypeError(f"{name}: {error}. Its keywords are {options}.") from None
             bound.apply_defaults()
             parameters = dict(bound.arguments)
             inputs = [require_dataset(parameters.pop("ds"), name)] if "ds" in parameters else []

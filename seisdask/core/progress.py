@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 _SHOWN: ContextVar[bool] = ContextVar("progress_shown", default=False)
@@ -27,7 +27,9 @@ def progress(show: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def track(label: str, total_bytes: int, done_bytes: int = 0) -> Iterator[Callable[[int], None]]:
+def track(
+    label: str, total_bytes: int | None, done_bytes: int = 0
+) -> Iterator[Callable[[int], None]]:
     """Yield a function that moves the bar on by a number of bytes."""
     if not (_SHOWN.get() and (sys.stderr.isatty() or "IPython" in sys.modules)):
         yield lambda _: None
@@ -37,13 +39,16 @@ def track(label: str, total_bytes: int, done_bytes: int = 0) -> Iterator[Callabl
     from rich.console import Console
 
     console = Console(stderr=True)
-    display = bars.Progress(
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
+    measured = [
         bars.DownloadColumn(),
         bars.TransferSpeedColumn(),
         bars.TimeRemainingColumn(),
         bars.TextColumn("left"),
+    ]
+    display = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        *(measured if total_bytes is not None else [bars.TimeElapsedColumn()]),
         console=console,
         transient=True,
         redirect_stdout=False,
@@ -54,3 +59,8 @@ def track(label: str, total_bytes: int, done_bytes: int = 0) -> Iterator[Callabl
     with display:
         task = display.add_task(label, total=total_bytes, completed=done_bytes)
         yield lambda size: display.advance(task, size)
+
+
+def working(label: str) -> AbstractContextManager[object]:
+    """For a step whose length is not known beforehand."""
+    return track(label, None)

@@ -1,5 +1,6 @@
 """Header fields as lazy variables."""
 
+import numpy as np
 import xarray as xr
 
 from seisdask.core.schema import require_variables
@@ -13,6 +14,8 @@ def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
     headers = ds["trace_header"]
     name, field = find_field(spec, headers.sizes["header_byte"])
     octets = headers.isel(header_byte=field.span)
+    if octets.dtype != np.uint8:  # Dataset.where makes floats of all variables.
+        octets = octets.fillna(0).astype(np.uint8)
     values: xr.DataArray = xr.apply_ufunc(
         Field(1, field.dtype).read,
         octets.chunk(header_byte=-1) if octets.chunks else octets,

@@ -13,7 +13,7 @@ from seisdask.core.schema import require_dataset
 from seisdask.errors import ParameterError
 from seisdask.io.location import Location, PathLike, locate
 from seisdask.io.segy.fields import Endianness
-from seisdask.io.segy.samples import FormatName
+from seisdask.io.segy.samples import FormatName, find_format
 from seisdask.io.store.layout import Preset
 from seisdask.io.tally import Tally, has_status, named_counts
 from seisdask.io.targets import check_file_target, check_writable
@@ -77,6 +77,8 @@ def check_save(
             raise ParameterError(
                 f"{name} does not apply to {target}, a {target.suffix} target: leave it out."
             )
+    if options.get("format") is not None:
+        find_format(options["format"])
     check_writable(target, create_folders=create_folders)
     if target.suffix == STORE_SUFFIX:
         from seisdask.io.store.state import check_store_target

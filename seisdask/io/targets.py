@@ -14,6 +14,8 @@ NEW, OLD = ".seisdask-new", ".seisdask-old"
 
 
 def check_writable(target: Location, *, create_folders: bool = False) -> None:
+    if target.address.rpartition("/")[0].endswith(".zarr"):
+        raise StorageError(f"cannot write {target} inside a store: choose a place beside it.")
     if not isinstance(target, DiskLocation):
         if getattr(target, "is_read_only", False):
             raise StorageError(f"cannot write {target}, a web address: give a path or a bucket.")

@@ -130,6 +130,8 @@ def _pictures() -> list[Picture]:
 
 
 def _choose(ds: xr.Dataset, kind: str | None, options: Collection[str]) -> Picture:
+    if "amplitude" in ds and not ds["amplitude"].size:
+        raise DatasetError(f"the selection from {origin(ds)} is empty: widen it.")
     suited = [picture for picture in _pictures() if picture.suits(ds)]
     if not suited:
         raise DatasetError(

@@ -12,8 +12,8 @@ from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin
 from seisdask.errors import ParameterError
 from seisdask.plotting import picture
+from seisdask.plotting.panels import volume, volumes
 from seisdask.plotting.picture import Picture, load, nearest, thinned
-from seisdask.plotting.sections import volume, volumes
 
 _LINES = ("inline", "crossline")
 _MOST_LINES = 1500
@@ -60,19 +60,19 @@ def _grid_image(
     figure: Figure, axes: Axes, ds: xr.Dataset, array: xr.DataArray, clip: float
 ) -> None:
     array = array.transpose("crossline", "inline")
-    if "live" in ds:
+    if "live" in ds and array.name != "live":
         thin = {dim: thinned(ds.sizes[dim], _MOST_LINES) for dim in _LINES}
         live = ds["live"].isel({dim: thin.get(str(dim), 0) for dim in ds["live"].dims})
         values, alive = load(array, live.broadcast_like(array).transpose(*array.dims))
         values = np.where(alive, values, np.nan)
     else:
         [values] = load(array)
-    style = picture.colours([values], clip)
+    style = picture.colours_of(array, values, clip)
     drawn = picture.image(
         axes, array["crossline"].to_numpy(), array["inline"].to_numpy(), values, **style
     )
     axes.set(xlabel="Crossline", ylabel="Inline", facecolor="0.85")
-    picture.colour_bar(figure, drawn, axes, picture.label(array))
+    picture.variable_bar(figure, drawn, axes, array)
 
 
 def _map(figure: Figure, ds: xr.Dataset, *, variable: str | None = None, clip: float = 98) -> None:
@@ -83,6 +83,7 @@ def _map(figure: Figure, ds: xr.Dataset, *, variable: str | None = None, clip: f
             f"{origin(ds)} has no variable {variable!r} with a value per trace: "
             f"{suggest(variable, flat)}"
         )
+    variable = variable or ("amplitude" if "amplitude" in flat else None)  # a slice, once selected
     roles = [role for role in _MARKERS if f"{role}x" in ds and f"{role}y" in ds]
     if _is_grid(ds) and (variable or not roles):
         name = variable or "live"
@@ -124,9 +125,13 @@ def _coloured(
     used = roles[:1] if "" in roles else roles
     values, *loaded = load(ds[variable], *(ds[role + axis] for role in used for axis in "xy"))
     x, y = np.mean(loaded[::2], axis=0), np.mean(loaded[1::2], axis=0)
-    style = picture.colours([values], clip)
+    style = picture.colours_of(ds[variable], values, clip)
+    top = np.argsort(
+        np.abs(values.astype(float)), axis=None
+    )  # Where dots overlap, the largest shows.
+    x, y, values = (part.ravel()[top] for part in (x, y, values))
     drawn = axes.scatter(x, y, picture.dot_size(values.size), values, linewidths=0, **style)
-    picture.colour_bar(figure, drawn, axes, picture.label(ds[variable]))
+    picture.variable_bar(figure, drawn, axes, ds[variable])
 
 
 def _corners(axes: Axes, ds: xr.Dataset, role: str) -> None:
@@ -149,6 +154,6 @@ def _has_map(ds: xr.Dataset) -> bool:
 
 
 PICTURES = [
-    Picture("slice", lambda ds: _is_grid(ds) and bool(volumes(ds)), _slice, rank=2),
-    Picture("map", _has_map, _map, rank=2),
+    Picture("slice", lambda ds: _is_grid(ds) and bool(volumes(ds)), _slice, rank=4),
+    Picture("map", _has_map, _map, rank=4),
 ]

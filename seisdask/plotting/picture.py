@@ -1,5 +1,6 @@
 """What a picture is, and the drawing that pictures share."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from seisdask.core.execution import gather
@@ -17,6 +19,14 @@ from seisdask.core.schema import origin
 from seisdask.errors import ParameterError
 
 Values = NDArray[Any]
+
+LEGEND_BELOW: Any = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.13),
+    "ncols": 3,
+    "fontsize": "small",
+    "frameon": False,
+}
 
 
 @dataclass(frozen=True)
@@ -125,5 +135,36 @@ def dot_size(count: int) -> float:
     return float(np.clip(12_000 / max(count, 1), 1.5, 36))
 
 
-def colour_bar(figure: Figure, drawn: ScalarMappable, axes: Any, text: str) -> None:
-    figure.colorbar(drawn, ax=axes, label=text, fraction=0.04, pad=0.02, aspect=30)
+def colour_bar(figure: Figure, drawn: ScalarMappable, axes: Any, text: str) -> Any:
+    return figure.colorbar(drawn, ax=axes, label=text, fraction=0.04, pad=0.02, aspect=30)
+
+
+def _flags(array: xr.DataArray) -> list[str]:
+    return ["no", "yes"] if array.dtype == bool else array.attrs.get("flag_meanings", "").split()
+
+
+def colours_of(array: xr.DataArray, values: Values, clip: float) -> dict[str, Any]:
+    """As ``colours``, but a colour for each meaning of a flag."""
+    if not (flags := _flags(array)):
+        return colours([values], clip)
+    palette = ListedColormap(["0.75", *(f"C{i}" for i in range(1, len(flags)))])
+    return {"cmap": palette, "vmin": -0.5, "vmax": len(flags) - 0.5}
+
+
+def variable_bar(figure: Figure, drawn: ScalarMappable, axes: Axes, array: xr.DataArray) -> None:
+    bar = colour_bar(figure, drawn, axes, label(array))
+    if flags := _flags(array):
+        bar.set_ticks(range(len(flags)), labels=flags)
+
+
+def panels(figure: Figure, count: int) -> list[Axes]:
+    columns = count if count <= 3 else math.ceil(count / 2)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(max(5 * columns, 8), 4.6 * rows)
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def plain_numbers(axes: Axes) -> None:
+    """A logarithmic axis labels itself with formulas, which our pictures do not parse."""
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())

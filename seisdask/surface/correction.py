@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seisdask.core.blocks import Fields, Output, map_traces
+from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, status_attrs, time_step, vertical_dim, with_amplitude
 from seisdask.errors import DatasetError
@@ -111,7 +112,13 @@ def _model(terms: xr.Dataset, names: Sequence[str]) -> Model:
     if not names:
         known = model_of(terms).factors
         names = [factor.name for factor in known if factor.name in STATIONS]
-        names = names or [factor.name for factor in known if not factor.is_binned]
+        others = [f.name for f in known if not f.is_binned and f.name not in STATIONS]
+        if names and others:
+            warn(
+                f"the terms for {' and '.join(others)} are left in the traces. To remove them too, "
+                f"pass `factors={(*names, *others)}`; naming only {' and '.join(names)} keeps them."
+            )
+        names = names or others
     if not names:
         raise DatasetError(
             f"{origin(terms)} has no terms for stations: estimate some, or name those to remove "

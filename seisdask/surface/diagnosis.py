@@ -44,7 +44,7 @@ def residuals(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685)
     -------
     xarray.Dataset
         The positions of ``ds``, with ``residual`` and ``status`` per trace. For spectra the
-        residual is the RMS over frequencies. It is NaN where there is no measurement or no term.
+        residual is the mean over frequencies. It is NaN where there is no measurement or no term.
     """
     data, model = _measurements(ds, terms, lasting=True)
     scale = max(description_of(terms)["scale"], robust.LEAST_SCALE)
@@ -87,8 +87,8 @@ def suspects(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) 
     Returns
     -------
     xarray.Dataset
-        A row per suspect: its place in ``ds``, its field record and channel where they are known,
-        its positions and its ``residual``.
+        A row per suspect: its ``trace`` in ``ds``, counted from 0, its field record and channel
+        where they are known, its positions and its ``residual``.
     """
     found = residuals(ds, terms=terms, threshold=threshold)
     dims = found["residual"].dims
@@ -107,7 +107,11 @@ def suspects(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) 
     order = np.lexsort([*(columns[name] for name in places[::-1]), -np.abs(columns["residual"])])
     return xr.Dataset(
         {
-            name: ("suspect", values[order], {"units": found[name].attrs.get("units", "1")})
+            name.removesuffix("_number"): (
+                "suspect",
+                values[order],
+                {"units": found[name].attrs.get("units", "1")},
+            )
             for name, values in columns.items()
         },
         attrs={"suspect_traces": len(order)},
@@ -132,8 +136,8 @@ def diagnose(ds: xr.Dataset, *, terms: xr.Dataset) -> xr.Dataset:
     -------
     xarray.Dataset
         ``singular_value`` of the design matrix; the same ``_with_priors``, each row of unit
-        length; and ``_completed``, with a unit row for every freedom that is left. ``column`` is
-        where each of the first 2,000 usable traces has its ones.
+        length; and ``_completed``, with a unit row for every freedom that is left.
+        ``design_column`` is where each of the first 2,000 usable traces has its ones.
     """
     data, model = _measurements(ds, terms)
     if (count := sum(map(len, model.terms))) > _MOST_UNKNOWNS:
@@ -159,7 +163,7 @@ def diagnose(ds: xr.Dataset, *, terms: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(
         {
             **{name: ("rank", values, {"units": "1"}) for name, values in stages.items()},
-            "column": (("row", "factor"), rows[:_MOST_DESIGN_ROWS], {"units": "1"}),
+            "design_column": (("row", "factor"), rows[:_MOST_DESIGN_ROWS], {"units": "1"}),
             "unknowns": ("factor", list(map(len, survey.normal.diagonals)), {"units": "1"}),
         },
         {
@@ -179,6 +183,13 @@ def _measurements(
     model = model_of(terms)
     settings = description_of(terms)["measurement"]
     if "log_amplitude" in ds and "amplitude" not in ds:
+        own = ds["log_amplitude"].attrs.get("settings") or {}
+        if differing := [key for key in own if settings and own[key] != settings[key]]:
+            key = differing[0]
+            raise DatasetError(
+                f"{origin(ds)} was measured with {key} {own[key]}, and {origin(terms)} with "
+                f"{settings[key]}: measure the traces as they were for the terms."
+            )
         settings = {}
     elif not settings or settings["horizon"]:
         raise DatasetError(
@@ -197,8 +208,7 @@ def _measurements(
 
 
 def _residual_block(levels: NDArray[Any], fields: Fields, *, model: Model, limit: float) -> Fields:
-    left = model.residuals(levels, fields)
-    residual = left[:, 0] if left.shape[1] == 1 else robust.sizes(left)
+    residual = model.residuals(levels, fields).mean(axis=1)
     return {"residual": residual, "status": np.where(np.isnan(residual), 2, abs(residual) > limit)}
 
 

@@ -13,7 +13,7 @@ from seisdask.io.checkpoint import checkpoint
 from seisdask.io.scratch import Scratch
 from seisdask.surface.factors import choose_factors
 from seisdask.surface.fitting import Measurements, SolverName, fit
-from seisdask.surface.measurement import Quantity, measured_traces
+from seisdask.surface.measurement import Quantity, Span, measured_traces
 from seisdask.surface.priors import Prior
 from seisdask.surface.terms import terms_dataset
 
@@ -25,21 +25,22 @@ def estimate(
     factors: Annotated[tuple[str | int, ...], MinLen(1)] = ("source", "receiver", "offset"),
     offset_bin: Positive | None = None,
     midpoint_bin: Positive | None = None,
+    midpoint_damping: NonNegative = 0.0,
     station_tolerance: NonNegative = 0.0,
     source_header: int | str | None = None,
     receiver_header: int | str | None = None,
     quantity: Quantity = "rms",
-    window_ms: tuple[float, float] | None = None,
+    window_ms: Span | None = None,
     window_velocity: Positive | None = None,
     horizon: xr.DataArray | xr.Dataset | None = None,
-    frequency: tuple[NonNegative, Positive] | None = None,
+    frequency: Span | None = None,
     smoothing_ms: NonNegative = 100.0,
     priors: tuple[Prior, ...] = (),
     robust: bool = False,
     standard_errors: bool = False,
     max_term: Positive = 3.0,
     solver: SolverName = "auto",
-    tolerance: Annotated[float, Interval(ge=1e-14, le=0.1)] = 1e-10,
+    solver_tolerance: Annotated[float, Interval(ge=1e-14, le=0.1)] = 1e-10,
     max_iterations: Count | None = None,
     scratch: Path | None = None,
 ) -> xr.Dataset:
@@ -56,11 +57,14 @@ def estimate(
     factors
         Any of source, receiver, offset, midpoint and channel, and any variable or header field.
     offset_bin
-        Width of the offset bins, in m. By default a round width that gives 20 to 50 bins.
+        Width of the offset bins, in m. By default a round width that gives 20 to 60 bins.
     midpoint_bin
         Side of the square midpoint bins, in m.
+    midpoint_damping
+        Pulls each midpoint term towards zero with the weight of this many traces. On noisy data,
+        1 keeps long wavelengths from wandering between midpoints and stations.
     station_tolerance
-        Positions closer than this, in m, are one station.
+        Positions closer than about this, in m, are one station. Keep it under half their spacing.
     source_header
         A header field or variable that numbers the sources, in place of their coordinates.
     receiver_header
@@ -91,7 +95,7 @@ def estimate(
         not applied. 3 is a factor of 20.
     solver
         By default direct or cg, whichever suits the size. gauss-seidel is for comparison.
-    tolerance
+    solver_tolerance
         Where an iteration stops: the relative residual for cg, a sweep's change for gauss-seidel.
     max_iterations
         By default 10,000 for cg and 100 for gauss-seidel.
@@ -131,7 +135,8 @@ def estimate(
     fitted = fit(
         data,
         solver=solver,
-        tolerance=tolerance,
+        tolerance=solver_tolerance,
+        midpoint_damping=midpoint_damping,
         max_iterations=max_iterations,
         is_robust=robust,
         probes=standard_errors,

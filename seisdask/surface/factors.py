@@ -29,6 +29,7 @@ _NAMED = (*STATIONS, "offset", "midpoint", "channel")
 # A distance that is a whole number of bins must not fall short of it by rounding.
 _NUDGE = 1e-6
 _DEFAULT_OFFSET_BINS = 20
+_LONGEST_OFFSET = 50_000
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,17 @@ class Factor:
 
 def place(fields: Fields, role: str) -> Keys:
     return _pair(fields[f"{role}_x"], fields[f"{role}_y"])
+
+
+def has_unset_place(fields: Fields) -> Any:
+    """True where one end of a trace is at (0, 0), and the other further than any spread reaches."""
+    if not all(name in fields for name in COORDINATES):
+        return np.False_
+    zero = [(fields[f"{role}_x"] == 0) & (fields[f"{role}_y"] == 0) for role in STATIONS]
+    unset = zero[0] | zero[1]
+    ends = {name: fields[name][unset] for name in COORDINATES}
+    unset[unset] = offsets(ends) > _LONGEST_OFFSET
+    return unset
 
 
 def offsets(fields: Fields) -> NDArray[np.float64]:
@@ -124,6 +136,10 @@ def _factor(
         return Factor("midpoint", None, sizes["midpoint"])
     if name == "channel":
         return Factor("channel", "channel" if "channel" in ds.variables else "TraceNumber")
+    if name in (*COORDINATES, "time", "depth", "level", "frequency", "amplitude"):
+        raise ParameterError(
+            f"{name} cannot be a factor: choose from {', '.join(_NAMED)}, or a header."
+        )
     if name in ds.variables:
         return Factor(str(name), name)
     try:
@@ -183,12 +199,14 @@ def _refuse_stack(ds: xr.Dataset, traces: xr.Variable, names: Sequence[str | int
 
 
 def _default_bin(ds: xr.Dataset, factor: Factor) -> float:
-    """A round width that gives 20 to 50 bins, judged from a sample of the traces."""
+    """A round width that gives 20 to 60 bins, judged from a sample of the traces."""
     keyed, names = with_keys(ds, [factor])
     columns = xr.Dataset({name: keyed[name].variable for name in names})
     part = loaded(sampled(columns, list(columns.dims), 2048), "Sampling offsets")
     spread = xr.broadcast(*(part[name] for name in names))
     found = offsets({n: values.to_numpy().ravel() for n, values in zip(names, spread, strict=True)})
-    longest = float(found[np.isfinite(found)].max(initial=0)) or _DEFAULT_OFFSET_BINS
+    found = found[(found > 0) & (found < _LONGEST_OFFSET)]
+    # Not the very longest, which may come from a wrong coordinate.
+    longest = float(np.quantile(found, 0.95)) if found.size else _DEFAULT_OFFSET_BINS
     decade = 10 ** math.floor(math.log10(longest / _DEFAULT_OFFSET_BINS))
     return float(max(n for n in (1, 2, 5) if n * decade <= longest / _DEFAULT_OFFSET_BINS) * decade)

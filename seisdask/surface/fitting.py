@@ -11,19 +11,22 @@ from numpy.typing import NDArray
 
 from seisdask.core.blocks import Fields, reduce_traces
 from seisdask.core.messages import warn
+from seisdask.core.progress import working
 from seisdask.core.schema import origin
-from seisdask.errors import DatasetError, ParameterError
+from seisdask.errors import ParameterError
+from seisdask.surface.checks import check_survey
 from seisdask.surface.factors import STATIONS, Factor, with_keys
 from seisdask.surface.kernels import robust, solvers
 from seisdask.surface.kernels.equations import Floats, Normal
 from seisdask.surface.model import Model
 from seisdask.surface.stations import Survey, survey_of
 from seisdask.surface.sums import Totals, block_sums
+from seisdask.surface.trends import Trends, weak_trends
 
 SolverName = Literal["auto", "direct", "cg", "gauss-seidel"]
 
 # Unknowns left after the largest factor is eliminated. The direct solver holds their square.
-_ALWAYS_DIRECT, _DIRECT_IF_MANY_SOLVES, _NEVER_DIRECT = 1000, 6000, 40_000
+_ALWAYS_DIRECT, _DIRECT_IF_MANY_SOLVES, _NEVER_DIRECT = 1000, 12_000, 40_000
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ class Fit:
     survey: Survey
     x: Floats  # a column per frequency, and then one per probe of the errors
     null_basis: Floats
+    weak_trends: Trends
+    undamped: list[int]
     solver: str
     iterations: int
     robust_scale: float | None
@@ -80,47 +85,69 @@ def fit(
     solver: SolverName,
     tolerance: float,
     max_iterations: int | None,
+    midpoint_damping: float,
     is_robust: bool,
     probes: bool,
 ) -> Fit:
-    columns = data.levels.shape[-1]
+    columns, names = data.levels.shape[-1], [factor.name for factor in data.factors]
+    undamped = [i for i, name in enumerate(names) if not (midpoint_damping and name == "midpoint")]
+    if midpoint_damping and not 0 < len(undamped) < len(names):
+        raise ParameterError("midpoint_damping needs the midpoint factor and another: add them.")
     survey = data.survey("Measuring", probes=probes and not is_robust)
-    _check_stations(survey, data.name)
+    check_survey(survey, data.name)
     name = _choose(survey.normal, solver, several=columns > 4 or probes)
 
-    def solver_for(normal: Normal) -> solvers.Solver:
-        if name == "direct":
-            return solvers.Direct(normal)
-        if name == "cg":
-            return solvers.ConjugateGradients(normal, tolerance, max_iterations or 10_000)
-        return solvers.GaussSeidel(normal, tolerance, max_iterations or 100)
+    def solved(survey: Survey) -> tuple[solvers.Solver, Floats]:
+        normal = survey.normal
+        if midpoint_damping:
+            normal = normal.damped(names.index("midpoint"), midpoint_damping)
+        with working("Solving"):
+            engine = _solver(name, normal, tolerance, max_iterations)
+            return engine, _solve(engine, survey, undamped[0])
 
-    engine = solver_for(survey.normal)
-    x, null_basis, scale = _solve(engine, survey), engine.null_basis(), None
+    engine, x = solved(survey)
+    iterations = engine.iterations
+    with working("Finding what the survey cannot determine"):
+        null_basis = engine.null_basis()
+        trends = weak_trends(survey, null_basis, None if name == "gauss-seidel" else engine.solve)
+    scale, rank = None, survey.normal.size - null_basis.shape[1]
     for number, rule in enumerate(robust.PASSES if is_robust else (), 1):
         label = f"Robust pass {number} of {len(robust.PASSES)}"
-        model = Model(survey.stations, survey.per_station(x[:, :columns]), np.zeros(columns))
-        scale = data.scale(model, label)
+        model = Model(
+            survey.stations, survey.per_station(trends.tamed(x[:, :columns])), np.zeros(columns)
+        )
+        # Rejecting traces shrinks the other residuals, so the scale is kept from before that.
+        if scale is None or rule == "huber":
+            fitted_away = np.sqrt(survey.used_traces / max(survey.used_traces - rank, 1))
+            scale = float(data.scale(model, label) * fitted_away)
         del survey, engine  # The next ones are as large.
         last = number == len(robust.PASSES)
         survey = data.survey(label, partial(_weights, model, scale, rule), probes and last)
-        engine = solver_for(survey.normal)
-        x = _solve(engine, survey)
+        engine, x = solved(survey)
+        iterations = engine.iterations
     if isinstance(engine, solvers.GaussSeidel) and not engine.converged:
         warn(
-            f"Gauss-Seidel has not converged after {engine.iterations} sweeps: terms still move "
-            f"by {engine.last_change:.2g} a sweep, and their long wavelengths are wrong. "
+            f"Gauss-Seidel has not converged after {iterations} sweeps: terms still move by "
+            f"{engine.last_change:.2g} a sweep, and their long wavelengths are wrong. "
             "Pass `solver='auto'` for the exact answer."
         )
-    return Fit(survey, x, null_basis, name, engine.iterations, scale)
+    return Fit(survey, x, null_basis, trends, undamped, name, iterations, scale)
 
 
-def _solve(engine: solvers.Solver, survey: Survey) -> Floats:
+def _solver(name: str, normal: Normal, tolerance: float, most: int | None) -> solvers.Solver:
+    if name == "direct":
+        return solvers.Direct(normal)
+    if name == "cg":
+        return solvers.ConjugateGradients(normal, tolerance, most or 10_000)
+    return solvers.GaussSeidel(normal, tolerance, most or 100)
+
+
+def _solve(engine: solvers.Solver, survey: Survey, factor: int) -> Floats:
     """The mean is taken out first, so that an iteration's tolerance applies to what varies."""
-    normal, first = survey.normal, survey.normal.spans[0]
-    mean = survey.rhs[first].sum(axis=0) / normal.diagonals[0].sum()
+    normal, span = survey.normal, survey.normal.spans[factor]
+    mean = survey.rhs[span].sum(axis=0) / normal.diagonals[factor].sum()
     x = engine.solve(survey.rhs - np.outer(np.concatenate(normal.diagonals), mean))
-    x[first] += mean
+    x[span] += mean
     return x
 
 
@@ -136,32 +163,6 @@ def _choose(normal: Normal, solver: SolverName, several: bool) -> str:
     # With three factors or more, conjugate gradients need many solves to find the null space.
     limit = _DIRECT_IF_MANY_SOLVES if several or len(normal.diagonals) > 2 else _ALWAYS_DIRECT
     return "direct" if left <= limit else "cg"
-
-
-def _check_stations(survey: Survey, name: str) -> None:
-    by_name = {stations.factor.name: stations for stations in survey.stations}
-    for role, stations in by_name.items():
-        if len(stations.keys) > 1 or stations.factor.is_binned:
-            continue
-        key = stations.keys[0]
-        if stations.factor.is_located:
-            raise DatasetError(
-                f"every trace of {name} has its {role} at ({key.real:.10g}, {key.imag:.10g}): "
-                f"correct the coordinates, pass `{role}_header=FIELD`, or leave that factor out."
-            )
-        raise DatasetError(
-            f"{stations.factor.header} is {key.real:g} on every trace of {name}, so it tells no "
-            f"{role}s apart: choose a field that 'seisdask info' shows to vary."
-        )
-    located = [
-        by_name[role] for role in STATIONS if role in by_name and by_name[role].factor.is_located
-    ]
-    coincide = len(located) == 2 and np.array_equal(located[0].keys, located[1].keys)
-    if coincide and max(fold.max() for fold in survey.folds[:2]) == 1:
-        raise DatasetError(
-            f"{name} is stacked, with one trace for each source and receiver: "
-            "give the traces before stack."
-        )
 
 
 def _residual_histogram(levels: NDArray[Any], fields: Fields, *, model: Model) -> NDArray[np.int64]:

@@ -1,10 +1,11 @@
 """The logarithms that are decomposed: of each trace's RMS, or of its spectrum."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
+from pydantic import AfterValidator
 
 from seisdask.core.arguments import NonNegative, Positive
 from seisdask.core.blocks import Fields, Output, in_blocks, map_traces
@@ -14,7 +15,15 @@ from seisdask.errors import DatasetError, ParameterError
 from seisdask.surface.kernels import signals
 from seisdask.surface.windows import Window, place_window
 
+
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if span[1] < span[0]:
+        raise ValueError("it must end after it starts")
+    return span
+
+
 Quantity = Literal["rms", "spectrum"]
+Span = Annotated[tuple[float, float], AfterValidator(_rising)]
 
 _DEFAULTS = {"quantity": "rms", "smoothing_ms": 100.0}
 # Measurements in memory are cut into blocks of about this many values.
@@ -26,10 +35,10 @@ def measure(
     ds: xr.Dataset,
     *,
     quantity: Quantity = "rms",
-    window_ms: tuple[float, float] | None = None,
+    window_ms: Span | None = None,
     window_velocity: Positive | None = None,
     horizon: xr.DataArray | xr.Dataset | None = None,
-    frequency: tuple[NonNegative, Positive] | None = None,
+    frequency: Span | None = None,
     smoothing_ms: NonNegative = 100.0,
 ) -> xr.Dataset:
     """Measure each trace's log RMS or log spectrum, lazily.

@@ -76,7 +76,10 @@ def model_of(terms: xr.Dataset, names: Sequence[str] | None = None) -> Model:
         table = terms[f"{name}_term"].transpose(name, ...).to_numpy().astype(np.float64)
         table = table.reshape(len(table), -1)
         status = terms[f"{name}_status"].to_numpy().astype(np.uint8)
-        stations.append(Stations(factor, _keys(terms, factor), about["reach"]))
+        keys = _keys(terms, factor)
+        if len(np.unique(keys)) < len(keys):
+            raise DatasetError(f"{origin(terms)} lists a {name} twice: remove one of its rows.")
+        stations.append(Stations(factor, keys, about["reach"]))
         values.append(table)
         statuses.append(np.where(np.isfinite(table).all(axis=1), status, np.uint8(NO_DATA)))
     require_variables(terms, ["level"], _TERMS_CURE)

@@ -28,7 +28,8 @@ _PIN_REACH = 1.0  # m
 
 
 def _check_syntax(text: str) -> str:
-    if not _SYNTAX.fullmatch("".join(text.split())):
+    parts = _SYNTAX.fullmatch("".join(text.split()))
+    if not parts or abs(float(parts["value"] or 0)) > 700:  # exp() overflows beyond that
         raise ValueError(
             "write a prior as 'source[100] = 0', 'receiver[X, Y] = 0', 'mean(source) = 0' or "
             "'trend(receiver) = 0'"
@@ -114,10 +115,11 @@ def describe(survey: Survey, i: int, station: int) -> str:
 def complete(
     survey: Survey,
     x: Floats,
-    null_basis: Floats,
+    free: Floats,
     priors: Sequence[Equations],
     trusted: NDArray[np.bool_],
     data_columns: int,
+    undamped: Sequence[int],
 ) -> tuple[Floats, list[str]]:
     """Apply the user's priors, then zero means, then the smallest correction.
 
@@ -125,7 +127,7 @@ def complete(
     ``data_columns`` probe the errors, and so meet each prior with a value of zero.
     """
     spans, names = survey.normal.spans, [stations.factor.name for stations in survey.stations]
-    completion = Completion(x, null_basis, spans[0])
+    completion = Completion(x, free, [spans[i] for i in undamped])
     is_data = np.arange(x.shape[1]) < data_columns
     report = []
 
@@ -150,7 +152,7 @@ def complete(
         elif not spent:
             report[-1] += ", as it held already"
     before = completion.remaining
-    for span in spans:
+    for span in (spans[i] for i in undamped):
         row = np.zeros((1, len(x)))
         row[0, span] = trusted[span]
         completion.impose(row, np.zeros((1, x.shape[1])))

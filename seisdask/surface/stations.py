@@ -17,7 +17,19 @@ from seisdask.core.blocks import Fields
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.surface.factors import Factor, Keys
 from seisdask.surface.kernels.equations import Floats, Normal
-from seisdask.surface.sums import FOLD, RHS, SEEN, WEIGHT, Labels, Totals, X, Y, gathering, label
+from seisdask.surface.sums import (
+    FOLD,
+    RHS,
+    SEEN,
+    SQUARE,
+    WEIGHT,
+    Labels,
+    Totals,
+    X,
+    Y,
+    gathering,
+    label,
+)
 
 # Positions this close are one station whatever the tolerance: they differ by rounding alone.
 _SAME_PLACE = 1e-7
@@ -62,7 +74,8 @@ class Survey:
     normal: Normal
     rhs: Floats
     squares: Floats
-    traces: int
+    scatters: list[float]  # the greatest RMS distance of a station's traces from its place
+    counts: NDArray[np.int64]  # all traces; the live ones; those of them without a position
 
     @property
     def solved(self) -> list[NDArray[np.bool_]]:
@@ -83,8 +96,8 @@ class Survey:
 def survey_of(totals: Totals, factors: Sequence[Factor], units: str, name: str) -> Survey:
     if not totals.table(0)[:, FOLD].any():
         raise DatasetError(
-            f"none of the {totals.traces:,} traces of {name} can be measured: each is dead, zero "
-            "or NaN in its window, misses the window, or has no position. Check the data and "
+            f"none of the {totals.counts[0]:,} traces of {name} can be measured: each is dead, "
+            "zero or NaN in its window, misses the window, or has no position. Check the data and "
             "the window."
         )
     stations, tables, places, unknowns = [], [], [], []
@@ -107,7 +120,8 @@ def survey_of(totals: Totals, factors: Sequence[Factor], units: str, name: str) 
         Normal([table[:, WEIGHT] for table in solved_tables], crosses),
         np.concatenate([table[:, RHS:] for table in solved_tables]),
         totals.squares,
-        totals.traces,
+        list(map(_scatter, solved_tables)),
+        totals.counts,
     )
 
 
@@ -138,11 +152,16 @@ def _number(
         raise ParameterError(
             f"`station_tolerance={factor.size:g}` chains {factor.name}s {2 * radius.max():.3g} m "
             f"apart into one near ({at.real:.10g}, {at.imag:.10g}): keep it under half the "
-            "station spacing."
+            "station spacing. A towed streamer has no stations: use the factor channel."
         )
     # A trace may lie a little beyond the cell that it was rounded to.
-    reach = max(factor.size, float(radius.max()) + factor.size / 4, _LEAST_REACH[units])
+    reach = max(factor.size, float(radius.max()) + factor.size / 8, _LEAST_REACH[units])
     return Stations(factor, centres, reach), merged, centres, numbers
+
+
+def _scatter(table: Floats) -> float:
+    x, y, square = (table[:, [X, Y, SQUARE]] / table[:, [SEEN]]).T
+    return float(np.sqrt(max((square - x**2 - y**2).max(), 0)))
 
 
 def _clusters(keys: Keys, tolerance: float) -> Labels:

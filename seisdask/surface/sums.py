@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from seisdask.core.blocks import Fields
-from seisdask.surface.factors import STATIONS, Factor, Keys, place
+from seisdask.surface.factors import STATIONS, Factor, Keys, has_unset_place, place
 from seisdask.surface.kernels import robust
 from seisdask.surface.kernels.equations import Floats, Sparse
 
@@ -19,9 +19,9 @@ Labels = NDArray[np.integer[Any]]
 Pair = tuple[int, int]
 
 # The columns of a factor's table. Those from RHS on are the right-hand sides.
-SEEN, FOLD, WEIGHT, X, Y, RHS = range(6)
+SEEN, FOLD, WEIGHT, X, Y, SQUARE, RHS = range(7)
 # A tolerance rounds positions to cells this much smaller, which bounds the number of keys.
-_CELLS_PER_TOLERANCE = 4
+_CELLS_PER_TOLERANCE = 8
 _LOOSE_ENTRIES = 2**20
 
 
@@ -31,11 +31,13 @@ class BlockSums:
     tables: list[Floats]  # per factor, a row of sums per key
     crosses: dict[Pair, Sparse]
     squares: Floats  # of the weighted data, per frequency
-    traces: int
+    counts: NDArray[np.int64]  # all traces; the live ones; those of them without a position
 
 
 def label(keys: Keys) -> tuple[Labels, Keys]:
     """Each key's number among the distinct ones. Runs, as of one shot, are looked up once."""
+    if not len(keys):
+        return np.empty(0, np.int32), keys
     starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
     if 4 * len(starts) > len(keys):
         return _factorize(keys)
@@ -59,7 +61,9 @@ def block_sums(
 ) -> BlockSums:
     keys = [factor.keys(fields) for factor in factors]
     placed = np.logical_and.reduce([np.isfinite(key) for key in keys])
-    traces = len(levels)
+    placed &= ~has_unset_place(fields)
+    live = fields["live"].astype(bool)
+    counts = np.array([len(levels), np.count_nonzero(live), np.count_nonzero(live & ~placed)])
     if not placed.all():
         keys, levels = [key[placed] for key in keys], levels[placed]
         fields = {name: values[placed] for name, values in fields.items()}
@@ -86,7 +90,7 @@ def block_sums(
         table[:, RHS:] = _summed(numbers, len(found), weighted)
         if factor.name in STATIONS and f"{factor.name}_x" in fields and (cell or factor.header):
             xy = np.nan_to_num(place(fields, factor.name)).view(np.float64).reshape(-1, 2)
-            table[:, [X, Y]] = _summed(numbers, len(found), xy)
+            table[:, [X, Y, SQUARE]] = _summed(numbers, len(found), np.c_[xy, (xy**2).sum(axis=1)])
         labels.append(numbers if everything else numbers[used])
         distinct.append(found)
         tables.append(table)
@@ -95,7 +99,7 @@ def block_sums(
         (i, j): _crossed(labels[i], labels[j], weights, (len(distinct[i]), len(distinct[j])))
         for i, j in itertools.combinations(range(len(factors)), 2)
     }
-    return BlockSums(distinct, tables, crosses, squares, traces)
+    return BlockSums(distinct, tables, crosses, squares, counts)
 
 
 def _summed(labels: Labels, count: int, values: Floats) -> Floats:
@@ -128,7 +132,7 @@ class Totals:
     """The sums of all blocks so far, with keys numbered as they were first met."""
 
     def __init__(self, blocks: Iterable[BlockSums]) -> None:
-        self.traces = 0
+        self.counts = np.zeros(3, np.int64)
         self.squares: Any = 0.0
         self._numbers: list[dict[complex, int]] = []
         self._tables: list[Floats] = []
@@ -176,7 +180,7 @@ class Totals:
         if not self._numbers:
             self._numbers = [{} for _ in block.keys]
             self._tables = [table[:0] for table in block.tables]
-        self.traces += block.traces
+        self.counts += block.counts
         self.squares = self.squares + block.squares
         places = [self._place(i, keys, block.tables[i]) for i, keys in enumerate(block.keys)]
         for (i, j), matrix in block.crosses.items():

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from seisdask.core.messages import counted, warn
 from seisdask.core.schema import status_attrs
-from seisdask.surface.factors import STATIONS
 from seisdask.surface.fitting import Fit, Measurements
 from seisdask.surface.kernels.equations import Floats
+from seisdask.surface.kernels.solvers import orthonormal
 from seisdask.surface.model import GOOD, NO_DATA, STATION_MEANINGS, SUSPECT, labels_of
 from seisdask.surface.priors import complete, describe, equations_of
 from seisdask.surface.stations import Survey
+from seisdask.surface.trends import MOST_TREND
+from seisdask.surface.trust import broadband, station_pair, trusted_stations
 
 # Lists in the attributes are cut at this length. The variables hold everything.
 _MOST_LISTED = 20
@@ -25,12 +27,7 @@ def terms_dataset(
     data: Measurements, fit: Fit, priors: Sequence[str], max_term: float
 ) -> xr.Dataset:
     survey, columns = fit.survey, data.levels.shape[-1]
-    equations = [equations_of(text, survey) for text in priors]
-    trusted = np.ones(survey.normal.size, bool)
-    x, steps = complete(survey, fit.x, fit.null_basis, equations, trusted, columns)
-    trusted = _trusted(survey, x[:-1, :columns], max_term)
-    if not trusted.all():  # A faulty station must not shift the others through their mean.
-        x, steps = complete(survey, fit.x, fit.null_basis, equations, trusted, columns)
+    x, steps, trusted = _completed(fit, priors, columns, max_term, data.name)
 
     rank = survey.normal.size - fit.null_basis.shape[1]
     freedom = survey.used_traces - rank
@@ -39,10 +36,10 @@ def terms_dataset(
             f"{data.name} has no more usable traces ({survey.used_traces}) than terms, so the "
             "fit is exact and means nothing: use fewer factors or wider bins."
         )
-    left, total, weight = _squares(survey, fit.x[:, :columns])
+    left, total, weight = _squares(survey, x[:, :columns])
     deviation = np.sqrt(left / max(freedom, 1) * survey.used_traces / weight)
     if fit.robust_scale and columns == 1:
-        deviation = np.array([fit.robust_scale * np.sqrt(survey.used_traces / max(freedom, 1))])
+        deviation = np.array([fit.robust_scale])
 
     spectral = "frequency" in data.ds["log_amplitude"].dims
     builder = _Builder(survey, spectral)
@@ -62,7 +59,7 @@ def terms_dataset(
     attrs = {
         "variance_explained": float(np.mean(_explained(left, total))),
         "residual_rms": float(np.sqrt(left.mean() / weight)),
-        "traces": survey.traces,
+        "traces": int(survey.counts[0]),
         "traces_used": survey.used_traces,
         "null_dimension": fit.null_basis.shape[1],
         "null_share": {
@@ -71,7 +68,7 @@ def terms_dataset(
         "completion": steps,
         "connected_parts": max(len(parts), 1),
         "parts": parts[:_MOST_LISTED] if len(parts) > 1 else [],
-        "suspect_stations": _suspects(survey, x[:-1, :columns], trusted),
+        "suspect_stations": _suspects(survey, broadband(x[:, :columns]), trusted),
         "solver": fit.solver,
         "iterations": fit.iterations,
         "model": {
@@ -84,19 +81,35 @@ def terms_dataset(
     return xr.Dataset(builder.variables, builder.coordinates, attrs)
 
 
-def _trusted(survey: Survey, x: Floats, max_term: float) -> NDArray[np.bool_]:
-    """Offset and midpoint terms are the earth's, and may be as large as they like."""
-    trusted = np.ones(len(x), bool)
-    for stations, span in zip(survey.stations, survey.normal.spans, strict=True):
-        if not stations.factor.is_binned:
-            mean = x[span].mean(axis=1)
-            trusted[span] = np.abs(mean - np.quantile(mean, 0.5, method="lower")) <= max_term
-    return trusted
+def _completed(
+    fit: Fit, priors: Sequence[str], columns: int, max_term: float, name: str
+) -> tuple[Floats, list[str], NDArray[np.bool_]]:
+    """The unknowns with the level as a last row, what fixed them, and which can be trusted."""
+    survey, free = fit.survey, fit.null_basis
+    equations = [equations_of(text, survey) for text in priors]
+    rows, moves = fit.weak_trends
+    trend = fit.weak_trends.size(fit.x[:, :columns])
+    if trend > MOST_TREND or (len(rows) and any("trend" in text for text in priors)):
+        free = orthonormal(np.hstack([free, moves / np.linalg.norm(moves, axis=0)]))
+    if trend > MOST_TREND:
+        warn(
+            f"the shots of {name} all point one way, so a trend in sources against receivers "
+            f"cannot be told from the fall of amplitude inside an offset bin. Least squares makes "
+            f"it {trend:.3g} across the survey; it is treated as undetermined instead."
+        )
+    trusted = np.ones(survey.normal.size, bool)
+    x, steps = complete(survey, fit.x, free, equations, trusted, columns, fit.undamped)
+    trusted = trusted_stations(survey, broadband(x[:, :columns]), max_term, name)
+    if not trusted.all():  # A faulty station must not shift the others through their mean.
+        x, steps = complete(survey, fit.x, free, equations, trusted, columns, fit.undamped)
+    return x, steps, trusted
 
 
 def _squares(survey: Survey, x: Floats) -> tuple[Floats, Floats, float]:
     """Per frequency, the weighted squares left by the fit and by the mean; and the weight."""
     normal, rhs = survey.normal, survey.rhs[:, : x.shape[1]]
+    x, level = x[:-1].copy(), x[-1]
+    x[normal.spans[0]] += level
     weight = float(normal.diagonals[0].sum())
     left = survey.squares - 2 * np.einsum("ij,ij->j", x, rhs) + normal.quadratic(x)
     total = survey.squares - rhs[normal.spans[0]].sum(axis=0) ** 2 / weight
@@ -110,8 +123,7 @@ def _explained(left: Any, total: Any) -> Any:
 
 def _suspects(survey: Survey, x: Floats, trusted: NDArray[np.bool_]) -> list[str]:
     found = [
-        f"{describe(survey, i, np.flatnonzero(survey.solved[i])[k])} "
-        f"has term {x[span][k].mean():.2f}"
+        f"{describe(survey, i, np.flatnonzero(survey.solved[i])[k])} has term {x[span][k]:.2f}"
         for i, span in enumerate(survey.normal.spans)
         for k in np.flatnonzero(~trusted[span])[: _MOST_LISTED + 1]
     ]
@@ -158,9 +170,7 @@ class _Builder:
     def add_parts(self, origin: str) -> list[str]:
         """Name the groups of stations that share no trace. Bins do not tie them together."""
         survey, names = self._survey, self._names
-        pair = [names.index(name) for name in STATIONS if name in names]
-        if len(pair) < 2:
-            pair = [i for i, s in enumerate(survey.stations) if not s.factor.is_binned][:2]
+        pair = station_pair(survey)
         if len(pair) < 2:
             return []
         numbers = survey.normal.parts(*pair)
@@ -184,6 +194,6 @@ class _Builder:
             f"{origin} falls into {count} parts that share no station, so how each splits its "
             f"level between {names[pair[0]]}s and {names[pair[1]]}s is assumed, not measured: "
             f"{'; '.join(parts[:3])}. If positions differ only by surveying error, pass "
-            "`station_tolerance=METRES`."
+            "`station_tolerance=METRES`; for a towed streamer, use the factor channel."
         )
         return parts

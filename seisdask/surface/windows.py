@@ -24,6 +24,9 @@ from seisdask.io.headers import per_trace
 from seisdask.surface.factors import COORDINATES, offset_factor, offsets, with_keys
 
 _TIME_COLUMNS = ("time_ms", "time", "twt", "z")
+_NULLS = (-999, -999.25, -9999, -99999, -999999)
+# A pick speaks for traces up to this many of the picks' own spacings away.
+_REACH = 3
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,7 @@ def _horizon_times(ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset) -> xr.Var
     picks = [part.to_numpy().ravel() for part in xr.broadcast(times, *(table[k] for k in keys))]
     if any(column.dtype.kind not in "fiu" for column in picks):
         raise DatasetError("the horizon holds text among its numbers: correct it.")
-    known = np.isfinite(picks).all(axis=0)
+    known = np.isfinite(picks).all(axis=0) & ~np.isin(picks[0], _NULLS) & (abs(picks[0]) < 1e7)
     if not known.any():
         raise DatasetError("the horizon holds no times: give one that has picks.")
     picked, traces = np.array(picks, np.float64)[:, known], whole_traces(ds)
@@ -151,8 +154,17 @@ def _picked(*blocks: NDArray[Any], names: list[str], picks: NDArray[np.float64])
     fields: Mapping[str, Any] = {name: b.ravel() for name, b in zip(names, blocks, strict=True)}
     if len(picks) == 2:
         key = fields["key"] if "key" in fields else offsets(fields)
-        order = np.argsort(picks[1])
-        return np.interp(key, picks[1, order], picks[0, order]).reshape(blocks[0].shape)
+        times, at = picks[:, np.argsort(picks[1])]
+        reach = _REACH * np.median(np.diff(at)) if len(at) > 1 else np.inf
+        near = (key >= at[0] - reach) & (key <= at[-1] + reach)
+        return np.where(near, np.interp(key, at, times), np.nan).reshape(blocks[0].shape)
     middle = np.stack([fields[f"source_{a}"] + fields[f"receiver_{a}"] for a in "xy"], axis=1) / 2
-    times = picks[0, KDTree(picks[1:].T).query(np.nan_to_num(middle))[1]]
-    return np.where(np.isfinite(middle).all(axis=1), times, np.nan).reshape(blocks[0].shape)
+    tree = KDTree(picks[1:].T)
+    distance, nearest = tree.query(np.nan_to_num(middle))
+    # Picks may lie along lines that are far apart, so their whole extent counts as well.
+    reach = max(
+        _REACH * np.median(tree.query(tree.data[:1000], 2)[0][:, 1]),
+        np.ptp(tree.data, axis=0).max() / 2,
+    )
+    near = np.isfinite(middle).all(axis=1) & (distance <= reach)
+    return np.where(near, picks[0, nearest], np.nan).reshape(blocks[0].shape)

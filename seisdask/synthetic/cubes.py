@@ -5,11 +5,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.arguments import Count, NonNegative, Positive
+from seisdask.core.arguments import Count, NonNegative, Positive, Seed
 from seisdask.core.methods import method
 from seisdask.core.tiling import trace_tile
 from seisdask.synthetic.kernels import Floats, ricker
-from seisdask.synthetic.land import Seed
 
 _BIN = 25.0
 _LAYER_MS = 12.0  # mean thickness

@@ -1,6 +1,11 @@
 import gzip
 import json
+import os
+import signal
 import socket
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +60,7 @@ def files(cli, tmp_path):
         ("surface estimate shots.sgy a.zarr --offset-bin four", "four"),
         ("surface estimate shots.sgy a.zarr --offset-bin -4", "--offset-bin -4.0 is not valid"),
         ("surface estimate shots.sgy a.zarr --window-ms 900 999", "--window-ms 900.0 999.0 lies"),
-        ("surface estimate shots.sgy a.sgy", "has no amplitude"),
+        ("surface estimate shots.sgy a.sgy", "save a .zarr or .csv"),
         ("surface estimate bare.sgy a.zarr", "bare.sgy has no source_x, source_y"),
         ("surface estimate cube.sgy a.zarr", "cube.sgy is a stacked cube"),
         ("surface compensate shots.sgy a.zarr", "--terms"),
@@ -148,3 +153,17 @@ def test_subset_sort_and_headers_from_the_command_line(cli, files):
         sd.open("part.sgy")["amplitude"], ramp(12).reshape(3, 4, 12)[1:, :, 2:6]
     )
     assert (np.diff(sd.open("keys.csv")["offset"]) >= 0).all()
+
+
+def test_ctrl_c_with_worker_processes_is_one_line(tmp_path):
+    words = "synthetic shots a.zarr --receivers 100 12 --sources 20 8 --patch 80 6 --workers 2"
+    with subprocess.Popen(
+        [sys.executable, "-m", "seisdask", *words.split()], cwd=tmp_path, stderr=subprocess.PIPE,
+        text=True, start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:  # fmt: skip
+        while run.poll() is None and not list(tmp_path.glob("a.zarr/_unfinished/*/[0-9]*")):
+            time.sleep(0.01)
+        os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+        said = run.stderr.read()
+    assert (run.returncode, said.count("\n"), "to resume" in said) == (130, 1, True), said

@@ -91,7 +91,12 @@ def test_set_changes_keys_and_its_paths_start_from_the_shell(cli, job):
         (['terms = "terms"', 'terms = "old.zarr"'], ["job/old.zarr does not exist"]),
         (['input = "shots"', 'input = "part"'], ["'part' is neither an earlier step"]),
         (["shots.sgy", "none.sgy"], ["[steps.shots]", "none.sgy does not exist"]),
-        (["out/part.zarr", "shots.sgy"], ["already exists", "--overwrite"]),
+        (["out/part.zarr", "shots.sgy"], ["is also an input"]),
+        (["out/part.zarr", "job.toml/a.zarr"], ["is not a folder"]),
+        (["out/part.sgy", "out/part.zarr/a.sgy"], ["inside a store"]),
+        (['format = "ibm"', "format = 99"], ["no sample format 99"]),
+        (["offset_bin = 50", "window_ms = [400, 100]"], ["must end after it starts"]),
+        (["window_ms = [0, 40]", 'input = "shots"\ninline = [1, 2]'], ["inline does not apply"]),
         (["out/part.zarr", "out/terms.csv"], ["also written by terms"]),
         (["out/part.png", "out/part.doc"], ["no picture's name"]),
         (["gather = 2", 'kind = "gahters"'], ["did you mean 'gathers'?"]),
@@ -122,7 +127,9 @@ def test_interrupted_recipe_carries_on_but_a_finished_one_is_not_repeated(cli, j
         patch.setattr(recipe_run.saving, "write", stopping)
         assert cli("run", job())[0] == 130
     assert "already exists" in cli("run", job(), "--set", "terms.offset_bin=10")[2]
-    code, out, _ = cli("run", job())
+    with monkeypatch.context() as patch:
+        patch.chdir("job")
+        code, out, _ = cli("run", "job.toml")
     done = [line for line in out.splitlines() if line[0] != " "]
     assert (code, [line.split()[0] for line in done]) == (0, ["Kept", "Kept", "Wrote", "Wrote"])
     assert "already exists" in cli("run", job())[2]

@@ -60,7 +60,7 @@ def decimal_commas(rows):
     ("change", "options"),
     [
         (list, {"encoding": "utf-8-sig"}),
-        (lambda rows: [[name.upper() for name in rows[0]], *rows[1:]], {}),
+        (lambda rows: [[name.upper() for name in rows[0][:-1]] + rows[0][-1:], *rows[1:]], {}),
         (list, {"encoding": "utf-16", "delimiter": "\t"}),
         (decimal_commas, {"delimiter": ";"}),
         (decimal_commas, {"quoting": csv.QUOTE_ALL}),
@@ -83,7 +83,7 @@ def test_table_survives_a_spreadsheet(path, change, options):
         (lambda rows: [row[:3] + row[4:] for row in rows], "lost its column 'source_term'"),
         (lambda rows: [*rows, rows[2]], "twice"),
         (lambda rows: [*rows, ["1"] * 30], "line 12: 30 cells"),
-        (lambda rows: rows[:1], "no rows"),
+        (lambda rows: [], "is empty"),
         (
             lambda rows: [*rows[:3], ["sorce frequency", *rows[3][1:]], *rows[4:]],
             "line 4: dimension is",
@@ -107,3 +107,8 @@ def test_thousands_separator_is_never_taken_for_a_decimal_comma(tmp_path):
     (tmp_path / "top.csv").write_text('CDP,time_ms\n1,900.5\n2,"1,200"\n')
     with pytest.warns(sd.errors.SeisdaskWarning, match="line 3: time_ms is '1,200'"):
         assert sd.open(tmp_path / "top.csv")["time_ms"].values.tolist() == ["900.5", "1,200"]
+
+
+def test_any_row_may_be_removed(path):
+    rewrite(path, lambda rows: [row for row in rows if row[1] != "1001"])
+    xr.testing.assert_identical(sd.open(path), RESULT.sel(source=[1002]))

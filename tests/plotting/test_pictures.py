@@ -143,3 +143,14 @@ def test_missing_lines_are_drawn_blank(cube):
 def test_flat_traces_are_shown_by_their_line_numbers(cube):
     flat = sd.open(cube.encoding["source"], layout="traces")
     np.testing.assert_array_equal(shown(sd.plot(flat, inline=3)), CUBE[2])
+
+
+def test_surveys_in_another_order_are_not_compared(shots, tmp_path):
+    sd.save(shots, tmp_path / "shots.sgy")
+    ds = sd.open(tmp_path / "shots.sgy")
+    with pytest.raises(DatasetError, match="same order"):
+        sd.plot(ds, compare=sd.traces.sort(ds, by=["TraceNumber"]))
+
+
+def test_selected_slice_is_drawn_as_one(cube):
+    np.testing.assert_array_equal(shown(sd.plot(cube.sel(time=40))), CUBE[..., 10].T)

@@ -110,3 +110,19 @@ def test_terms_of_the_wrong_kind_are_named(ringing):
         sd.surface.deconvolve(ds.isel(time=slice(None, None, 2)), terms=spectral)
     with pytest.raises(DatasetError, match=r"give the result of surface\.estimate"):
         sd.surface.compensate(ds, terms=ds)
+
+
+def test_station_terms_that_are_left_in_are_named():
+    ds, _, _ = fixed_spread(shot=np.arange(60) // 10)
+    terms = sd.surface.estimate(ds, factors=["shot", "receiver"])
+    with pytest.warns(SeisdaskWarning, match="terms for shot are left in"):
+        sd.surface.compensate(ds, terms=terms)
+    flat = rms(sd.surface.compensate(ds, terms=terms, factors=["shot", "receiver"]))
+    np.testing.assert_allclose(flat, flat[0])
+
+
+def test_one_missing_sample_stays_one(ringing):
+    ds, _, terms = ringing
+    trace = ds.isel(trace=[0]).copy(deep=True)
+    trace["amplitude"][0, 500] = np.nan
+    assert np.isnan(sd.surface.deconvolve(trace, terms=terms)["amplitude"]).sum() == 1

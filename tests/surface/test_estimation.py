@@ -155,7 +155,7 @@ def test_robust_fit_ignores_outliers_and_lists_them(on_disk, monkeypatch, tmp_pa
     assert rms_error(sd.surface.estimate(ds, factors=TWO), s, r) > 0.1
     terms = sd.surface.estimate(ds, factors=TWO, robust=True, scratch=tmp_path)
     assert rms_error(terms, s, r) < 0.03
-    listed = sd.surface.suspects(ds, terms=terms)["trace_number"]
+    listed = sd.surface.suspects(ds, terms=terms)["trace"]
     assert len(np.setxor1d(listed, np.flatnonzero(bad))) <= 2
     assert not list(tmp_path.iterdir())
 
@@ -259,3 +259,116 @@ def test_field_spectra_repeatability_and_faulty_channel(field_data):
     balanced = sd.surface.compensate(ds, terms=sd.surface.estimate(ds, offset_bin=4)).compute()
     assert set(ds["byte_13"].values[balanced["status"] == 1]) == {85}
     assert balanced["gain"].max() < 5
+
+
+def surveyed_end_on_line(shots=300, scatter=0.1):
+    """Amplitude falls smoothly with offset, and stations stand a little off their pegs."""
+    random = np.random.default_rng(0)
+    shot, channel = np.divmod(np.arange(shots * 48), 48)
+    sources = (25.0 * np.arange(shots) + random.normal(0, scatter, shots))[shot]
+    receivers = (25.0 * np.arange(1, shots + 48) + random.normal(0, scatter, shots + 47))[
+        shot + channel
+    ]
+    s, r = random.normal(0, 0.2, shots), random.normal(0, 0.2, shots + 47)
+    levels = s[shot] + r[shot + channel] - np.log1p((receivers - sources) / 200)
+    return survey(sources, receivers, levels), s, r
+
+
+@pytest.mark.parametrize(("scatter", "width"), [(0.1, None), (1, 25), (0, 100)])
+@pytest.mark.parametrize("solver", ["direct", "cg"])
+def test_end_on_line_does_not_turn_the_decay_inside_bins_into_a_trend(scatter, width, solver):
+    ds, s, r = surveyed_end_on_line(scatter=scatter)
+    with pytest.warns(SeisdaskWarning, match="all point one way"):
+        terms = sd.surface.estimate(ds, offset_bin=width, solver=solver)
+    assert rms_error(terms, s, r) < 0.05
+    assert terms.attrs["suspect_stations"] == []
+    left = sd.surface.residuals(ds, terms=terms)["residual"]
+    assert terms.attrs["residual_rms"] == pytest.approx(float(np.sqrt((left**2).mean())))
+
+
+@pytest.mark.filterwarnings("ignore:.*point one way")
+@pytest.mark.parametrize("scatter", [0.1, 1])
+def test_robust_fit_of_an_end_on_line(scatter):
+    ds, s, r = surveyed_end_on_line(scatter=scatter)
+    assert rms_error(sd.surface.estimate(ds, robust=True), s, r) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:.*point one way")
+def test_trend_prior_settles_an_end_on_line():
+    terms = sd.surface.estimate(surveyed_end_on_line(60)[0], priors=["trend(source) = 0"])
+    assert np.polyfit(terms["source_x"], terms["source_term"], 1)[0] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["direct", "cg"])
+@pytest.mark.parametrize("factors", [("midpoint", "source"), (*TWO, "midpoint")])
+def test_midpoint_damping_equals_ridge_regression(solver, factors):
+    sources, receivers = rolling_line(30, 12)
+    levels = np.random.default_rng(0).normal(5, 0.2, len(sources))
+    keys = {"source": sources, "receiver": receivers, "midpoint": (sources + receivers).real // 50}
+    blocks = [design_matrix(keys[name]) for name in factors]
+    damped = np.concatenate(
+        [[name == "midpoint"] * b.shape[1] for name, b in zip(factors, blocks, strict=True)]
+    )
+    matrix = np.hstack(blocks)
+    exact = np.linalg.pinv(matrix.T @ matrix + 2 * np.diag(damped), 1e-10) @ matrix.T @ levels
+    ds = survey(sources, receivers, levels)
+    terms = sd.surface.estimate(
+        ds, factors=factors, midpoint_bin=25, midpoint_damping=2, solver=solver
+    )
+    np.testing.assert_allclose(terms["midpoint_term"], exact[damped], atol=1e-7)
+    left = sd.surface.residuals(ds, terms=terms)["residual"]
+    np.testing.assert_allclose(left, levels - matrix @ exact, atol=1e-7)
+
+
+def test_unset_coordinates_are_named_and_spoil_nothing():
+    ds, s, r = fixed_spread(12, 20)
+    ds = ds.assign({name: ds[name] + 450_000 for name in ("source_x", "receiver_x")})
+    for axis in "xy":
+        ds[f"receiver_{axis}"][[25, 45]] = 0
+    with pytest.warns(SeisdaskWarning, match="2 live traces without a position"):
+        terms = sd.surface.estimate(ds)
+    assert percent_error(terms, s, r) < 1e-6
+    assert terms.attrs["model"]["factors"][2]["size"] == 10
+    for axis in "xy":
+        ds[f"source_{axis}"][[25, 45]] = 0
+    with pytest.raises(DatasetError, match=r"2 traces .* at \(0, 0\), far from all others"):
+        sd.surface.estimate(ds)
+
+
+def test_channel_of_a_rolling_spread_is_no_receiver_number():
+    sources, receivers = rolling_line(20, 12)
+    ds = survey(sources, receivers, np.zeros(240), channel=np.arange(240) % 12)
+    with pytest.warns(SeisdaskWarning, match="numbers no stations"):
+        sd.surface.estimate(ds, factors=TWO, receiver_header="channel")
+
+
+def test_robust_fit_distrusts_a_station_whose_traces_it_rejected():
+    sources, receivers = rolling_line(60, 48, step=2)
+    levels = np.random.default_rng(0).normal(0, 0.1, len(sources))
+    levels[2] += 4  # one of the two traces of receiver 3
+    ds = survey(sources, receivers, levels)
+    terms = sd.surface.estimate(ds, factors=TWO, robust=True, standard_errors=True)
+    assert np.flatnonzero(terms["receiver_status"]).tolist() == [2]
+    assert terms["receiver_error"].median() < 0.04
+    assert terms.attrs["model"]["scale"] == pytest.approx(0.1, rel=0.06)
+
+
+def test_spectral_fit_lists_loud_traces():
+    ds = sd.synthetic.line(samples=200, noise=0.05).compute()
+    ds["amplitude"][[300, 900]] *= 5
+    terms = sd.surface.estimate(
+        ds, quantity="spectrum", frequency=(10, 60), robust=True, offset_bin=25
+    )
+    assert sorted(sd.surface.suspects(ds, terms=terms)["trace"].values.tolist()) == [300, 900]
+    with pytest.raises(DatasetError, match="measured with frequency"):
+        sd.surface.suspects(sd.surface.measure(ds, quantity="spectrum"), terms=terms)
+
+
+def test_deconvolution_does_not_boost_the_faulty_field_channel(field_data):
+    ds = sd.open(field_data("shots/soda_lakes_3d.sgy"))
+    terms = sd.surface.estimate(ds, quantity="spectrum", offset_bin=4)
+    before, after = (
+        abs(d["amplitude"][84::96]).max()
+        for d in (ds, sd.surface.deconvolve(ds, terms=terms, whiten=False))
+    )
+    assert after < 3 * before

@@ -89,3 +89,18 @@ def test_saved_measurements_stand_in_for_the_traces(tmp_path):
     xr.testing.assert_allclose(
         found, sd.surface.estimate(ds, offset_bin=50, quantity="spectrum"), atol=1e-5
     )
+
+
+def test_horizon_skips_null_picks_and_does_not_reach_far_traces():
+    ds = bursts([100] * 5)
+    nulls = table(CDP=[0, 20, 40], time_ms=[100, -999.25, 100])
+    np.testing.assert_allclose(
+        sd.surface.measure(ds, window_ms=(0, 40), horizon=nulls)["log_amplitude"], np.log(2)
+    )
+    for far in (
+        table(CDP=[900, 901], time_ms=[100, 100]),
+        table(x=[9e5, 9e5], y=[0, 25], time_ms=[100, 100]),
+    ):
+        assert (
+            sd.surface.measure(ds, window_ms=(0, 40), horizon=far)["log_amplitude"].isnull().all()
+        )

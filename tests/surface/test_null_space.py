@@ -122,4 +122,16 @@ def test_singular_values_of_the_published_example():
     found = sd.surface.diagnose(noise_on("8 x 32"), terms=terms)
     np.testing.assert_allclose(found["singular_value"] ** 2, [40] + [32] * 7 + [8] * 31 + [0])
     assert found["singular_value_with_priors"][-1] == pytest.approx(0.1558, abs=5e-5)
-    assert found["column"][33].values.tolist() == [1, 9]
+    assert found["design_column"][33].values.tolist() == [1, 9]
+
+
+@pytest.mark.filterwarnings("ignore:.*falls into 2 parts")
+def test_a_louder_part_is_not_suspect_and_its_freedom_is_reported():
+    ds = noise_on("two lines")
+    ds["amplitude"][240:] *= 1e6
+    attrs = sd.surface.estimate(ds, factors=["source", "receiver"]).attrs
+    assert attrs["suspect_stations"] == []
+    assert attrs["completion"] == [
+        "zero means: fixed 1, 1 left",
+        "smallest correction: fixed 1, 0 left",
+    ]

@@ -7,7 +7,7 @@ from seisdask.core.sampling import spread
 from seisdask.io.segy import fields, ibm
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES, Bytes, Field
 from seisdask.io.segy.options import Options
-from seisdask.io.segy.samples import IBM, stored_view
+from seisdask.io.segy.samples import IBM, IEEE, stored_view
 from seisdask.io.segy.structure import TraceFile
 
 _SUSPECT_SHARE = 0.01
@@ -67,18 +67,27 @@ def structure_departures(
                 f"traces have {structure.samples} samples by the file's size, though "
                 f"{' and '.join(wrong)}. Override with `samples=NUMBER`."
             )
-    if structure.form == IBM and options.format is None:
-        found += _ieee_in_disguise(file)
+    if structure.form in (IBM, IEEE) and options.format is None:
+        found += _other_float(file)
     return found
 
 
-def _ieee_in_disguise(file: TraceFile) -> list[str]:
+def _other_float(file: TraceFile) -> list[str]:
     """Unnormalised IBM is legal, so this warns and never switches."""
     structure = file.structure
     tested = spread(structure.traces, 32)[: max(_TESTED_BYTES // structure.record_bytes, 1)]
     raw = file.records(tested)[:, structure.header_bytes :]
     words = stored_view(raw, "uint32", structure.endianness).astype(np.uint32)
     share = ibm.unnormalised_share(words)
+    if structure.form == IEEE:
+        # IEEE data of some range always has words that would be unnormalised as IBM.
+        varied = len(np.unique(words)) > 400 and len(np.unique(words << 1 >> 24)) > 4
+        if share or not varied:
+            return []
+        return [
+            "it has format code 5 (IEEE), but the samples look like IBM floats. They are read as "
+            "IEEE; pass `format=1` for IBM, or `format=5` to confirm IEEE."
+        ]
     # IEEE numbers look unnormalised in one narrow band of magnitude per factor of four. Data that
     # swings through zero cannot stay in it, so that is true IBM with a fixed exponent.
     signs = np.unique(words[words << 1 != 0] >> 31)

@@ -70,7 +70,7 @@ def order_traces(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order
         edited = "live" in ds.variables and not is_as_read(ds["live"].variable)
         names = ["trace_index", *["live"] * edited]
         index, *live = gather([beside(ds, name, traces) for name in names], "Ordering traces")
-        present = (index >= 0) | np.any(live, axis=0)
+        present = (index >= 0) | np.any(np.nan_to_num(live), axis=0)
         found = index[present]
         if plan.verbatim and "padding_index" in ds.variables:
             outside = ds["padding_index"].to_numpy()

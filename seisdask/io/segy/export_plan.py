@@ -137,14 +137,13 @@ def _raw_fields(ds: xr.Dataset) -> dict[str, Field]:
 
 
 def _check_headers(ds: xr.Dataset) -> None:
-    """Arithmetic on a whole Dataset also hits its headers, and shows in their types."""
-    kinds = {"trace_header": np.uint8, "live": np.bool_}
-    if spoilt := [name for name, kind in kinds.items() if name in ds and ds[name].dtype != kind]:
-        raise DatasetError(
-            f"{spoilt[0]} is now of type {ds[spoilt[0]].dtype}, so arithmetic or masking has "
-            "reached the headers: change only the samples, with ds.assign(amplitude=...), or "
-            "drop trace_header and live to export with new headers."
-        )
+    if "file_header" in ds.variables and ds["file_header"].ndim > 1:  # as after xarray.concat
+        first_bytes = ds["file_header"].isel(file_header_byte=fields.FORMAT.byte - 1)
+        if len(np.unique(first_bytes == 0)) > 1:
+            raise DatasetError(
+                "the traces come from files of different byte orders, so their raw headers do not "
+                "match: export each with one byte order before joining them."
+            )
     if "trace_header" in ds and ds.sizes.get("header_byte", 1) % HEADER_BYTES:
         raise DatasetError(
             f"trace_header in {origin(ds)} is not whole headers of {HEADER_BYTES} bytes: "

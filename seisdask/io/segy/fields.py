@@ -63,7 +63,7 @@ TRACE_INTERVAL = Field(117, "uint16")
 INLINE = Field(189, "int32")
 CROSSLINE = Field(193, "int32")
 TIME_SCALAR = Field(215, "int16")
-DEAD = 2  # a trace kind
+DEAD, DUMMY = 2, 3  # trace kinds
 
 # Binary header
 INTERVAL = Field(3217, "uint16")

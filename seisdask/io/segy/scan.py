@@ -49,7 +49,7 @@ class HeaderScan:
         return self._columns[field]
 
     def distinct(self, field: Field) -> list[int]:
-        """The values other than zero that a sample count or interval takes, in all that was seen."""
+        """The non-zero values of a sample count or interval, in all that was seen."""
         return sorted({*self.sampled(field).tolist(), *self._seen.get(field, ())} - {0})
 
     def delay_range(self, padding: Indices) -> tuple[float, float]:
@@ -103,8 +103,10 @@ class HeaderScan:
 
 
 def is_filler(headers: Bytes, endianness: fields.Endianness) -> NDArray[np.bool_]:
-    """Dead traces and blank headers, whose delay says nothing about the survey's."""
-    filler: NDArray[np.bool_] = fields.TRACE_KIND.read(headers, endianness) == fields.DEAD
+    """Dead or dummy traces and blank headers, whose delay says nothing about the survey's."""
+    filler: NDArray[np.bool_] = np.isin(
+        fields.TRACE_KIND.read(headers, endianness), (fields.DEAD, fields.DUMMY)
+    )
     unset = fields.TRACE_SAMPLES.read(headers, endianness) == 0
     if unset.any():
         filler[unset] |= ~headers[unset].any(axis=-1)

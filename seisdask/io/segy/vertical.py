@@ -87,10 +87,12 @@ def find_vertical(
         first = 0.0 if varies else delay_range[0] * unit
         delayed = headers[fields.DELAY.read(headers, structure.endianness) != 0]
         scalars = fields.TIME_SCALAR.read(delayed, structure.endianness)
-        if structure.container == "segy" and (odd := fields.odd_scalars(scalars)):
+        # Before revision 1 the byte was free, and few delays are so long as to need multiplying.
+        doubtful = fields.odd_scalars(scalars) or scalars[scalars > 1].tolist()
+        if structure.container == "segy" and doubtful:
             findings.departures.append(
-                f"the time scalar at byte 215 is {odd[0]}, no power of ten, and was applied to "
-                f"the delay. Override with `{first_option}=NUMBER`."
+                f"the time scalar at byte 215 is {doubtful[0]}, which is unusual, and was applied "
+                f"to the delay. Override with `{first_option}=NUMBER`."
             )
     return Vertical(dim, interval, first, varies, unit)
 

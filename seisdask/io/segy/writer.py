@@ -37,6 +37,10 @@ def write_segy(
     format: int | str | None = None,
     endianness: Endianness | None = None,
 ) -> list[Tally]:
+    if "amplitude" not in ds.variables:
+        raise DatasetError(
+            f"{target} can hold only traces with an amplitude: save a .zarr or .csv."
+        )
     container: Container = "su" if target.suffix == ".su" else "segy"
     plan = plan_export(ds, container, format, endianness)
     check_losses(ds, plan)
@@ -114,7 +118,7 @@ def _write_block(
         originals = None
     samples.refuse_rounding_to_zero(amplitude, plan.form)
     values = {name: array[rows] for name, array in by_cell.items()}
-    headers = trace_headers(plan, values, places)
+    headers = trace_headers(plan, _restored(values), places)
     step = max(_PIECE_BYTES // plan.record_bytes, 1)
     buffer = np.empty((min(step, len(rows)), plan.record_bytes), np.uint8)
     with draft.explained("write"), draft.path.open("r+b", buffering=0) as file:
@@ -126,6 +130,22 @@ def _write_block(
             _encode(plan, amplitude[chosen], kept, records[:, plan.header_bytes :])
             _write_runs(file, records, starts[piece], ends[piece])
     return tally(values["status"]) if "status" in values else {}
+
+
+def _restored(values: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Dataset.where makes floats of headers, which does no harm. Arithmetic does, and shows."""
+    types: dict[str, Any] = {"live": bool, "trace_header": np.uint8}
+    for name in types.keys() & values.keys():
+        if values[name].dtype != types[name]:
+            filled = np.nan_to_num(values[name], posinf=-1)
+            restored = filled.clip(0, 255).astype(types[name])
+            if (restored != filled).any():
+                raise DatasetError(
+                    f"arithmetic on the whole Dataset has changed {name}: change only the "
+                    "samples, with ds.assign(amplitude=...)."
+                )
+            values = {**values, name: restored}
+    return values
 
 
 def _rows(rows: Indices) -> slice | Indices:

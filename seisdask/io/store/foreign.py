@@ -7,14 +7,12 @@ import xarray as xr
 from dask.tokenize import tokenize
 
 from seisdask.core.history import history_entry, history_of
-from seisdask.core.messages import warn
 from seisdask.errors import FormatError
 from seisdask.io.location import DiskLocation, Location
 from seisdask.io.store import manifest
 
 
 def open_foreign(store: Location) -> xr.Dataset:
-    root = manifest.read_root(store)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=".*consolidated metadata.*")
@@ -27,8 +25,6 @@ def open_foreign(store: Location) -> xr.Dataset:
             f"{store} is not a store that seisdask or xarray wrote ({reason}): "
             "convert the original file instead."
         ) from None
-    if manifest.MANIFEST_KEY in ds.attrs and manifest.own_manifest(store, root) is None:
-        warn(f"{store} has no record of its shards, so a lost one would read as zeros.")
     for key in (manifest.FORMAT_KEY, manifest.MANIFEST_KEY):
         ds.attrs.pop(key, None)
     # Dask names an array by its path alone. The digest tells a resumed save that it has changed.

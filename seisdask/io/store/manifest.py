@@ -63,10 +63,10 @@ def encode_record(shards: Sequence[ShardRecord]) -> bytes:
     )
 
 
-def read_record(array: Location, checksum: int) -> list[ShardRecord]:
+def read_record(array: Location, checksum: int | None) -> list[ShardRecord]:
     record = array / RECORD
     content = record.read() if record.stat() else None
-    if content is None or zlib.crc32(content) != checksum:
+    if content is None or checksum not in (None, zlib.crc32(content)):
         raise DamagedStoreError(
             f"{record} is {'missing' if content is None else 'altered'}, so its store is "
             "damaged: restore the file, or write the store again."

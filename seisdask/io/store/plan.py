@@ -16,6 +16,7 @@ from seisdask.core.execution import Index
 from seisdask.core.history import content_token, plain
 from seisdask.core.schema import AS_READ, VERTICAL_UNITS
 from seisdask.core.tiling import BLOCK_BYTES, trace_tile
+from seisdask.core.usercode import user_code_digest
 from seisdask.errors import DatasetError
 from seisdask.io.lazy import is_as_read
 from seisdask.io.store.layout import ArrayLayout, Preset, choose_layout
@@ -67,7 +68,8 @@ def plan_store(ds: xr.Dataset, preset: Preset) -> Plan:
         arrays[str(name)] = _plan_array(variable, tile, preset, traits)
     attrs = plain({k: v for k, v in ds.attrs.items() if k not in (FORMAT_KEY, MANIFEST_KEY)})
     described = {name: [a.layout.metadata(a.attrs), a.traits] for name, a in arrays.items()}
-    fingerprint = tokenize(to_json([__version__, attrs, described]), content_token(ds))
+    code = user_code_digest(v.data for v in ds.variables.values() if v.chunks is not None)
+    fingerprint = tokenize(to_json([__version__, code, attrs, described]), content_token(ds))
     return Plan(arrays, attrs, _pieces(arrays, list(tile)), fingerprint)
 
 
@@ -125,6 +127,8 @@ def _plan_array(
 ) -> PlannedArray:
     attrs, dtype = plain(variable.attrs), variable.dtype
     data = variable.data if variable.chunks is not None else variable.to_numpy()
+    if "_FillValue" in attrs:  # xarray gives that name a meaning and an encoding of its own.
+        traits = {**traits, "attrs": {"_FillValue": attrs.pop("_FillValue")}}
     if dtype.kind in "Mm":
         attrs["units"] = TIME_UNITS[dtype.kind]
         attrs |= {"dtype": "timedelta64[ns]"} if dtype.kind == "m" else {}

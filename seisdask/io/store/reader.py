@@ -11,6 +11,7 @@ import xarray as xr
 from dask.tokenize import tokenize
 from numpy.typing import NDArray
 
+from seisdask.core.messages import warn
 from seisdask.core.schema import AS_READ
 from seisdask.errors import DamagedStoreError, FormatError, UnfinishedStoreError
 from seisdask.io.lazy import Positions, Selection, View, as_array
@@ -37,9 +38,9 @@ def open_store(store: Location) -> xr.Dataset:
         )
     manifest.check_format(store, root)
     own = manifest.own_manifest(store, root)
-    if own is None:
-        return open_foreign(store)
     listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    if own is None:
+        return _with_records(open_foreign(store), store, root, listed)
     try:
         variables = {
             name: _variable(store, name, listed.get(name), traits)
@@ -52,11 +53,25 @@ def open_store(store: Location) -> xr.Dataset:
     private = (manifest.FORMAT_KEY, manifest.MANIFEST_KEY, "coordinates")
     attrs = {key: value for key, value in root["attributes"].items() if key not in private}
     coords = {n: variables.pop(n) for n, traits in own["variables"].items() if traits["coordinate"]}
-    ds = xr.Dataset(variables, coords, attrs)
+    ds = xr.Dataset(variables, coords, attrs | own.get("attrs", {}))
     if added := [name for name in listed if name not in own["variables"]]:
         foreign = open_foreign(store)
         ds = ds.assign({name: foreign[name].variable for name in added if name in foreign})
     return ds
+
+
+def _with_records(
+    ds: xr.Dataset, store: Location, root: Mapping[str, Any], listed: Mapping[str, Any]
+) -> xr.Dataset:
+    """Appending with xarray replaces the root's attributes. The arrays' records still hold."""
+    recorded = [str(name) for name in ds.data_vars if (store / str(name) / manifest.RECORD).stat()]
+    if recorded:
+        warn(f"another tool has replaced the attributes of {store}, and with them its history.")
+    elif manifest.MANIFEST_KEY in root["attributes"]:
+        warn(f"{store} has no record of its shards, so a lost one would read as zeros.")
+    traits = {"record": None, "loaded": False, AS_READ: False}
+    numeric = (name for name in recorded if ds[name].dtype.kind in "biufc")
+    return ds.assign({name: _variable(store, name, listed.get(name), traits) for name in numeric})
 
 
 def refuse_unfinished(store: Location) -> None:
@@ -90,7 +105,7 @@ def _variable(
         data = reader.read(tuple(map(range, layout.shape)))
     else:
         data = View(name, reader, layout.dtype).array()
-    attrs = dict(metadata.get("attributes", {}))
+    attrs = {**metadata.get("attributes", {}), **traits.get("attrs", {})}
     if "dtype" in traits:
         dtype = np.dtype(traits["dtype"])
         if dtype.kind in "Mm":

@@ -1,12 +1,14 @@
 """What stands at a store's place, and what may be done to it."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from typing import Literal
 
 from seisdask.errors import DamagedStoreError, TargetExistsError
 from seisdask.io.location import Location
 from seisdask.io.store.manifest import (
     METADATA,
+    RECORD,
     UNFINISHED,
     check_format,
     own_manifest,
@@ -17,13 +19,14 @@ from seisdask.io.targets import NEW, OLD, already_exists
 # File managers leave these in any folder that they show.
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _REMOVED = "removed"
+_OWN_FILE = re.compile(rf"{METADATA}|{UNFINISHED}/.*|([^/]+)/(?:{METADATA}|{RECORD}|c(?:/\d+)*)")
 
 
 @dataclass(frozen=True)
 class State:
     kind: Literal["absent", "unfinished", "whole", "foreign"]
     fingerprint: str | None = None
-    strangers: tuple[str, ...] = ()  # names in a whole store that we did not write
+    variables: frozenset[str] = field(default=frozenset(), compare=False)
 
 
 def state_of(store: Location) -> State:
@@ -46,8 +49,19 @@ def state_of(store: Location) -> State:
     manifest = own_manifest(store, root)
     if manifest is None:
         return State("foreign")
-    strangers = children - {METADATA, UNFINISHED, *manifest["variables"]}
-    return State("whole", manifest["fingerprint"], tuple(sorted(strangers)))
+    return State("whole", manifest["fingerprint"], frozenset(manifest["variables"]))
+
+
+def _strangers(store: Location, state: State) -> list[str]:
+    """The files in a store of ours that we did not write."""
+
+    def is_ours(name: str) -> bool:
+        variable = _OWN_FILE.fullmatch(name)
+        if variable and variable[1]:
+            return state.kind != "whole" or variable[1] in state.variables
+        return bool(variable) or name.rpartition("/")[2] in _LITTER
+
+    return sorted(name for name in store.files() if not is_ours(name))
 
 
 def check_store_target(target: Location, overwrite: bool) -> None:
@@ -61,9 +75,9 @@ def check_store_target(target: Location, overwrite: bool) -> None:
             )
         if place == target and state.kind == "whole" and not overwrite:
             raise already_exists(target)
-        if state.strangers:
+        if overwrite and (strangers := _strangers(place, state)):
             raise TargetExistsError(
-                f"{place} also holds {', '.join(state.strangers)}, which seisdask did not write "
+                f"{place} also holds {', '.join(strangers[:3])}, which seisdask did not write "
                 "and never deletes: move that away, or choose another name."
             )
 

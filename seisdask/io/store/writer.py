@@ -159,11 +159,13 @@ def _seal(plan: Plan, store: Location, folder: Location, receipts: Sequence[Rece
         variables[name] = {**array.traits, "record": zlib.crc32(record)}
         (store / name / manifest.RECORD).write([record], scratch=folder)
         (store / name / manifest.METADATA).write([manifest.to_json(metadata[name])], scratch=folder)
-    attributes = {
+    attributes: dict[str, Any] = {
         **plan.attrs,
         manifest.FORMAT_KEY: manifest.FORMAT,
         manifest.MANIFEST_KEY: {"fingerprint": plan.fingerprint, "variables": variables},
     }
+    if "coordinates" in attributes:
+        attributes[manifest.MANIFEST_KEY]["attrs"] = {"coordinates": attributes.pop("coordinates")}
     # xarray's way to name the coordinates that are not dimensions.
     if loose := [
         name

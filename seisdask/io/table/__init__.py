@@ -2,7 +2,8 @@
 
 # Which dimensions a row belongs to, in a table that has rows of several kinds.
 KIND_COLUMN = "dimension"
-# JSON with types, units and attributes, in the first row. A table can be read without it.
+# The last column's name is this word and JSON with types, units and attributes. There it survives
+# any sorting or removal of rows. A table can be read without it.
 DESCRIPTION_COLUMN = "seisdask"
 # A spreadsheet would run text that begins with one of these. An apostrophe in front stops it.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

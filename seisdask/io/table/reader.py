@@ -30,6 +30,8 @@ def open_table(source: Location) -> xr.Dataset:
     table = _Table(source, read_cells(source))
     description = table.description()
     if description is None:
+        if not table.lines:
+            raise FormatError(f"{source} has no rows under its column names: give a CSV table.")
         variables = {name: ("row", table.guessed(name)) for name in table.columns}
         opened = history_entry("open", {"source": source.address})
         return xr.Dataset(variables, attrs={"history": [opened]})
@@ -42,21 +44,21 @@ class _Table:
         self.columns = {_plain_text(name): text for name, text in cells.columns.items()}
 
     def description(self) -> dict[str, Any] | None:
-        written = [text for text in self.columns.pop(self._name(DESCRIPTION_COLUMN), []) if text]
+        written = [
+            name for name in self.columns if name.lower().startswith(f"{DESCRIPTION_COLUMN} {{")
+        ]
         if not written:
             return None
         try:
-            found = json.loads(written[0])
+            found = json.loads(written[0].removeprefix(DESCRIPTION_COLUMN))
             version, _, _ = found["format"], found["variables"], found["attrs"]
         except (ValueError, KeyError, TypeError):
             raise FormatError(
-                f"{self.source}: the cell under {DESCRIPTION_COLUMN!r} was altered: restore it, "
+                f"{self.source}: the name of its last column was altered: restore it, "
                 "or delete that column to read a plain table."
             ) from None
         if version != 1:
             raise FormatError(f"{self.source} has table format {version}: upgrade seisdask.")
-        if found.get("empty"):  # Its one row is there only to carry the description.
-            self.lines = []
         return dict(found)
 
     def _name(self, wanted: str) -> str:
@@ -79,8 +81,8 @@ class _Table:
         cells = self.columns.get(self._name(name))
         if cells is None:
             raise FormatError(
-                f"{self.source} has lost its column {name!r}: restore it, or delete the column "
-                f"{DESCRIPTION_COLUMN!r} to read a plain table."
+                f"{self.source} has lost its column {name!r}: restore it, or delete the last "
+                "column to read a plain table."
             )
         parsed, kind = [], np.dtype(dtype).kind
         # Beside decimal points, the comma in 1,200 separates thousands.
@@ -150,7 +152,8 @@ def _described(table: _Table, described: Mapping[str, Any]) -> xr.Dataset:
         for dims in rows
         for dim in dims
     }
-    axes, places = {}, {}
+    axes = {}
+    places: dict[tuple[Dims, str], NDArray[np.intp]] = {}
     for dim in {dim for _, dim in labels}:
         users = [dims for dims in rows if dim in dims]
         if users == [(dim,)]:  # Its labels may repeat.

@@ -37,10 +37,10 @@ def read_cells(source: Location) -> Cells:
         rows = _rows(text, separator)
     except csv.Error as error:
         raise FormatError(f"{source} is not a table ({error}): save it again as CSV.") from None
-    if len(rows) < 2:
-        raise FormatError(f"{source} has no rows under a line of column names: give a CSV table.")
+    if not rows:
+        raise FormatError(f"{source} has no line of column names: give a CSV table.")
     # Title lines and notes have a single cell, where a table has more.
-    if any(sum(map(bool, cells)) > 1 for _, cells in rows[:-1]):
+    if any(sum(map(bool, cells)) > 1 for _, cells in rows):
         rows = rows[next(i for i, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1) :]
     (header_line, names), body = rows[0], rows[1:]
     while not names[-1]:

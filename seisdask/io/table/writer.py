@@ -31,9 +31,7 @@ def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> list[Tally
     blocks = [_block(ds, dims, names, len(groups) > 1) for dims, names in groups.items()]
     table = pd.concat(blocks, ignore_index=True)
     table.columns = [_inert(str(name)) for name in table.columns]
-    table[DESCRIPTION_COLUMN] = None
-    description = _description(ds) | {"empty": table.empty}
-    table.loc[0, DESCRIPTION_COLUMN] = json.dumps(description, separators=(",", ":"))
+    table[f"{DESCRIPTION_COLUMN} {json.dumps(_description(ds), separators=(',', ':'))}"] = None
     with drafted(target) as draft, draft.explained("write"):
         table.to_csv(draft.path, index=False, lineterminator="\n", encoding="utf-8")
     return [tally(ds["status"].to_numpy())] if has_status(ds) else []
@@ -55,8 +53,8 @@ def _check(ds: xr.Dataset, groups: dict[Dims, list[Hashable]], target: Location)
             f"{origin(ds)} would make {rows:,} rows in {target}, and a table takes up to "
             f"{MOST_ROWS:,}: select other variables or traces, or save a .zarr store."
         )
-    if reserved := {KIND_COLUMN, DESCRIPTION_COLUMN} & {*ds.variables, *ds.dims}:
-        raise DatasetError(f"a table uses the column {reserved.pop()!r} itself: rename yours.")
+    if len(groups) > 1 and KIND_COLUMN in {*ds.variables, *ds.dims}:
+        raise DatasetError(f"a table uses the column {KIND_COLUMN!r} itself: rename yours.")
 
 
 def _block(ds: xr.Dataset, dims: Dims, names: list[Hashable], labelled: bool) -> pd.DataFrame:

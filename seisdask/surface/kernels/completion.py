@@ -1,5 +1,7 @@
 """Picks one of the solutions that fit equally well, by equations that spend only their freedom."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,18 +13,22 @@ _LEAST_STRENGTH = 1e-8
 class Completion:
     """``x`` has a last row for the overall level, which any factor can trade a constant with."""
 
-    def __init__(self, x: Floats, null_basis: Floats, any_factor: slice) -> None:
+    def __init__(self, x: Floats, free: Floats, factors: Sequence[slice]) -> None:
+        """``free`` has orthonormal columns, and ``factors`` are those that a constant can enter."""
         self.x = np.vstack([x, np.zeros(x.shape[1])])
-        trade = np.zeros((len(self.x), 1))
-        trade[any_factor], trade[-1] = -1, 1
-        basis = np.vstack([null_basis, np.zeros(null_basis.shape[1])])
-        trade -= basis @ (basis.T @ trade)
-        self._free = np.hstack([basis, trade / np.linalg.norm(trade)])
+        trades = np.zeros((len(self.x), len(factors)))
+        for column, span in zip(trades.T, factors, strict=True):
+            column[span], column[-1] = -1, 1
+        self._constants = np.linalg.qr(trades)[0]
+        basis = np.vstack([free, np.zeros(free.shape[1])])
+        level = trades[:, :1] - basis @ (basis.T @ trades[:, :1])
+        self._free = np.hstack([basis, level / np.linalg.norm(level)])
 
     @property
     def remaining(self) -> int:
-        """The null dimension that is left, not counting the level."""
-        return self._free.shape[1] - int(np.linalg.norm(self._free[-1]) > _LEAST_STRENGTH)
+        """The freedom that is left. The last constant is the level's, and does not count."""
+        overlap = np.linalg.svd(self._constants.T @ self._free, compute_uv=False)
+        return self._free.shape[1] - int(overlap.max(initial=0) > 1 - _LEAST_STRENGTH)
 
     def impose(self, rows: Floats, values: Floats) -> int:
         """Meet H x = g as nearly as possible, and return how many freedoms that spent."""

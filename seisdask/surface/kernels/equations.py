@@ -26,6 +26,7 @@ class Normal:
 
     diagonals: Sequence[Floats]
     crosses: Mapping[tuple[int, int], Sparse]  # for each pair i < j
+    is_damped: bool = False
     _parts: dict[tuple[int, int], list[NDArray[np.int32]]] = field(default_factory=dict)
 
     @cached_property
@@ -36,6 +37,11 @@ class Normal:
     @property
     def size(self) -> int:
         return int(self.spans[-1].stop)
+
+    def damped(self, i: int, weight: float) -> "Normal":
+        """As if each term of factor ``i`` had that many more traces, which say that it is zero."""
+        diagonals = [diagonal + weight * (j == i) for j, diagonal in enumerate(self.diagonals)]
+        return Normal(diagonals, self.crosses, is_damped=True)
 
     def cross(self, i: int, j: int) -> Sparse:
         return self.crosses[i, j] if i < j else self.crosses[j, i].T

@@ -20,8 +20,8 @@ _BIN_EDGES = np.geomspace(LEAST_SCALE / 10, 1e3, 8193)
 
 
 def sizes(residuals: Floats) -> Floats:
-    """One figure per trace: the RMS over its frequencies."""
-    return np.sqrt(np.mean(residuals**2, axis=1))
+    """One figure per trace: how far off its mean over frequencies is."""
+    return np.abs(np.mean(residuals, axis=1))
 
 
 def histogram(values: Floats) -> NDArray[np.int64]:

@@ -80,7 +80,10 @@ def log_spectra(window: Floats, counts: NDArray[Any], lags: int | None) -> NDArr
 
 
 def inverse_filtered(samples: Floats, levels: NDArray[np.float64], minimum_phase: bool) -> Floats:
-    """Divide each trace by the filter whose log spectrum, from 0 to Nyquist, is its ``levels``."""
+    """Divide each trace by the filter whose log spectrum, from 0 to Nyquist, is its ``levels``.
+
+    A sample that is not finite stays as it is, and counts as zero for the others.
+    """
     lags = levels.shape[1] - 1
     length = transform_length(max(samples.shape[1], lags))
     filtered = np.empty_like(samples)
@@ -93,6 +96,8 @@ def inverse_filtered(samples: Floats, levels: NDArray[np.float64], minimum_phase
             cepstrum[:, 1:lags] *= 2
             exponent = fft.rfft(cepstrum, length)
             response = np.exp(-exponent if minimum_phase else -exponent.real)
-            spectrum = fft.rfft(samples[rows].astype(np.float64), length) * response
-            filtered[rows] = fft.irfft(spectrum, length)[:, : samples.shape[1]]
+            finite = np.isfinite(samples[rows])
+            spectrum = fft.rfft(np.where(finite, samples[rows], np.float64(0)), length) * response
+            result = fft.irfft(spectrum, length)[:, : samples.shape[1]]
+            filtered[rows] = np.where(finite, result, samples[rows])
     return filtered

@@ -146,7 +146,7 @@ class GaussSeidel:
 
 def _constants(normal: Normal) -> Floats:
     """Two factors can trade a constant in each connected part, and nothing else."""
-    if len(normal.diagonals) == 1:
+    if len(normal.diagonals) == 1 or normal.is_damped:
         return np.empty((normal.size, 0))
     first, second = normal.parts(0, 1)
     check_null_size(normal, first.max() + 1)

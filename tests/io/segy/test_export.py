@@ -235,3 +235,19 @@ def test_labels_are_written_or_their_loss_is_said(export):
 
 def test_su_keeps_a_stacks_coordinates(cube, export):
     assert column(export(cube, "out.su"), 73) == HEADERS[181].tolist()
+
+
+def test_traces_chosen_with_where_keep_their_headers(tmp_path, export):
+    flat = sd.open(write_segy(tmp_path / "a.sgy", ramp(12), HEADERS), layout="traces")
+    chosen = flat.where((flat["inline"] > 10).compute(), drop=True)
+    assert sd.traces.headers(chosen, fields=[233])["byte_233"].values.tolist() == [77] * 8
+    assert column(export(chosen), 181) == HEADERS[181][4:].tolist()
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_headers_of_two_byte_orders_are_not_mixed(tmp_path, export):
+    parts = [
+        sd.open(write_segy(tmp_path / f"{i}.sgy", ramp(3), order=o)) for i, o in enumerate("<>")
+    ]
+    with pytest.raises(DatasetError, match="different byte orders"):
+        export(xr.concat(parts, "trace"))

@@ -95,7 +95,7 @@ def test_file_reads_as_recorded_and_goes_back_byte_for_byte(path, facts, tmp_pat
     if "warn" in facts:
         assert facts["warn"].split(", but ")[-1] in open_noting(path)[1]
     ds, said = open_noting(path, **options)
-    assert "look like IEEE" not in said
+    assert "samples look like" not in said
     check_values(ds, facts)
 
     sd.save(ds, tmp_path / "survey.zarr")

@@ -141,6 +141,9 @@ def test_ieee_labelled_as_ibm_warns_but_is_not_switched(path):
     with pytest.warns(SeisdaskWarning, match="look like IEEE"):
         assert sd.open(path).attrs["segy"]["format"] == 1
     np.testing.assert_array_equal(sd.open(path, format="ieee")["amplitude"], noise)
+    write_segy(path, noise, code=1, binary={3225: ("H", 5)})
+    with pytest.warns(SeisdaskWarning, match="look like IBM"):
+        sd.open(path)
 
 
 @pytest.mark.parametrize("order", "<>")

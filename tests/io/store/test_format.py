@@ -195,3 +195,21 @@ def test_what_a_store_cannot_hold_is_refused_before_writing(tmp_path, ds):
     with pytest.raises(DatasetError):
         sd.save(ds, tmp_path / "a.zarr")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_shards_are_still_checked_after_xarray_has_appended(store):
+    xr.Dataset({"pick": ("inline", np.arange(40.0))}).to_zarr(store, mode="a")
+    (store / "amplitude/c/0/0/0").unlink()
+    with pytest.warns(SeisdaskWarning, match="replaced the attributes"):
+        ds = sd.open(store)
+    assert ds["pick"].sum() == 780
+    with pytest.raises(DamagedStoreError):
+        ds.compute()
+
+
+def test_attributes_that_xarray_reserves_survive(tmp_path):
+    ds = xr.Dataset({"a": ("b", [1.0], {"_FillValue": -999.0})}, attrs={"coordinates": "UTM 31N"})
+    sd.save(ds, tmp_path / "a.zarr")
+    xr.testing.assert_identical(sd.open(tmp_path / "a.zarr"), ds)
+    assert xr.open_zarr(tmp_path / "a.zarr")["a"].values.tolist() == [1]

@@ -230,3 +230,26 @@ def test_real_process_resumes_after_a_signal(target, stop):
     assert (target / f"amplitude/c/{done}/0").stat().st_mtime_ns == kept
     part = {"trace": slice(None, None, 97)}
     xr.testing.assert_equal(sd.open(target).isel(part), sd.synthetic.shots(**layout).isel(part))
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "amplitude/notes.txt"])
+@pytest.mark.parametrize("finished", [False, True])
+def test_files_of_the_user_anywhere_in_a_store_are_never_deleted(target, name, finished):
+    sd.save(survey(), target) if finished else interrupt(survey(), target)
+    (target / name).write_text("mine")
+    with pytest.raises(TargetExistsError, match=name):
+        sd.save(survey(2.0), target, overwrite=True)
+
+
+def test_edited_module_is_not_mixed_in(target, tmp_path, monkeypatch):
+    module = tmp_path / "my_gain.py"
+    module.write_text("def gain(block):\n    return 2 * block\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    from my_gain import gain
+
+    gained = survey()["amplitude"].data.map_blocks(gain, meta=np.empty((0, 0)))
+    ds = survey().assign(amplitude=(("trace", "time"), gained))
+    interrupt(ds, target)
+    module.write_text("def gain(block):\n    return 10 * block\n")
+    with pytest.raises(TargetExistsError, match="other inputs"):
+        sd.save(ds, target)

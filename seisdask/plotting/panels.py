@@ -1,0 +1,137 @@
+"""Draws panels of traces side by side, for sections and gathers alike."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from seisdask.core.history import history_of
+from seisdask.core.messages import suggest
+from seisdask.core.schema import RAW_VARIABLES, VERTICAL_UNITS, origin
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.headers import per_trace
+from seisdask.plotting import picture
+from seisdask.plotting.picture import Values, load, thinned
+
+MOST_TRACES, _MOST_SAMPLES = 2000, 4000
+
+
+class Panel(NamedTuple):
+    ds: xr.Dataset
+    keys: Mapping[Any, Any]
+    title: str
+    across: Values | None = None  # labels in place of the dimension's own
+    across_name: str | None = None
+
+
+def volumes(ds: xr.Dataset) -> list[str]:
+    """The variables that have samples along a trace, amplitude first."""
+    found = [
+        str(name)
+        for name, values in ds.data_vars.items()
+        if name not in RAW_VARIABLES and values.size and set(values.dims) & set(VERTICAL_UNITS)
+    ]
+    return sorted(found, key=lambda name: name != "amplitude")
+
+
+def volume(ds: xr.Dataset, variable: str | None) -> xr.DataArray:
+    """The variable to show, with its vertical dimension last."""
+    names = volumes(ds)
+    if variable is not None and variable not in names:
+        raise ParameterError(f"{origin(ds)} has no volume {variable!r}: {suggest(variable, names)}")
+    values = ds[variable or names[0]]
+    return values.transpose(..., *(dim for dim in VERTICAL_UNITS if dim in values.dims))
+
+
+def read_keys(ds: xr.Dataset, name: str | int, span: slice) -> Values:
+    return load(per_trace(ds.isel(trace=span), name))[0]
+
+
+def draw_panels(
+    figure: Figure,
+    panels: Sequence[Panel],
+    compare: xr.Dataset | None,
+    variable: str | None,
+    normalise: bool,
+    clip: float,
+) -> None:
+    if compare is not None:
+        panels = _beside(panels[0], compare, variable)
+    loaded = [_samples(panel, variable, normalise) for panel in panels]
+    styles = [picture.colours([values], clip, "gray_r") for _, values in loaded]
+    limits = [abs(style["vmax"]) for style in styles]
+    # One scale shows what a gain did. After a change of units it would leave one panel blank.
+    shared = compare is None or max(limits) < 20 * min(limits)
+    if shared:
+        styles = [picture.colours([values for _, values in loaded], clip, "gray_r")] * len(panels)
+    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, panel, (array, values), style in zip(row, panels, loaded, styles, strict=True):
+        across, vertical = (array[dim] for dim in array.dims)
+        labels = across.to_numpy() if panel.across is None else panel.across
+        drawn = picture.image(axes, labels, vertical.to_numpy(), values, **style)
+        axes.set(title=panel.title, xlabel=panel.across_name or picture.label(across))
+        if not shared or axes is row[-1]:
+            text = picture.label(array) + ", each trace normalised" * normalise
+            picture.colour_bar(figure, drawn, row if shared else axes, text)
+    row[0].set_ylabel(picture.label(vertical) if array.dims[1] in array.coords else "Sample")
+    row[0].yaxis.set_inverted(True)
+
+
+def _beside(panel: Panel, other: xr.Dataset, variable: str | None) -> list[Panel]:
+    shapes = [dict(volume(ds, variable).sizes) if volumes(ds) else {} for ds in (other, panel.ds)]
+    if list(shapes[0].items())[:-1] != list(shapes[1].items())[:-1] or _differ(panel, other):
+        raise DatasetError(
+            f"{origin(other)} and {origin(panel.ds)} do not have the same traces in the same "
+            "order: cut or sort one like the other."
+        )
+
+    def titled(ds: xr.Dataset) -> Panel:
+        last = next((step["method"] for step in history_of(ds)[::-1] if "method" in step), "open")
+        stage = (
+            Path(ds.encoding.get("source", "as read")).name if last == "open" else f"after {last}"
+        )
+        return panel._replace(ds=ds, title=f"{panel.title}, {stage}".lstrip(", "))
+
+    return [titled(other), titled(panel.ds)]
+
+
+def _differ(panel: Panel, other: xr.Dataset) -> bool:
+    """Judged by the labels and the identifying headers of the traces that are shown."""
+    parts = [ds.isel(panel.keys) for ds in (panel.ds, other)]
+    dims = volume(other, None).dims[:-1]
+    names = [dim for dim in dims if all(dim in part.coords for part in parts)]
+    headed = all("trace_header" in part for part in parts)
+    names += [name for name in ("FieldRecord", "TraceNumber", "CDP") if headed]
+    pairs = (load(*(per_trace(part, str(name)) for part in parts)) for name in names)
+    return any(not np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+
+def _samples(panel: Panel, variable: str | None, normalise: bool) -> tuple[xr.DataArray, Values]:
+    whole = volume(panel.ds, variable)
+    vertical = whole.dims[-1]
+    array = whole.isel({**panel.keys, vertical: thinned(whole.shape[-1], _MOST_SAMPLES)})
+    array = array if array.ndim > 1 else array.expand_dims("trace")
+    # Traces that start at different times are drawn at their true times.
+    shifted = "delay_ms" in panel.ds and vertical == "time" and array.shape[1] > 1
+    delays = [panel.ds["delay_ms"].isel(panel.keys, missing_dims="ignore")] if shifted else []
+    values, *delay = load(array, *delays)
+    values = values.astype(np.float64)
+    if normalise:
+        rms = np.sqrt(
+            np.mean(np.nan_to_num(values, posinf=0, neginf=0) ** 2, axis=1, keepdims=True)
+        )
+        values = values / np.where(rms > 0, rms, 1)
+    if not shifted:
+        return array, values
+    times, starts = array["time"].to_numpy(), np.broadcast_to(delay[0], len(values))
+    span = times[0] + starts.min(), times[-1] + starts.max()
+    axis = np.linspace(*span, min(round(np.ptp(span) / (times[1] - times[0])) + 1, _MOST_SAMPLES))
+    moved = [
+        np.interp(axis - at, times, row, np.nan, np.nan)
+        for at, row in zip(starts, values, strict=True)
+    ]
+    longer = array.reindex(time=axis)
+    return longer.assign_coords(time=longer["time"].assign_attrs(units="ms")), np.array(moved)

@@ -1,0 +1,75 @@
+"""Finds opposite trends in sources and receivers that only the binning of offsets determines.
+
+Where all shots point one way, adding a x to the sources and -a x to the receivers changes each
+trace by -a times its offset. The offset terms can undo that, except inside a bin. Least squares
+then sets ``a`` to the fall of amplitude within the bins, which over a long line is enormous.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from seisdask.surface.factors import STATIONS
+from seisdask.surface.kernels.equations import Floats
+from seisdask.surface.stations import Survey
+
+# Offsets spread evenly through a bin have an RMS of 0.29 bins about its middle.
+_WITHIN_BINS = 0.6
+# In natural log across the survey. Up to this, the exact solution is kept.
+MOST_TREND = 1.0
+
+
+class Trends(NamedTuple):
+    """Moving along a column changes the fit less than any other way to change its trend."""
+
+    rows: Floats  # each measures a trend across the survey
+    moves: Floats
+
+    def size(self, x: Floats) -> float:
+        return float(np.abs(self.rows @ x).mean(axis=1).max(initial=0))
+
+    def tamed(self, x: Floats) -> Floats:
+        """``x`` without these trends, if they are too large to believe."""
+        if self.size(x) <= MOST_TREND:
+            return x
+        return x - self.moves @ np.linalg.solve(self.rows @ self.moves, self.rows @ x)
+
+
+def weak_trends(
+    survey: Survey, null_basis: Floats, solve: Callable[[Floats], Floats] | None
+) -> Trends:
+    """There are none to offer without an exact ``solve``."""
+    normal, names = survey.normal, [stations.factor.name for stations in survey.stations]
+    rows = np.empty((0, normal.size))
+    roles = [names.index(name) for name in STATIONS if name in names]
+    places = [at[survey.solved[i]] for i in roles if (at := survey.places[i]) is not None]
+    if solve and len(places) == 2 and "offset" in names:
+        offset, middle = names.index("offset"), np.concatenate(places).mean()
+        trends = np.zeros((normal.size, 2))
+        for i, at, sign in zip(roles, places, (1, -1), strict=True):
+            trends[normal.spans[i]] = sign * np.c_[(at - middle).real, (at - middle).imag]
+        undone = trends.copy()
+        undone[normal.spans[offset]] = (
+            -normal.coupled(offset, trends) / normal.diagonals[offset][:, None]
+        )
+        xx, yy, both = normal.quadratic(np.c_[undone, undone.sum(axis=1)])
+        cross = (both - xx - yy) / 2
+        squares, directions = np.linalg.eigh(np.array([[xx, cross], [cross, yy]]))
+        limit = (
+            normal.diagonals[0].sum() * (_WITHIN_BINS * survey.stations[offset].factor.size) ** 2
+        )
+        for direction in directions.T[squares < limit]:
+            row = _contrast(trends @ direction, [normal.spans[i] for i in roles])
+            # A trend that is exactly free needs no help.
+            if row.any() and np.linalg.norm(row @ null_basis) < 1e-6 * np.linalg.norm(row):
+                rows = np.vstack([rows, row])
+    return Trends(rows, solve(rows.T) if solve and len(rows) else rows.T)
+
+
+def _contrast(trend: Floats, spans: list[slice]) -> Floats:
+    extent = max(np.ptp(trend[span]) for span in spans)
+    row = np.zeros_like(trend)
+    for span in spans:
+        row[span] = trend[span] - trend[span].mean()
+    return row * extent / (row @ row) if extent > 1e-3 else 0 * row
