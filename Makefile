@@ -18,7 +18,7 @@ lint: .venv/.dev
 bench: .venv/.dev .venv-peers/.installed
 	$(BIN)/pip install --quiet --constraint ci/constraints.txt --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks.startup
-	$(BIN)/python -m benchmarks.segy --peers .venv-peers/bin/python
+	$(BIN)/python -m benchmarks.conversion --peers .venv-peers/bin/python
 	$(BIN)/python -m benchmarks.surface
 
 .venv/.run: pyproject.toml ci/constraints.txt
