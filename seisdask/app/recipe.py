@@ -1,9 +1,10 @@
-"""Reads a recipe and checks all of it, before any work starts."""
+"""Reads a recipe, and checks its keys and their types."""
 
 import json
 import re
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -15,7 +16,7 @@ from seisdask.app.signatures import REQUIRED, Option, options_of
 from seisdask.core.arguments import explain
 from seisdask.core.messages import suggest
 from seisdask.core.methods import Method, find_method
-from seisdask.errors import FormatError, ParameterError
+from seisdask.errors import FormatError, ParameterError, SeisdaskError
 from seisdask.io import opening, saving
 from seisdask.io.location import DiskLocation, Location, is_url, locate
 
@@ -47,6 +48,15 @@ class Recipe:
     location: Location
     steps: list[Step]
     run: dict[str, Any]
+
+    @contextmanager
+    def blaming(self, step: Step) -> Iterator[None]:
+        """Put the recipe and the step in front of any error."""
+        try:
+            yield
+        except SeisdaskError as error:
+            error.args = (f"{self.location}: [steps.{step.name}]: {error}",)
+            raise
 
 
 def read_recipe(path: str, settings: Sequence[str]) -> Recipe:
