@@ -14,7 +14,7 @@ def write_cube(path: Path, inlines: int, ragged: bool = False) -> None:
     cube = sd.synthetic.cube(inlines=inlines, crosslines=500, samples=1201)
     samples = cube["amplitude"].data
     white = da.random.default_rng(0).standard_normal(
-        samples.shape, np.float32, chunks=samples.chunks
+        samples.shape, samples.chunks, dtype=np.float32
     )
     noisy = 2000 * (samples + 0.5 * white.map_blocks(gaussian_filter1d, 1.5, dtype=np.float32))
     cube["amplitude"] = cube["amplitude"].copy(data=noisy).where(cube["time"] > 240, 0)

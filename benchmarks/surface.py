@@ -102,7 +102,8 @@ def measuring(rounds: int) -> None:
         made = sd.synthetic.shots(**layout, samples=1000, noise=0.1)
         sd.save(made.chunk(trace=8192), store)
         ds = sd.open(store)
-        first_samples = ds["amplitude"].data.map_blocks(_first_sample, drop_axis=1, dtype="f4")
+        samples = ds["amplitude"].data
+        first_samples = samples.map_blocks(_first_sample, chunks=(samples.chunks[0], 1), dtype="f4")
         rivals = {
             "only reading": first_samples.compute,
             "measuring": sd.surface.measure(ds)["log_amplitude"].compute,
@@ -112,7 +113,7 @@ def measuring(rounds: int) -> None:
 
 
 def _first_sample(block: np.ndarray) -> np.ndarray:
-    return block[:, 0].copy()
+    return block[:, :1].copy()
 
 
 def from_traces(name: str) -> None:

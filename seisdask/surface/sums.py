@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,9 +46,11 @@ def label(keys: Keys) -> tuple[Labels, Keys]:
 
 
 def _factorize(keys: Keys) -> tuple[Labels, Keys]:
+    # Plain numbers hash several times faster than places.
+    plain = keys if keys.imag.any() else keys.real
     # The hint keeps pandas from clearing a table as large as the block.
-    numbers, distinct = pd.factorize(keys, size_hint=min(len(keys), 2**13))
-    return numbers.astype(np.int32), distinct
+    numbers, distinct = pd.factorize(plain, size_hint=min(len(keys), 2**13))
+    return numbers.astype(np.int32), distinct.astype(np.complex128)
 
 
 def block_sums(
@@ -128,6 +130,14 @@ def _crossed(rows: Labels, columns: Labels, weights: Floats, shape: Pair) -> Spa
     return sparse.coo_array((weights, (rows, columns)), shape).tocsr()
 
 
+class _Piece(NamedTuple):
+    """A block's summed weights, and the keys that its rows and columns stand for."""
+
+    matrix: Sparse
+    rows: Labels
+    columns: Labels
+
+
 class Totals:
     """The sums of all blocks so far, with keys numbered as they were first met."""
 
@@ -136,7 +146,7 @@ class Totals:
         self.squares: Any = 0.0
         self._numbers: list[dict[complex, int]] = []
         self._tables: list[Floats] = []
-        self._pieces: dict[Pair, list[tuple[Labels, Sparse]]] = {}
+        self._pieces: dict[Pair, list[_Piece]] = {}
         self._loose: dict[Pair, int] = {}
         for block in blocks:
             self._add(block)
@@ -151,19 +161,19 @@ class Totals:
         """The summed weights of a pair, with keys renumbered. Each piece is freed as it is used."""
         pieces = self._pieces.pop(pair)
         shape = (int(rows.max()) + 1, int(columns.max()) + 1)
-        entries = sum(matrix.nnz for _, matrix in pieces)
+        entries = sum(piece.matrix.nnz for piece in pieces)
         index = np.int32 if entries < 2**31 else np.int64
         # Rows of the pieces go straight to their places, so the whole is never held twice.
-        targets = [rows[numbers] for numbers, _ in pieces]
-        lengths = [np.diff(matrix.indptr) for _, matrix in pieces]
+        targets = [rows[piece.rows] for piece in pieces]
+        lengths = [np.diff(piece.matrix.indptr) for piece in pieces]
         all_targets, all_lengths = np.concatenate(targets), np.concatenate(lengths)
         order = np.argsort(all_targets, kind="stable")
         starts = np.empty(len(order), np.int64)
         starts[order] = np.cumsum(all_lengths[order]) - all_lengths[order]
         data, indices = np.empty(entries), np.empty(entries, index)
-        renumber = columns.astype(index)
         for first in reversed(np.split(starts, np.cumsum(list(map(len, targets)))[:-1])):
-            _, matrix = pieces.pop()
+            matrix, _, own_columns = pieces.pop()
+            renumber = columns[own_columns].astype(index)
             shifts = first - matrix.indptr[:-1]
             if shifts.size and (shifts == shifts[0]).all():
                 places: Any = slice(shifts[0], shifts[0] + matrix.nnz)
@@ -184,9 +194,7 @@ class Totals:
         self.squares = self.squares + block.squares
         places = [self._place(i, keys, block.tables[i]) for i, keys in enumerate(block.keys)]
         for (i, j), matrix in block.crosses.items():
-            entries = (matrix.data, places[j].take(matrix.indices), matrix.indptr)
-            wide = sparse.csr_array(entries, (matrix.shape[0], len(self._numbers[j])))
-            self._pieces.setdefault((i, j), []).append((places[i], wide))
+            self._pieces.setdefault((i, j), []).append(_Piece(matrix, places[i], places[j]))
             self._tidy((i, j))
 
     def _place(self, factor: int, keys: Keys, sums: Floats) -> Labels:
@@ -202,9 +210,10 @@ class Totals:
 
     def _tidy(self, pair: Pair) -> None:
         """Add up the pieces of a pair that has fewer cells than they have entries."""
-        self._loose[pair] = self._loose.get(pair, 0) + self._pieces[pair][-1][1].nnz
-        rows, columns = (np.arange(len(self._numbers[i]), dtype=np.int32) for i in pair)
-        if self._loose[pair] > max(2 * len(rows) * len(columns), _LOOSE_ENTRIES):
+        self._loose[pair] = self._loose.get(pair, 0) + self._pieces[pair][-1].matrix.nnz
+        sizes = [len(self._numbers[i]) for i in pair]
+        if self._loose[pair] > max(2 * sizes[0] * sizes[1], _LOOSE_ENTRIES) and all(sizes):
+            rows, columns = (np.arange(size, dtype=np.int32) for size in sizes)
             matrix = self.take_cross(pair, rows, columns)
             matrix.sum_duplicates()
-            self._pieces[pair], self._loose[pair] = [(rows, matrix)], matrix.nnz
+            self._pieces[pair], self._loose[pair] = [_Piece(matrix, rows, columns)], matrix.nnz
