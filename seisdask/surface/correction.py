@@ -81,8 +81,8 @@ def deconvolve(
     phase
         The phase that the filters are taken to have.
     whiten
-        Remove the survey's mean spectrum too, which leaves an RMS near 1. Without it, stations
-        are only made alike.
+        Remove the survey's mean spectrum too, which leaves an RMS near 1 at a middling offset.
+        Without it, stations are only made alike.
     factors
         Which terms to remove. By default source and receiver.
 

@@ -83,7 +83,8 @@ def _state_structure(
     put(fields.INTERVAL, plan.whole_interval)
     put(fields.FORMAT, plan.form.code)
     put(fields.EXTENDED_TEXTS, texts)
-    if header[fields.MAJOR_REVISION.span].any() or header[fields.FIXED_LENGTH.span].any():
+    # Zero only allows lengths to vary, so it is still true. A set flag must suit the byte order.
+    if header[fields.FIXED_LENGTH.span].any():
         put(fields.FIXED_LENGTH, 1)
     in_feet = fields.MEASUREMENT_SYSTEM.read(header, plan.endianness) == FEET
     if plan.positions.unit == "ft" or (in_feet and plan.vertical_unit == 1):
@@ -102,5 +103,6 @@ def _new_header(ds: xr.Dataset, plan: ExportPlan) -> Bytes:
     header = np.zeros(FILE_HEADER_BYTES, np.uint8)
     header[:TEXT_BYTES] = np.frombuffer(text.text_header([s.upper() for s in lines]), np.uint8)
     fields.MAJOR_REVISION.write(header, plan.endianness, 1)
+    fields.FIXED_LENGTH.write(header, plan.endianness, 1)
     fields.MEASUREMENT_SYSTEM.write(header, plan.endianness, 1)
     return header

@@ -47,6 +47,7 @@ def test_processed_samples_become_ieee_under_the_original_headers(cube, export, 
     with segyio.open(tmp_path / "cube.sgy") as source:
         assert [bytes(h.buf) for h in file.header] == [bytes(h.buf) for h in source.header]
         assert file.text[0] == source.text[0]
+        assert dict(file.bin) == dict(source.bin) | {segyio.BinField.Format: 5}
 
 
 def test_slice_has_true_counts_interval_and_delay(cube, export):
