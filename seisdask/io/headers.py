@@ -4,8 +4,14 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.schema import require_variables
-from seisdask.io.segy.fields import Field, find_field
+from seisdask.io.segy.fields import Endianness, Field, find_field
 from seisdask.io.segy.vertical import FOOT
+
+
+def header_endianness(ds: xr.Dataset) -> Endianness:
+    """The byte order of the raw trace headers. New headers are big-endian."""
+    attrs = ds["trace_header"].attrs if "trace_header" in ds.variables else {}
+    return attrs.get("endianness", "big")
 
 
 def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
@@ -19,7 +25,7 @@ def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
     values: xr.DataArray = xr.apply_ufunc(
         Field(1, field.dtype).read,
         octets.chunk(header_byte=-1) if octets.chunks else octets,
-        kwargs={"endianness": headers.attrs.get("endianness", "big")},
+        kwargs={"endianness": header_endianness(ds)},
         input_core_dims=[["header_byte"]],
         dask="parallelized",
         output_dtypes=[field.dtype],

@@ -31,6 +31,7 @@ from seisdask.io.lazy import (
     narrow,
 )
 from seisdask.io.location import DiskLocation
+from seisdask.io.runs import runs
 from seisdask.io.scratch import Scratch
 
 # A variable up to this size is rearranged in memory.
@@ -137,15 +138,15 @@ class _RowFile:
     def __getitem__(self, numbers: NDArray[np.intp]) -> NDArray[Any]:
         wanted, back = np.unique(numbers, return_inverse=True)
         rows = np.empty((len(wanted), self.row_bytes), np.uint8)
-        runs = _runs(wanted)
-        starts = [int(wanted[run.start]) * self.row_bytes for run in runs]
-        self.location.read_into(starts, [rows[run].reshape(-1).data for run in runs])
+        spans = _consecutive(wanted)
+        starts = [int(wanted[run.start]) * self.row_bytes for run in spans]
+        self.location.read_into(starts, [rows[run].reshape(-1).data for run in spans])
         return rows.view(self.dtype).reshape(len(wanted), *self.inner_shape)[back]
 
 
-def _runs(numbers: NDArray[np.intp]) -> list[slice]:
-    edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), len(numbers)]
-    return list(map(slice, edges[:-1], edges[1:]))
+def _consecutive(numbers: NDArray[np.intp]) -> list[slice]:
+    firsts, lasts = runs(np.diff(numbers) == 1)
+    return list(map(slice, firsts.tolist(), (lasts + 1).tolist()))
 
 
 def _write_rows(
@@ -157,7 +158,7 @@ def _write_rows(
         if not rows.any():  # The file reads as zeros already.
             continue
         with target.location.explained("write"), target.location.path.open("r+b") as file:
-            for run in _runs(numbers):
+            for run in _consecutive(numbers):
                 file.seek(int(numbers[run.start]) * target.row_bytes)
                 file.write(rows[run].data)
 

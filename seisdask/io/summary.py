@@ -10,6 +10,7 @@ from seisdask.core.execution import gather
 from seisdask.core.history import history_of, plain
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import POSITIONS, RAW_VARIABLES
+from seisdask.io.headers import header_endianness
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, TEXT_BYTES, standard_fields
 from seisdask.io.segy.samples import FORMATS
 from seisdask.io.segy.text import text_encoding, text_lines
@@ -103,7 +104,7 @@ def _add_sample(ds: xr.Dataset, summary: dict[str, Any]) -> None:
     if "live" in values:
         summary["sample"]["live"] = np.count_nonzero(values["live"])
     if "trace_header" in values and present.any():
-        order = ds["trace_header"].attrs.get("endianness", "big")
+        order = header_endianness(ds)
         summary["header_fields"] = _header_fields(values["trace_header"][present], order)
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from seisdask.core.sampling import sampled
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, load
+from seisdask.surface.factors import COORDINATES
 
 _SUSPECT = 1
 _MOST_CURVES, _MOST_POINTS = 150, 30_000
@@ -18,11 +19,10 @@ _MOST_CURVES, _MOST_POINTS = 150, 30_000
 
 def _residuals(figure: Figure, ds: xr.Dataset, *, clip: float = 98) -> None:
     part = sampled(ds, ds["residual"].dims, _MOST_POINTS)
-    ends = [f"{role}_{axis}" for role in ("source", "receiver") for axis in "xy"]
-    located = all(name in ds for name in ends)
+    located = all(name in ds for name in COORDINATES)
     residual, status, *places = (
         v.ravel()
-        for v in load(part["residual"], part["status"], *(part[n] for n in ends * located))
+        for v in load(part["residual"], part["status"], *(part[n] for n in COORDINATES if located))
     )
     panels = picture.panels(figure, 3 if located else 1)
     fitted, suspect = np.isfinite(residual), status == _SUSPECT
@@ -74,11 +74,10 @@ def _measurements(figure: Figure, ds: xr.Dataset) -> None:
         axes.set_xlabel("Frequency (Hz)")
         return
     part = sampled(ds, dims, _MOST_POINTS)
-    ends = [f"{role}_{axis}" for role in ("source", "receiver") for axis in "xy"]
     values, *places = (
-        v.ravel() for v in load(part["log_amplitude"], *(part[n] for n in ends if n in ds))
+        v.ravel() for v in load(part["log_amplitude"], *(part[n] for n in COORDINATES if n in ds))
     )
-    located = len(places) == len(ends)
+    located = len(places) == len(COORDINATES)
     across = (
         np.hypot(places[0] - places[2], places[1] - places[3])
         if located

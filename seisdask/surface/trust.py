@@ -41,13 +41,13 @@ def trusted_stations(
     parts = dict(zip(pair, normal.parts(*pair), strict=True)) if len(pair) == 2 else {}
     trusted = np.ones(len(terms), bool)
     for i, (stations, span) in enumerate(zip(survey.stations, normal.spans, strict=True)):
-        own, fold = pd.Series(terms[span]), survey.folds[i][survey.solved[i]]
-        median = own.groupby(parts.get(i, np.zeros(len(own)))).transform("median")
-        usual = (own - median).abs().to_numpy() <= max_term
+        fold = survey.folds[i][survey.solved[i]]
         trusted[span] = normal.diagonals[i] >= _LEAST_WEIGHT * fold
         if stations.factor.is_binned:
             continue
-        trusted[span] &= usual
+        own = pd.Series(terms[span])
+        median = own.groupby(parts.get(i, np.zeros(len(own)))).transform("median")
+        trusted[span] &= (own - median).abs().to_numpy() <= max_term
         if (share := fold[~trusted[span]].sum() / fold.sum()) > _MOST_SUSPECT_SHARE:
             with_midpoints = any(other.factor.name == "midpoint" for other in survey.stations)
             warn(

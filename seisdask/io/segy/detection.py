@@ -34,11 +34,11 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
         for structure in segy_candidates(source, stat.size, head, order, options)
     ]
     su = su_candidates(source, stat.size, options) if stat.size > HEADER_BYTES else []
-    if source.suffix != ".su":  # Any bytes might be SU, so without the name it takes evidence.
-        su = [] if text.is_text(head[:TEXT_BYTES]) else [s for s in su if not s.leftover]
-        candidates = segy + su
-    else:
-        candidates = su + segy if not text.is_text(head[:TEXT_BYTES]) else segy + su
+    has_text = text.is_text(head[:TEXT_BYTES])
+    if source.suffix == ".su":
+        candidates = segy + su if has_text else su + segy
+    else:  # Any bytes might be SU, so without the name it takes evidence.
+        candidates = segy + [s for s in su if not (has_text or s.leftover)]
     structure = _choose([TraceFile(source, stat, candidate) for candidate in candidates], options)
     if structure is None:
         raise _unreadable(source, stat.size, head, orders, readable, segy)

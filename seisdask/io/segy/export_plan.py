@@ -10,6 +10,7 @@ import xarray as xr
 from seisdask.core.history import history_of
 from seisdask.core.schema import origin, sample_interval, trace_dims, vertical_axis, vertical_dim
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.headers import header_endianness
 from seisdask.io.lazy import is_as_read
 from seisdask.io.segy import fields, ibm
 from seisdask.io.segy.fields import HEADER_BYTES, Endianness, Field, find_field
@@ -59,7 +60,7 @@ def plan_export(
     _check_headers(ds)
     has_headers = "trace_header" in ds.variables
     source: Mapping[str, Any] = ds.attrs.get("segy", {}) if has_headers else {}
-    source_order: Any = ds["trace_header"].attrs.get("endianness", "big") if has_headers else "big"
+    source_order = header_endianness(ds)
     source_form = FORMATS.get(source.get("format", 0), IEEE)
     source_container = source.get("container", container)
     amplitude = ds["amplitude"]

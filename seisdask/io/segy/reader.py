@@ -45,10 +45,9 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
             "length is wrong, override it with `samples=NUMBER`."
         )
         first = float(delays(headers[0], structure.endianness, structure.container))
-    claims = Claims(
-        (first, first) if garbled else scan.delay_range(geometry.padding),
-        [] if garbled else scan.distinct(fields.TRACE_INTERVAL),
-    )
+        claims = Claims((first, first), [])
+    else:
+        claims = Claims(scan.delay_range(geometry.padding), scan.distinct(fields.TRACE_INTERVAL))
     vertical = find_vertical(structure, file_header, headers, claims, options, findings)
     positions = find_positions(
         structure, file_header, headers, geometry.keys.values(), options, findings

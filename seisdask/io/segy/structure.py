@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.io.location import Location, Stat
+from seisdask.io.runs import runs
 from seisdask.io.segy.fields import HEADER_BYTES, Bytes, Endianness
 from seisdask.io.segy.samples import SampleFormat
 
@@ -86,8 +87,7 @@ class TraceFile:
             return
         structure = self.structure
         joined = (np.diff(rows) == 1) & (np.diff(indices) == 1) & (structure.edges is None)
-        firsts = np.flatnonzero(np.append(True, ~joined))
-        lasts = np.append(firsts[1:], len(rows)) - 1
+        firsts, lasts = runs(joined)
         starts = structure.position(indices[firsts])
         lengths = structure.position(indices[lasts] + 1) - starts
         flat = records.reshape(-1).data

@@ -13,6 +13,7 @@ from seisdask.core.blocks import beside, whole_traces
 from seisdask.core.execution import Job, block_region, run_jobs
 from seisdask.errors import DatasetError
 from seisdask.io.location import DiskLocation, Location
+from seisdask.io.runs import runs
 from seisdask.io.segy import ibm, samples
 from seisdask.io.segy.export_file_header import file_header, file_trailer
 from seisdask.io.segy.export_headers import trace_headers
@@ -174,8 +175,7 @@ def _write_padding(draft: DiskLocation, spans: Spans, records: Bytes) -> Tally:
 def _write_runs(file: Any, records: Bytes, starts: Indices, ends: Indices) -> None:
     length = records.shape[1]
     joined = (starts[1:] == ends[:-1]) & (ends[:-1] - starts[:-1] == length)
-    firsts = np.flatnonzero(np.append(True, ~joined))
-    lasts = np.append(firsts[1:], len(records)) - 1
+    firsts, lasts = runs(joined)
     flat = records.reshape(-1).data
     for row, start, end in zip(firsts, starts[firsts].tolist(), ends[lasts].tolist(), strict=True):
         file.seek(start)
