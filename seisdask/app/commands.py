@@ -18,7 +18,7 @@ from seisdask.core.messages import counted, readable_size
 from seisdask.core.methods import Method
 from seisdask.core.tiling import block_bytes, blocks_of
 from seisdask.errors import GuessError, ParameterError, SeisdaskWarning, TargetExistsError
-from seisdask.io import opening, saving
+from seisdask.io import formats, opening, saving
 from seisdask.io.joining import expand
 from seisdask.io.location import locate
 from seisdask.io.locking import exclusive
@@ -63,7 +63,7 @@ def _prepared(source: str | None, target: str, writing: Values, run: Values) -> 
     except TargetExistsError:
         # With the two swapped, the advice to overwrite would be aimed at the raw data.
         if absent := [each for each in (expand(source) if source else ()) if not each.exists()]:
-            raise opening.missing(absent[0]) from None
+            raise formats.missing(absent[0]) from None
         raise
 
     def foresee(ds: xr.Dataset) -> None:

@@ -16,7 +16,7 @@ from seisdask.core.arguments import explain
 from seisdask.core.messages import suggest
 from seisdask.core.methods import Method, find_method
 from seisdask.errors import FormatError, ParameterError, SeisdaskError
-from seisdask.io import opening, saving
+from seisdask.io import formats, opening, saving
 from seisdask.io.location import DiskLocation, Location, is_url, locate
 from seisdask.io.toml import read_toml, typed_value
 
@@ -94,7 +94,7 @@ def _load(location: Location) -> dict[str, Any]:
     if location.stat() is None:
         if location.is_folder():
             raise FormatError(f"{location} is a folder: give a recipe, which is a TOML file.")
-        raise opening.missing(location)
+        raise formats.missing(location)
     return read_toml(location, "a recipe")
 
 

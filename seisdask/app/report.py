@@ -72,6 +72,7 @@ def described(summary: Mapping[str, Any]) -> None:
         _list("Departures from the headers", (as_flags(text) for text in segy["departures"]))
         _list("Guesses", segy["guesses"])
         _list("Text header", (text for text in segy.get("text_header", ()) if text[3:].strip()))
+    _list("Lines above the table", table.get("titles", ()) if table else ())
     _list("Departures from the format", table["notes"] if table else ())
     _list("System", _instruments(summary["attributes"].get("system")))
     _list("History", _steps(summary["history"]))

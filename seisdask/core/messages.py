@@ -1,12 +1,17 @@
 """Wording that errors and warnings share."""
 
 import difflib
+import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 
-from seisdask.errors import SeisdaskWarning, without_secrets
+from seisdask.errors import SeisdaskError, SeisdaskWarning, without_secrets
+
+_ADVISED: ContextVar[str | None] = ContextVar("advised", default=None)
 
 
 def suggest(word: str, known: Iterable[object]) -> str:
@@ -29,9 +34,28 @@ def readable_size(size: float) -> str:
     return f"{size:.3g} TB"
 
 
+@contextmanager
+def advised_for(function: str) -> Iterator[None]:
+    """Where one call does another's work, its messages say whose options they advise."""
+    token = _ADVISED.set(function)
+    try:
+        yield
+    except SeisdaskError as error:
+        raise type(error)(_with_owner(str(error))) from None
+    finally:
+        _ADVISED.reset(token)
+
+
+def _with_owner(message: str) -> str:
+    function = _ADVISED.get()
+    if function is None or not re.search(r"`\w+=", message) or "an option of" in message:
+        return message
+    return f"{message} That is an option of {function}: call it first, and pass its result."
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
-    message = without_secrets(message)
+    message = without_secrets(_with_owner(message))
     worker = sys.modules.get("distributed.worker")
     if worker and hasattr(worker.thread_state, "execution_state"):
         worker.warn(message, SeisdaskWarning)  # It reaches the client, and the worker's log.

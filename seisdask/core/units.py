@@ -1,6 +1,7 @@
 """Constants and units that several packages share."""
 
 import math
+import re
 
 FOOT = 0.3048
 # The defined value from before 2019, which other EM codes use. SciPy has the measured one.
@@ -12,6 +13,36 @@ METRES = {
     "km": 1000.0,
     "cm": 0.01,
 }
+
+_SPELLINGS = {
+    "m": "m|mt|mtrs?|meters?|metres?|metros?|м|метер|метры?|米",
+    "ft": "f|ft|feet|foot|fts|ftus|usft|us_?feet|'|футы?",
+    "0.1in": "0?1in",
+    "in": "in|inch(es)?",
+    "cm": "cm|см",
+    "mm": "mm|мм",
+    "km": "km|км",
+    "us/ft": "(us|usec|mks|microsec(onds?)?)(/|per|_)(f|ft|foot|feet)|usp?ft?",
+    "us/m": "(us|usec|мкс|мксек|mks|microsec(onds?)?)(/|per|_)(m|м|meter|metre)|uspm",
+    "m/s": "(m|м)[/_](s|sec|с)|mps",
+    "km/s": "(km|км)/(s|sec|с)",
+    "ft/s": "(f|ft|feet)/(s|sec)|fps",
+    "g/cm3": "(g|gm|gr|grams?|г|гр)[/_](cc|c3|cm3?|см3|кубсм)|gm?cc|gcm-?3",  # noqa: RUF001
+    "kg/m3": "(k|kg|кг)/(m|м)3?|kgm-?3",
+    "ms": "ms|msecs?|milliseconds?|millisecs?|мс",
+    "s": "s|secs?|seconds?|с|сек",
+}
+_PLAIN_LETTERS = str.maketrans("µμ³", "uu3")
+# Metres in each unit that `known_unit` may give for a depth.
+LENGTHS = {"m": 1.0, "ft": FOOT, "0.1in": FOOT / 120, "in": FOOT / 12, "cm": 0.01, "mm": 0.001}
+LENGTHS["km"] = 1000.0
+
+
+def known_unit(text: str) -> str | None:
+    """The one spelling of a unit of length, time, slowness, velocity or density."""
+    plain = re.sub(r"[\s^*.()\[\]]", "", text).lower().translate(_PLAIN_LETTERS)
+    return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, plain)), None)
+
 
 # The attributes of a variable in each unit.
 PLAIN = {"units": "1"}

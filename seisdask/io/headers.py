@@ -41,5 +41,6 @@ def per_trace(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
 
 def metres_per_unit(ds: xr.Dataset, spec: str | int) -> float:
     """What turns ``per_trace`` of a length into metres. Raw fields are in the file's own unit."""
-    in_feet = ds.attrs.get("segy", {}).get("positions", {}).get("unit") == "ft"
+    positions = ds.attrs.get("segy", {}).get("positions", {})
+    in_feet = positions.get("unit") == "ft" or positions.get("feet")
     return FOOT if in_feet and "header_field" in per_trace(ds, spec).attrs else 1

@@ -5,6 +5,7 @@ import glob
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -82,17 +83,25 @@ def join(sources: Sequence[Location], parts: Sequence[xr.Dataset]) -> xr.Dataset
     ds = xr.concat([part[names] for part in parts], "trace", data_vars="all", coords="minimal")
     ds = ds.assign_coords({name: first[name] for name in first.coords if name not in ds.coords})
     descriptions = [part.attrs.get("segy", {}) for part in parts]
-    alike = all(d.get("format") == descriptions[0].get("format") for d in descriptions)
+    alike = len({(d.get("format"), d.get("weighted", False)) for d in descriptions}) == 1
     if not (alike and all(part["amplitude"].encoding.get(AS_READ) for part in parts)):
         ds["amplitude"].encoding.pop(AS_READ, None)
     return _described(ds, sources, parts)
+
+
+def shared_attrs(parts: Sequence[xr.Dataset]) -> dict[str, Any]:
+    """The first part's. An export must know if any had its weighting factors applied."""
+    attrs = dict(parts[0].attrs)
+    if "segy" in attrs and any(part.attrs.get("segy", {}).get("weighted") for part in parts):
+        attrs["segy"] = attrs["segy"] | {"weighted": True}
+    return attrs
 
 
 def _described(
     ds: xr.Dataset, sources: Sequence[Location], parts: Sequence[xr.Dataset]
 ) -> xr.Dataset:
     joined = history_entry("open", {"sources": [history_of(part) for part in parts]})
-    ds.attrs = {**parts[0].attrs, "history": [joined]}
+    ds.attrs = shared_attrs(parts) | {"history": [joined]}
     ds.encoding["source"] = f"{sources[0]} and {len(sources) - 1} more"
     return ds
 

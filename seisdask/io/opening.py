@@ -1,6 +1,5 @@
 """``seisdask.open``: chooses a reader by what is at the source."""
 
-import difflib
 import inspect
 from contextlib import suppress
 from pathlib import Path
@@ -11,9 +10,10 @@ from annotated_types import Interval
 
 from seisdask.core.arguments import Positive, checked_arguments
 from seisdask.core.soundings import with_line_index
-from seisdask.errors import FormatError, MissingSourceError, ParameterError, SeisdaskError
+from seisdask.errors import FormatError, ParameterError, SeisdaskError
+from seisdask.io import formats
 from seisdask.io.joining import expand, join
-from seisdask.io.location import DiskLocation, Location, PathLike, locate
+from seisdask.io.location import Location, PathLike, locate
 from seisdask.io.segy.candidates import MOST_EXTENDED_TEXTS, MOST_EXTRA_HEADERS, MOST_SAMPLES
 from seisdask.io.segy.fields import Endianness
 from seisdask.io.segy.options import CoordinateUnit
@@ -21,8 +21,9 @@ from seisdask.io.segy.reader import open_segy
 from seisdask.io.segy.samples import FormatName
 from seisdask.io.stacks import join_stacks, offsets_as_angles
 from seisdask.io.table.decoding import TextFile, as_text
+from seisdask.io.table.numbers import MARKS
 
-TABLE_OPTIONS = ("system", "decimal")
+TEXT_OPTIONS = ("system", "decimal", "section")
 _SEISMIC_SUFFIXES = (".sgy", ".segy", ".su")
 
 
@@ -31,6 +32,7 @@ def open(
     *,
     system: str | Path | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    section: int | str | None = None,
     layout: Literal["grid", "traces"] | None = None,
     inline_byte: int | str | None = None,
     crossline_byte: int | str | None = None,
@@ -52,10 +54,12 @@ def open(
     samples: Annotated[int, Interval(ge=1, le=MOST_SAMPLES)] | None = None,
     extended_text_headers: Annotated[int, Interval(ge=0, le=MOST_EXTENDED_TEXTS)] | None = None,
     extra_trace_headers: Annotated[int, Interval(ge=0, le=MOST_EXTRA_HEADERS)] | None = None,
+    weighting: bool | None = None,
+    auxiliary: bool = False,
     salvage: bool = False,
     scan: bool = False,
 ) -> xr.Dataset:
-    """Open SEG-Y, SU, a Zarr store, LAS or a text table as a Dataset, lazily.
+    """Open SEG-Y, SU, a Zarr store, LAS, a grid or a text table as a Dataset, lazily.
 
     The content decides the format. A table may be ASEG-GDF2, Geosoft XYZ, Aarhus Workbench XYZ or
     delimited text, and becomes an airborne EM survey if a system is given. Most files need no
@@ -70,6 +74,8 @@ def open(
         For a Workbench export, its .gex is enough.
     decimal
         For a table in which 1,200 could be either: the mark before a number's fraction.
+    section
+        For LAS with several data sections: one of them, by its name or its number from 1.
     layout
         Demand a grid, or flat traces in file order. By default the line numbers decide.
     inline_byte
@@ -94,8 +100,8 @@ def open(
     coordinate_unit
         Unit of the coordinates in the file.
     domain
-        What the samples are spaced in. SEG-Y does not say, so it is time unless seisdask wrote
-        the file in depth.
+        What the samples are spaced in. It is time, unless the traces are marked as depth or seisdask
+        wrote the file in depth.
     interval_ms
         Sample interval of time data.
     delay_ms
@@ -114,6 +120,11 @@ def open(
         True number of 3200-byte blocks after the binary header.
     extra_trace_headers
         True number of 240-byte headers after each trace's first.
+    weighting
+        Whether to apply the weighting factor at byte 169. By default it is applied to integers,
+        and to floats if it differs between traces.
+    auxiliary
+        Keep auxiliary traces, such as sweeps and time breaks, live.
     salvage
         Read the whole traces of a file that is cut off.
     scan
@@ -180,26 +191,42 @@ def _read(source: Location, options: dict[str, Any]) -> xr.Dataset:
 
         if not source.is_folder():
             refuse_unfinished(source)
-            raise missing(source)
+            raise formats.missing(source)
         return _with_system(open_store(source), source, options)
-    if isinstance(source, DiskLocation) and not source.path.is_file():
-        raise FormatError(f"{source} is a pipe or a device: copy its data to a file first.")
-    if not stat.size:
-        raise FormatError(f"{source} is empty: copy or export it again.")
+    formats.existing(source, stat)
     text = as_text(source, stat)
     # SEG-Y that is cut off within its text header is text too.
     if text and not (source.suffix in _SEISMIC_SUFFIXES and text.is_card_image()):
         return _open_text(text, options)
-    if wrong := [name for name in options if name in TABLE_OPTIONS]:
-        raise ParameterError(f"{wrong[0]} is for text tables, and {source} is none: leave it out.")
+    if formats.binary_grid(source, stat):
+        return _open_horizon(source, options)
+    if wrong := [name for name in options if name in TEXT_OPTIONS]:
+        raise ParameterError(f"{wrong[0]} is for text files, and {source} is none: leave it out.")
     return open_segy(source, stat, **options)
 
 
-def _open_text(text: TextFile, options: dict[str, Any]) -> xr.Dataset:
-    from seisdask.io.las import is_las, open_las
+def _open_horizon(source: Location, options: dict[str, Any]) -> xr.Dataset:
+    from seisdask.io.horizons.reading import open_horizon
 
-    if is_las(text):
-        return _with_system(open_las(text), text.location, options)
+    if options.keys() - {"scan"}:
+        raise ParameterError(f"{next(iter(options))} does not apply to {source}: leave it out.")
+    return open_horizon(source)
+
+
+def _open_text(text: TextFile, options: dict[str, Any]) -> xr.Dataset:
+    source, found = text.location, formats.text_format(text)
+    if found == formats.LAS:
+        from seisdask.io.las.reader import open_las
+
+        return _with_system(open_las(text, options.get("section")), source, options)
+    if found == formats.SYSTEM:
+        raise FormatError(
+            f"{source} describes a system: open the data, and give this as `system=FILE`."
+        )
+    if found != formats.TABLE:
+        return _open_horizon(source, options)
+    if "section" in options:
+        raise ParameterError(f"section is for LAS files, and {source} is none: leave it out.")
 
     from seisdask.io.systems.attaching import needed_at_once
     from seisdask.io.systems.system_file import read_system
@@ -210,12 +237,12 @@ def _open_text(text: TextFile, options: dict[str, Any]) -> xr.Dataset:
         system = read_system(locate(options["system"]))
         decimal = decimal or system.keys.decimal
         reading = {"nulls": system.nulls, "keep": needed_at_once(system), "as_columns": True}
-    table = open_table(text, decimal=decimal and ("," if decimal == "comma" else "."), **reading)
+    table = open_table(text, decimal=MARKS.get(decimal), **reading)
     return _with_system(table, text.location, options)
 
 
 def _with_system(ds: xr.Dataset, source: Location, options: dict[str, Any]) -> xr.Dataset:
-    _check_as_saved(ds, source, {k: v for k, v in options.items() if k not in TABLE_OPTIONS})
+    _check_as_saved(ds, source, {k: v for k, v in options.items() if k not in TEXT_OPTIONS})
     if "system" not in options:
         return with_line_index(ds) if "line" in ds.coords else ds
 
@@ -238,12 +265,3 @@ def _check_as_saved(ds: xr.Dataset, source: Location, options: dict[str, Any]) -
         if value != facts[name]:
             cure = "use traces.grid or traces.sort" if name == "layout" else "convert it again"
             raise ParameterError(f"{source} was not saved with `{name}={value!r}`: {cure}.")
-
-
-def missing(source: Location) -> MissingSourceError:
-    cure = "check the name."
-    if isinstance(source, DiskLocation) and source.path.parent.is_dir():
-        names = DiskLocation(source.path.parent, "").children()
-        if nearest := difflib.get_close_matches(source.name, names, n=1, cutoff=0.88):
-            cure = f"did you mean {nearest[0]}?"
-    return MissingSourceError(f"{source} does not exist: {cure}")

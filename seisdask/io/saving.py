@@ -32,7 +32,7 @@ _WRITERS = {
     ".segy": "segy.writer:write_segy",
     ".su": "segy.writer:write_segy",
     ".csv": "table.writer:write_table",
-    ".las": "las:write_las",
+    ".las": "las.writer:write_las",
     ".xyz": "table.export:write_rows",
     ".dat": "table.export:write_rows",
 }

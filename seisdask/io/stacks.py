@@ -11,6 +11,7 @@ import xarray as xr
 from seisdask.core.history import history_entry, history_of
 from seisdask.core.schema import vertical_dim
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.joining import shared_attrs
 from seisdask.io.location import Location
 
 _DEGREES = {"units": "degrees"}
@@ -76,7 +77,7 @@ def join_stacks(
             ds[name].attrs, ds[name].encoding = dict(first[name].attrs), {}
     ds = ds.assign_coords({dim: (dim, axis, _DEGREES) for dim, axis in axes.items()})
     joined = history_entry("open", {"sources": [history_of(part) for part in ordered], **labels})
-    ds.attrs = {**first.attrs, "history": [joined]}
+    ds.attrs = shared_attrs(ordered) | {"history": [joined]}
     ds.encoding["source"] = f"{sources[0]} and {len(sources) - 1} more"
     return ds
 

@@ -7,29 +7,22 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
-from seisdask.core.messages import warn
 from seisdask.core.schema import origin
-from seisdask.core.units import FOOT
+from seisdask.core.units import FOOT, known_unit
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.findings import Findings
+from seisdask.io.table.small import plain, stated_unit
 from seisdask.wells.kernels.signals import Floats
 
 LengthUnit = Literal["m", "ft"]
 SonicUnit = Literal["us/ft", "us/m", "m/s", "km/s", "ft/s"]
 DensityUnit = Literal["g/cm3", "kg/m3"]
 
-_SPELLINGS = {
-    "m": "m|meters?|metres?|м|метер|метр",
-    "ft": "f|ft|feet|foot",
-    "us/ft": "(us|usec|mks|microsec)/(f|ft|foot)|uspf",
-    "us/m": "(us|usec|мкс|mks|microsec)/(m|м)",
-    "m/s": "(m|м)/(s|sec|с)",
-    "km/s": "km/(s|sec)",
-    "ft/s": "(f|ft)/(s|sec)",
-    "g/cm3": "(g|gm|gr|г)/(cc|c3|cm3|см3)|gcc",
-    "kg/m3": "(k|kg)/m3?",
-    "ms": "ms|msec|milliseconds?",
-    "s": "s|sec|seconds?",
-}
+# Microseconds alone do not say over what length.
+_NO_UNIT = re.compile(r"1|-+|none|unitless|unk(nown)?|n/a|[uµμ]s(ec)?|мкс", re.IGNORECASE)
+_OTHER_UNIT = re.compile(
+    r".*ohm.*|cps|cpm|g?api|%|v/v|dec|pu|m?v|deg.*|psi|ppg|lb.*", re.IGNORECASE
+)
 _CONVERSIONS = {
     "us/ft": lambda v: 1e6 * FOOT / v,
     "us/m": lambda v: 1e6 / v,
@@ -54,40 +47,43 @@ _SONIC_UNITS = ("us/ft", "us/m", "m/s", "km/s", "ft/s")
 ROLES = {
     "vp": Role(
         "sonic",
-        "VP DTCO DTC DT DTP DT4P DTCOMP AC DTLN DT24 SONIC PVEL VELP",
+        "VP DTCO DTC DT DTP DT4P DTCOMP AC DTLN DT24 SONIC PVEL VELP ДТ АК",
         _SONIC_UNITS,
-        "sonic|compress|delta.?t|slowness|transit|p.?wave|acoustic",
-        "shear|stonel|s.?wave|mud|fluid",
+        r"sonic|compress|delta.?t|slowness|transit|p.?wave|acoustic|^(dt[cp]?|dtco|vp|ac)(_|\b)",
+        r"shear|stonel|s.?wave|mud|fluid|matrix|^dt_?s",
         (1400, 7500),
     ),
     "vs": Role(
         "shear",
         "VS DTSM DTS DT4S DTSH DTSHEAR ACS SVEL VELS",
         _SONIC_UNITS,
-        r"shear|\bs.?wave",
+        r"shear|\bs.?wave|^(dtsm?|vs)(_|\b)",
         "stonel",
         (300, 4500),
     ),
     "density": Role(
         "density",
-        "DENSITY RHOB RHOZ RHO DEN DENS ZDEN RHO8 DENB",
+        "DENSITY RHOB RHOZ RHO DEN DENS ZDEN RHO8 DENB ГГКП",
         ("g/cm3", "kg/m3"),
-        "dens",
-        "corr|delta|drho|grain|matrix|fluid|mud",
+        r"dens|^(rhob|rhoz|zden|den)(_|\b)|плотн",
+        r"corr(?!ected)|delta|drho|grain|matrix|fluid|mud",
         (1.2, 3.5),
     ),
 }
 
 
-def known_unit(text: str) -> str | None:
-    plain = (
-        re.sub(r"[\s^*.]", "", text).lower().replace("µ", "u").replace("μ", "u").replace("³", "3")
-    )
-    return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, plain)), None)
-
-
 def mnemonic(curves: xr.Dataset, name: str) -> str:
-    return re.sub(r"\s*[(\[].*", "", curves[name].attrs.get("column", name)).upper()
+    """In upper case, without any unit."""
+    written = re.sub(r"\s*[(\[].*", "", curves[name].attrs.get("column", name))
+    bare = re.sub(r"[_ ,]+[^_ ,]+$", "", written)
+    return (bare if plain(bare) == plain(written) else written).upper()
+
+
+def unit_of(curves: xr.Dataset, name: str) -> str:
+    attrs = curves[name].attrs
+    unit = attrs.get("units", "").strip()
+    unit = "" if _NO_UNIT.fullmatch(unit) else unit
+    return unit or stated_unit(attrs.get("column", name), "")
 
 
 def listed(curves: xr.Dataset) -> str:
@@ -111,16 +107,24 @@ def named_curve(curves: xr.Dataset, wanted: str) -> str:
     return found[0]
 
 
-def find_curve(curves: xr.Dataset, role: Role, wanted: str | None) -> str | None:
+def find_curve(
+    curves: xr.Dataset, role: Role, wanted: str | None, findings: Findings
+) -> str | None:
     """By name, else by mnemonic, else by unit and description. An empty curve comes last."""
     if wanted:
         return named_curve(curves, wanted)
     names = list(map(str, curves.data_vars))
     found = [n for usual in role.mnemonics.split() for n in names if mnemonic(curves, n) == usual]
+    for name in [name for name in found if _is_other(curves, name, role)]:
+        found.remove(name)
+        findings.add(
+            f"{name} in {origin(curves)} is not taken for the {role.option}, by its unit or its "
+            f"description: if it is, pass `{role.option}={name!r}`."
+        )
     for name in names:
         text = f"{name} {curves[name].attrs.get('long_name', '')}".lower()
         fits = re.search(role.described, text) and not re.search(role.excluded, text)
-        if fits and known_unit(curves[name].attrs.get("units", "")) in role.units:
+        if fits and known_unit(unit_of(curves, name)) in role.units:
             found.append(name)
     usual = [mnemonic(curves, name) for name in found]
     filled = {name: int(curves[name].count()) for name in found}
@@ -131,13 +135,27 @@ def find_curve(curves: xr.Dataset, role: Role, wanted: str | None) -> str | None
     return named_curve(curves, found[0]) if found else None
 
 
+def _is_other(curves: xr.Dataset, name: str, role: Role) -> bool:
+    """VS may be the vertical section, and RHO a resistivity."""
+    unit, description = unit_of(curves, name), curves[name].attrs.get("long_name", "").lower()
+    if known_unit(unit) in role.units:
+        return False
+    is_section = "section" in description
+    return bool(known_unit(unit) or _OTHER_UNIT.fullmatch(unit) or is_section)
+
+
 def in_si(
-    curves: xr.Dataset, name: str, role: Role, given: str | None, usual: str | None
+    curves: xr.Dataset,
+    name: str,
+    role: Role,
+    given: str | None,
+    usual: str | None,
+    findings: Findings,
 ) -> tuple[Floats, str | None]:
     """The curve and its unit. One without a unit takes the ``usual``, if that is plausible."""
     raw = curves[name].to_numpy().astype(np.float64)
-    raw[~(raw > 0) | np.isin(raw, (999.25, 9999, 9999.25, 99999))] = np.nan
-    stated = curves[name].attrs.get("units", "").strip()
+    raw[~(raw > 1e-9) | ~(raw < 1e9) | np.isin(raw, (999.25, 9999, 9999.25, 99999))] = np.nan
+    stated = unit_of(curves, name)
     unit = given or known_unit(stated)
     if np.isnan(raw).all():
         return raw, None
@@ -153,19 +171,24 @@ def in_si(
         likely = [usual] if usual in likely else likely
     option = "density_unit" if role.option == "density" else "sonic_unit"
     if unit not in role.units:
-        if stated not in ("", "1") or len(likely) != 1:
-            problem = f"the unknown unit {stated!r}" if stated not in ("", "1") else "no unit"
+        problem = f"the unknown unit {stated!r}" if stated else "no unit"
+        if len(likely) != 1:
             raise ParameterError(
                 f"{name} in {origin(curves)} has {problem}, and may be in "
                 f"{' or '.join(likely or role.units)}: "
                 f"say which, as in `{option}={(likely or role.units)[0]!r}`."
             )
         unit = likely[0]
+        findings.add(
+            f"{name} in {origin(curves)} has {problem}, and only {unit} gives it a likely median.",
+            doubtful=bool(stated),
+        )
     elif unit not in likely:
-        warn(
+        findings.add(
             f"{name} in {origin(curves)}, taken as {unit}, gives an unlikely median of "
             f"{medians[unit]:.4g}: "
-            f"if the unit is wrong, pass `{option}={(likely or role.units)[0]!r}`."
+            f"if the unit is wrong, pass `{option}={(likely or role.units)[0]!r}`.",
+            doubtful=True,
         )
     return np.asarray(_CONVERSIONS[str(unit)](raw)), unit
 

@@ -8,9 +8,9 @@ import xarray as xr
 from seisdask.core.execution import loaded
 from seisdask.core.methods import method
 from seisdask.core.schema import as_amplitude, lateral_dims
-from seisdask.core.units import FOOT
 from seisdask.io.horizons.placing import placed
 from seisdask.io.horizons.reading import as_picks, picks_in
+from seisdask.io.table.small import Decimal
 from seisdask.wells.curves import LengthUnit
 from seisdask.wells.gathers import stack_beside
 
@@ -22,8 +22,12 @@ def read_horizons(
     columns: tuple[str, ...] | None = None,
     time_unit: Literal["s", "ms"] | None = None,
     coordinate_unit: LengthUnit = "m",
+    decimal: Decimal | None = None,
 ) -> xr.Dataset:
-    """Read picks from tables, or from the exports of OpendTect, IESX and Charisma.
+    """Read picks from tables and grids, as interpretation programs export them.
+
+    The content decides the format. Points may be a table, or come from Petrel, OpendTect,
+    OpenWorks, Charisma, EarthVision or IESX. Grids may be ZMAP+, IRAP, Surfer, CPS-3, ESRI or GXF.
 
     Parameters
     ----------
@@ -33,17 +37,20 @@ def read_horizons(
         What each column holds, if neither a header nor the values tell: inline, crossline, x, y,
         cdp, trace, time, name or skip. Any other word is the name of a horizon in that column.
     time_unit
-        By default s if all times are under 15, and else ms.
+        By default the file's, or else s if all times are under 15 and ms if not. It also
+        overrules a file which says that it is in depth.
     coordinate_unit
-        Of x and y. A survey's are in metres, also if its SEG-Y has feet.
+        Of x and y, unless the file says feet. A survey's are in metres, also if its SEG-Y has feet.
+    decimal
+        For a table in which 1,200 could be either: the mark before a number's fraction.
 
     Returns
     -------
     xarray.Dataset
         ``horizon``, ``pick_time`` in ms and the positions of each ``pick``. Give it to
-        ``place_horizons``.
+        ``place_horizons``. The attribute ``assumed`` lists what the files left open.
     """
-    return picks_in(source, columns, time_unit, FOOT if coordinate_unit == "ft" else 1)
+    return picks_in(source, columns, time_unit, coordinate_unit == "ft", decimal)
 
 
 @method("reduce")

@@ -1,6 +1,7 @@
-"""A well from LAS or a table."""
+"""A well from the files that it was delivered in."""
 
 import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,27 +11,32 @@ from annotated_types import Interval
 
 from seisdask.core.arguments import NonNegative, Positive
 from seisdask.core.execution import loaded
-from seisdask.core.messages import warn
+from seisdask.core.messages import advised_for
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
-from seisdask.core.units import FOOT
-from seisdask.errors import DatasetError, FormatError, ParameterError
-from seisdask.io import opening
+from seisdask.core.units import known_unit
+from seisdask.errors import DatasetError, SeisdaskError
+from seisdask.io.findings import Findings
 from seisdask.io.las import TIME_FROM
 from seisdask.io.location import locate
-from seisdask.io.table.small import WELL_COLUMN, rows_of_well
+from seisdask.io.table.small import Decimal, SmallTable, small_table
 from seisdask.wells import curves as logs
 from seisdask.wells import time_depth as timing
-from seisdask.wells import trajectory
 from seisdask.wells.curves import ROLES, DensityUnit, LengthUnit, SonicUnit
+from seisdask.wells.files.checkshots import Checkshots, has_times
+from seisdask.wells.files.depths import Reference
+from seisdask.wells.files.frame import Frame
+from seisdask.wells.files.logs import LogFile, Logs, open_logs
+from seisdask.wells.files.paths import is_survey, parse_survey, read_path
+from seisdask.wells.files.tables import from_las, read_table, sections_about
+from seisdask.wells.files.tops import Tops, has_tops, parse_tops
 from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.properties import UNITS, with_impedances
 
-_HEADER = {
-    "kelly_bushing": ("EKB", "KB", "EREF", "EDF", "DF", "ERT", "RT", "APD"),
-    "ground_level": ("EGL", "GL"),
-    "x": ("XWELL", "XCOORD", "X", "EAST", "EASTING"),
-    "y": ("YWELL", "YCOORD", "Y", "NORTH", "NORTHING"),
+_TABLES = {
+    "deviation": ("a deviation survey", is_survey, parse_survey),
+    "time_depth": ("a table of depth and time", has_times, small_table),
+    "tops": ("a table of tops", has_tops, parse_tops),
 }
 
 
@@ -52,7 +58,7 @@ def read(
     time_unit: Literal["s", "ms"] | None = None,
     travel: timing.Travel | None = None,
     time_depth_columns: tuple[int | str, int | str] | None = None,
-    time_depth_reference: timing.Reference | None = None,
+    time_depth_reference: Reference | None = None,
     despike: Annotated[float, Interval(ge=0, lt=1)] = 0.1,
     max_gap: NonNegative = 50,
     kelly_bushing: float | None = None,
@@ -63,22 +69,26 @@ def read(
     x: float | None = None,
     y: float | None = None,
     name: str | None = None,
+    section: int | str | None = None,
+    decimal: Decimal | None = None,
 ) -> xr.Dataset:
     """Read a well's logs, with its times, tops and path.
 
     Curves are found by their usual mnemonics, or else by unit and description. Time comes from
     checkshots or a time curve, with the sonic's detail between them, or else from the sonic alone.
+    Each file may be LAS or a table. Their units, datums and names are checked against each other.
 
     Parameters
     ----------
     source
         A LAS file, or a table with a column of measured depth.
     time_depth
-        Checkshots, or any table of depth and time from the seismic datum.
+        Checkshots, or any table of depth with time or average velocity from the seismic datum.
     tops
-        A table of names and measured depths.
+        Names and depths. By default those of the LAS file's own section of tops.
     deviation
-        A table of measured depth, inclination and azimuth.
+        Measured depth with inclination and azimuth, or with positions. By default the LAS file's
+        own section or curves.
     sonic
         The curve of P slowness or velocity.
     shear
@@ -94,7 +104,8 @@ def read(
     density_unit
         Likewise.
     table_unit
-        Of the depths in the other tables. By default that of their header, or m.
+        Of the depths in the other tables that state none, or in all if each states one. By default
+        whichever of m and ft fits the logs.
     time_unit
         Of the times. By default that of their header, or s if all are under 15.
     travel
@@ -102,8 +113,8 @@ def read(
     time_depth_columns
         The columns of depth and time, by name or by number from 1.
     time_depth_reference
-        What those depths are; tvdsd is below the seismic datum. By default their name tells, or
-        else they are measured depths.
+        What those depths are; tvdsd is below the seismic datum. By default their heading or a
+        comment tells, or else they are measured depths.
     despike
         Clip the sonics and density to this share of their median over 3 m. 0 keeps them.
     max_gap
@@ -113,7 +124,7 @@ def read(
     ground_level
         Height of the ground, negative for the sea floor, in m. By default from the file.
     datum
-        Height of seismic time zero above sea level, in m.
+        Height of seismic time zero above sea level, in m. If it is 0, a file's SRD is used.
     water_velocity
         In m/s, for time from the sonic alone.
     replacement_velocity
@@ -123,107 +134,177 @@ def read(
     y
         Likewise.
     name
-        By default the file's name for the well. It picks the rows of tables with several wells.
+        By default the file's name for the well. It picks the rows of tables with several wells,
+        as the file's UWI does.
+    section
+        For LAS with several data sections: that of the logs, by its name or its number from 1.
+    decimal
+        For a table in which 1,200 could be either: the mark before a number's fraction.
 
     Returns
     -------
     xarray.Dataset
         Over ``md`` in m, as far as they can be had: ``vp``, ``vs``, ``density``, ``impedance``,
         ``shear_impedance``, ``twt``, ``tvdss``, ``east`` and ``north``; then the file's own curves.
-        ``top_md`` holds the tops.
+        ``top_md`` holds the tops. The attribute ``assumed`` lists what the files left open.
     """
-    curves = _curves(opening.open(source), depth_unit, name or locate(source).stem)
-    md = curves["md"].to_numpy()
+    location = locate(source)
+    file = open_logs(location, section, decimal)
     given = {"kelly_bushing": kelly_bushing, "ground_level": ground_level, "x": x, "y": y}
-    facts = {key: _stated(curves, key) if value is None else value for key, value in given.items()}
-    title = name or str(curves.attrs.get("las", {}).get("WELL", [""])[0]) or locate(source).stem
-
-    found: dict[str, Floats] = {}
-    made_from: list[str] = []
-    last_unit = None
-    wanted = {
-        "vp": (sonic, sonic_unit),
-        "vs": (shear, sonic_unit),
-        "density": (density, density_unit),
+    facts = {key: value for key, value in given.items() if value is not None}
+    frame = Frame([name or location.stem], bool(name), facts | ({"datum": datum} if datum else {}))
+    paths = {"deviation": deviation, "time_depth": time_depth, "tops": tops}
+    tables = {
+        key: read_table(locate(path), _TABLES[key][0], decimal, *_TABLES[key][1:])
+        for key, path in paths.items()
+        if path
     }
-    for key, (curve, unit) in wanted.items():
-        if key == "density" and curve == "gardner":
-            logs.named_curve(curves, made_from[0] if "vp" in found else "sonic")
-            found[key] = 0.31 * found["vp"] ** 0.25
-        elif curve := logs.find_curve(curves, ROLES[key], curve):
-            values, last_unit = logs.in_si(curves, curve, ROLES[key], unit, last_unit)
-            found[key] = logs.conditioned(md, values, despike, max_gap)
-            made_from.append(curve)
 
-    vertical = md
-    if deviation:
-        vertical, found["east"], found["north"] = trajectory.read_path(
-            locate(deviation), md, table_unit, title
-        )
-    elif logged_path := _logged_path(curves):
-        found |= {key: curves[curve].to_numpy() for key, curve in logged_path.items()}
-        vertical, curves = (
-            found["tvdss"] + (facts["kelly_bushing"] or 0),
-            curves.drop_vars(logged_path.values()),
-        )
-    if re.fullmatch("TVDSS|SSTVD|TVDMSL", curves.encoding["index"]):
-        facts["kelly_bushing"] = 0.0
-    if facts["kelly_bushing"] is not None:
-        found["tvdss"] = vertical - facts["kelly_bushing"]
-    elapsed = timing.sonic_time(vertical, found.get("vp", md * np.nan))
+    logged = Logs(frame, file, depth_unit)
+    if "deviation" not in tables:
+        _own_section(frame, file, "inclin|deviat|direction|survey|traject", is_survey, read_path)
+    if "tops" not in tables:
+        marked = _own_section(frame, file, "top|marker", has_tops, Tops)
+    frame.table_unit = table_unit
+    frame.keeps_stated_units = not all(map(frame.states_unit, tables.values()))
+    if "deviation" in tables:
+        read_path(frame, tables["deviation"])
+    logged.add_path()
+    curves = logged.curves()
+    md = curves["md"].to_numpy()
+
+    wanted = {"vp": sonic, "vs": shear, "density": density}
+    units = {"vp": sonic_unit, "vs": sonic_unit, "density": density_unit}
+    found, made_from = _elastic_logs(curves, wanted, units, frame.findings)
+    found = {key: logs.conditioned(md, log, despike, max_gap) for key, log in found.items()}
+    if density == "gardner":
+        logs.named_curve(curves, made_from[0] if "vp" in found else "sonic")
+        found["density"] = 0.31 * found["vp"] ** 0.25
+    velocity = found.get("vp", md * np.nan)
+
+    if "time_depth" in tables:
+        told = (time_depth_columns, time_depth_reference, travel, time_unit)
+        checkshots = Checkshots(frame, tables["time_depth"], *told, (md, velocity))
+    if "tops" in tables:
+        marked = Tops(frame, tables["tops"])
+    curves, place = _positions(frame, curves)
+    found |= place
+
+    elapsed = timing.sonic_time(frame.vertical(md), velocity)
     shots: timing.Shots | None
-    if time_depth:
-        shots = timing.read_shots(
-            locate(time_depth), time_depth_columns, time_depth_reference, table_unit, title
-        )
+    if "time_depth" in tables:
+        shots = checkshots.shots()
+    elif timed := _time_curve(curves, time_curve):
+        shots = _as_shots(curves, timed, travel, time_unit)
+        made_from.append(timed)
     else:
-        shots = _time_curve(curves, time_curve)
+        shots = None
     if shots:
-        below_sea = (
-            {"tvdss": found["tvdss"], "tvdsd": found["tvdss"] + datum} if "tvdss" in found else {}
-        )
-        along = ({"md": md, "tvd": vertical} | below_sea).get(shots.reference)
-        if along is None:
-            raise ParameterError(
-                f"{shots.source} gives depths below sea level: pass `kelly_bushing=METRES`."
-            )
-        found["twt"] = timing.checked_times(shots, along, elapsed, travel, time_unit)
-        made_from += [] if time_depth else [shots.name]
+        along = frame.along(md, shots.reference, shots.source)
+        found["twt"] = timing.checked_times(shots, along, elapsed, bool(travel), frame.findings)
     elif np.isfinite(elapsed).any():
-        zero = (
-            max(facts["ground_level"] or 0, 0)
-            if facts["kelly_bushing"] is None
-            else facts["kelly_bushing"]
-        )
-        top = vertical[np.isfinite(elapsed)][0] - zero + datum
-        floor = datum - (facts["ground_level"] or 0) if (facts["ground_level"] or 0) < 0 else 0
-        found["twt"] = elapsed + timing.time_above(top, floor, water_velocity, replacement_velocity)
+        top = frame.vertical(md)[np.isfinite(elapsed)][0]
+        found["twt"] = elapsed + _time_above(frame, top, water_velocity, replacement_velocity)
 
+    attrs: dict[str, Any] = {"name": frame.names[0], **({"uwi": frame.uwi} if frame.uwi else {})}
+    attrs |= {key: frame.facts[key] for key in (*given, "datum") if key in frame.facts}
+    is_measured = shots and (time_depth or file.table.header.get(TIME_FROM, ("",))[0] != "sonic")
+    attrs |= {"time_from": "checkshots" if is_measured else "sonic"} if "twt" in found else {}
+    attrs["made_from"] = [f"{key}_file" if key in UNITS else key for key in made_from]
     own = {key: ("md", values, {"units": UNITS[key]}) for key, values in found.items()}
     others = {
-        f"{key}_file" if key in UNITS else key: curve.variable
+        f"{key}_file" if key in (*UNITS, "top", "top_md") else key: curve.variable
         for key, curve in curves.data_vars.items()
     }
-    attrs: dict[str, Any] = {"name": title, **{k: v for k, v in facts.items() if v is not None}}
-    measured = shots and (
-        time_depth or curves.attrs.get("las", {}).get(TIME_FROM, [""])[0] != "sonic"
-    )
-    attrs |= {"time_from": "checkshots" if measured else "sonic"} if "twt" in found else {}
-    attrs["made_from"] = [f"{key}_file" if key in UNITS else key for key in made_from]
     well = with_impedances(xr.Dataset(own | others, {"md": curves["md"].variable}, attrs))
-    if tops:
-        names, depths = trajectory.read_tops(locate(tops), table_unit, title)
+    if marked:
+        names, depths = marked.measured()
         well = well.assign_coords(top=("top", names, {"units": "1"})).assign(
             top_md=("top", depths, {"units": "m"})
         )
+    well.attrs |= frame.findings.reported()
     well.encoding["source"] = str(source)
     return well
+
+
+def _own_section(
+    frame: Frame,
+    file: LogFile,
+    subjects: str,
+    suits: Callable[[SmallTable], bool],
+    use: Callable[[Frame, SmallTable], Tops | None],
+) -> Tops | None:
+    """Nobody asked for it, so a fault in it must not cost the logs."""
+    for table in sections_about(file.las, file.runs[0].well, subjects) if file.las else ():
+        try:
+            if file.las and table not in file.runs and suits(own := from_las(file.las, table)):
+                frame.findings.add(f"{own.source}: its section {table.label} is used too.")
+                return use(frame, own)
+        except SeisdaskError as error:
+            frame.findings.add(f"A section is left out, since {error}", doubtful=True)
+    return None
+
+
+def _elastic_logs(
+    curves: xr.Dataset,
+    wanted: Mapping[str, str | None],
+    units: Mapping[str, str | None],
+    findings: Findings,
+) -> tuple[dict[str, Floats], list[str]]:
+    """Velocities and density in our units, and the curves that they came from."""
+    found, made_from, last_unit = {}, [], None
+    for key, role in ROLES.items():
+        if wanted[key] != "gardner" and (
+            curve := logs.find_curve(curves, role, wanted[key], findings)
+        ):
+            found[key], last_unit = logs.in_si(curves, curve, role, units[key], last_unit, findings)
+            made_from.append(curve)
+    return found, made_from
+
+
+def _positions(frame: Frame, curves: xr.Dataset) -> tuple[xr.Dataset, dict[str, Floats]]:
+    """The curves without those under which a deviated well is saved, and the well's path."""
+    md, path, found = curves["md"].to_numpy(), frame.path, {}
+    saved = {
+        str(name).lower(): str(name)
+        for name, curve in curves.data_vars.items()
+        if str(name).lower() in ("tvdss", "east", "north")
+        and curve.attrs["units"].lower() == "m"
+        and curve.dtype.kind == "f"
+        and curve.notnull().all()
+    }
+    if path and path.east is not None and path.north is not None:
+        found = {"east": path.at(md, path.east), "north": path.at(md, path.north)}
+    elif len(saved) == 3:
+        found = {key: curves[saved[key]].to_numpy() for key in ("east", "north")}
+        curves = curves.drop_vars(saved.values())
+    if frame.zero is not None:
+        found["tvdss"] = frame.vertical(md) - frame.zero
+    if path is None:
+        frame.findings.add("No file gives a path, so the well is taken to be vertical.")
+    return curves, found
+
+
+def _time_above(frame: Frame, top: float, water: float, replacement: float | None) -> float:
+    """Two-way ms from the datum to the vertical depth at which the sonic begins."""
+    ground, datum = frame.facts.get("ground_level", 0), frame.facts.get("datum", 0)
+    zero = max(ground, 0) if frame.zero is None else frame.zero
+    floor = datum - ground if ground < 0 else 0
+    above = timing.time_above(top - zero + datum, floor, water, replacement)
+    frame.findings.add(
+        f"No file gives times, so they come from the sonic, which is taken to begin at {above:.0f} ms"
+        + f", with depth zero {zero:g} m above sea level" * (frame.zero is None)
+        + "."
+    )
+    return above
 
 
 def as_well(ds: xr.Dataset, *needed: str) -> xr.Dataset:
     """In memory, after checking that it has the logs needed. A LAS file as opened is read."""
     if "las" in ds.attrs and "md" not in ds.dims:
-        ds = read(ds.attrs["history"][0]["parameters"]["source"])
+        opened = ds.attrs["history"][0]["parameters"]
+        with advised_for("wells.read"):
+            ds = read(opened["source"], section=opened.get("section"))
     if "md" not in ds.dims:
         raise DatasetError(f"{origin(ds)} is no well: read its logs with wells.read.")
     well = loaded(ds, "Reading the well")
@@ -238,109 +319,27 @@ def as_well(ds: xr.Dataset, *needed: str) -> xr.Dataset:
             raise DatasetError(
                 f"{origin(ds)} has no {ROLES[log].option if log in ROLES else 'time'} among its "
                 "curves, "
-                f"{logs.listed(well)}: read it with {cures[log]}."
+                f"{logs.listed(well)}: read it with wells.read and {cures[log]}."
             )
     return well
 
 
-def _curves(table: xr.Dataset, unit: str | None, well: str) -> xr.Dataset:
-    """The file's curves over rising measured depth."""
-    source = origin(table)
-    table = loaded(table, "Reading the well").reset_coords()
-    if "md" in table.dims:  # A well that was saved from here.
-        table = (
-            table.drop_dims("top", errors="ignore")
-            .drop_indexes("md")
-            .rename_dims(md="sample")
-            .reset_coords()
-        )
-    names = [str(n) for n, v in table.data_vars.items() if v.dims in (("sample",), ("sounding",))]
-    for owner in (n for n in names if re.fullmatch(WELL_COLUMN, re.sub(r"[\W_]", "", n.lower()))):
-        table = table.isel(
-            {table[owner].dims[0]: rows_of_well(table[owner].to_numpy(), well, source)}
-        )
-    usual = [n for n in names if re.fullmatch(r"(MD|DEPTH?)([_ ](M|FT))?", logs.mnemonic(table, n))]
-    if not names or not (usual or "las" in table.attrs):
-        raise FormatError(
-            f"{source} has no logs with a column DEPTH or MD: give a LAS file or such a table."
-        )
-    index = logs.named_curve(table, usual[0] if usual else names[0])
-    suffix = re.search(r"[_ ](M|FT)$", logs.mnemonic(table, index))
-    stated = table[index].attrs.get("units", "").strip().removesuffix("1") or (
-        suffix[1] if suffix else ""
-    )
-    stated = stated or table.attrs.get("las", {}).get("STRT", ["", ""])[1]
-    if not (unit or stated):
-        warn(
-            f"{source} gives no unit for {index}, so it is taken as m: "
-            "pass `depth_unit='m'` or 'ft'."
-        )
-    if (unit := unit or logs.known_unit(stated or "m")) not in ("m", "ft"):
-        raise ParameterError(
-            f"{index} in {source} has the unknown unit {stated!r}: pass `depth_unit='m'` or 'ft'."
-        )
-    depths = table[index].to_numpy() * (FOOT if unit == "ft" else 1.0)
-    # Some programs write depths below the datum as negative.
-    depths, rows = np.unique(-depths if (depths < 0).mean() > 0.5 else depths, return_index=True)
-    depths, rows = depths[np.isfinite(depths)], rows[np.isfinite(depths)]
-    if not depths.size:
-        raise FormatError(f"{index} in {source} holds no depths: export it again.")
-    variables = {
-        name: (
-            "md",
-            table[name].to_numpy()[rows],
-            table[name].attrs | {"units": table[name].attrs.get("units") or "1"},
-        )
-        for name in names
-        if name != index
-    }
-    curves = xr.Dataset(
-        variables,
-        {"md": ("md", depths, {"units": "m", "long_name": "measured depth"})},
-        table.attrs,
-    )
-    curves.encoding = {"source": source, "depth_unit": unit, "index": logs.mnemonic(table, index)}
-    return curves
-
-
-def _stated(curves: xr.Dataset, key: str) -> float | None:
-    header = curves.attrs.get("las", {})
-    for value, unit in (header[name] for name in _HEADER[key] if name in header):
-        if written := re.fullmatch(r"(-?\d+\.?\d*)\s*(m|ft?)", str(value).strip(), re.IGNORECASE):
-            value, unit = float(written[1]), written[2]
-        if isinstance(value, int | float) and value not in (0, -999.25, -999, -9999):
-            unit = logs.known_unit(unit) or ("m" if key in "xy" else curves.encoding["depth_unit"])
-            return float(value * (FOOT if unit == "ft" else 1))
-    found = re.search(
-        rf"\b{key}\s*[=:]\s*(-?\d+(?: \d{{3}})*\.?\d*)",
-        str(header.get("LOC", [""])[0]),
-        re.IGNORECASE,
-    )
-    return float(found[1].replace(" ", "")) if found else None
-
-
-def _logged_path(curves: xr.Dataset) -> dict[str, str]:
-    """The curves under which a deviated well is saved."""
-    found = {
-        str(name).lower(): str(name)
-        for name, curve in curves.data_vars.items()
-        if curve.attrs["units"].lower() == "m" and curve.notnull().all()
-    }
-    path = ("tvdss", "east", "north")
-    return {key: found[key] for key in path} if all(key in found for key in path) else {}
-
-
-def _time_curve(curves: xr.Dataset, wanted: str | None) -> timing.Shots | None:
+def _time_curve(curves: xr.Dataset, wanted: str | None) -> str | None:
     usual = [
         str(n)
         for n in curves.data_vars
         if re.fullmatch(r"[TO]WT(T|_MS|_S)?", logs.mnemonic(curves, str(n)))
     ]
     usual = [name for name in usual if curves[name].notnull().sum() > 1]
-    if not (wanted or usual):
-        return None
-    name, md = logs.named_curve(curves, wanted or usual[0]), curves["md"].to_numpy()
-    unit = curves[name].attrs["units"].removesuffix("1")
-    return timing.Shots(
-        origin(curves), md, curves[name].to_numpy().astype(float), [name] * len(md), name, unit
-    )
+    return logs.named_curve(curves, wanted or usual[0]) if wanted or usual else None
+
+
+def _as_shots(
+    curves: xr.Dataset, name: str, travel: timing.Travel | None, unit: str | None
+) -> timing.Shots:
+    md, times = curves["md"].to_numpy(), curves[name].to_numpy().astype(float)
+    stated = logs.unit_of(curves, name)
+    said = timing.travel_in(name) or timing.travel_in(curves[name].attrs.get("long_name", ""))
+    times = -times if np.count_nonzero(times < 0) > np.count_nonzero(times > 0) else times
+    unit = unit or known_unit(stated) or stated or None
+    return timing.Shots(origin(curves), md, times, [name] * len(md), travel or said, unit)

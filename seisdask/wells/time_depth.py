@@ -8,74 +8,38 @@ import numpy as np
 
 from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.errors import FormatError, ParameterError
-from seisdask.io.location import Location
-from seisdask.io.table.small import lines_of, small_table
-from seisdask.wells.curves import known_unit
+from seisdask.io.findings import Findings
 from seisdask.wells.kernels.signals import Floats
-from seisdask.wells.trajectory import MEASURED_DEPTH, in_metres
 
 Travel = Literal["one_way", "two_way"]
-Reference = Literal["md", "tvd", "tvdss", "tvdsd"]
+WAYS: dict[Travel, int] = {"one_way": 2, "two_way": 1}  # to two-way time
 
 # A sonic and a seismic time over the same rock differ by less than this factor.
-_DRIFT = 1.3
-_REFERENCES: dict[Reference, str] = {
-    "tvdsd": "tvdsd|srd|seismic",
-    "tvdss": "tvdss|sstvd|msl|subsea|^z(m|ft)?$",
-    "tvd": "tvd",
-    "md": "",
-}
+DRIFT = 1.3
+# The mean velocity over a whole well lies between these, in m/s.
+SLOWEST, FASTEST = 1300, 6500
+_SCATTER = 0.002  # of a picked time, as a share of it
 
 
 class Shots(NamedTuple):
-    """Depths in m and times as they were written, with what their file says of them."""
+    """Depths in m and times as they were written, with what is known of them."""
 
     source: str
     depths: Floats
     times: Floats
     places: Sequence[str]
-    name: str
-    unit: str
-    reference: Reference = "md"
+    travel: Travel | None
+    unit: str | None
+    reference: str = "md"
 
 
-def read_shots(
-    location: Location,
-    columns: Sequence[int | str] | None,
-    reference: Reference | None,
-    unit: str | None,
-    well: str,
-) -> Shots:
-    table = small_table(str(location), lines_of(location)).of_well(well)
-    depth: int | None = table.find(
-        *MEASURED_DEPTH, "tvdss.*|sstvd.*|tvdmsl.*|tvdsd.*|z", "tvd.*|depth.*"
-    )
-    time: int | None = table.find("twt.*|twoway.*", "owt.*|oneway.*", ".*time.*|t(ms|s)?")
-    if columns:
-        depth, time = map(table.chosen, columns)
-    elif (depth is None or time is None) and len(table.numeric) == 2 and not table.is_named:
-        depth, time = table.numeric
-    if depth is None or time is None:
-        raise ParameterError(
-            f"{location} has the columns {', '.join(table.names)}: say which are depth and time, "
-            "as in `time_depth_columns=(1, 2)`."
-        )
-    said = next(key for key, words in _REFERENCES.items() if re.search(words, table.heading(depth)))
-    # Some programs write depths and times below the datum as negative.
-    depths, times = (
-        -v if np.nanmedian(v) < 0 else v
-        for v in (in_metres(table, depth, unit), table.numbers(time))
-    )
-    places = [f"line {line}" for line in table.lines]
-    return Shots(
-        str(location),
-        depths,
-        times,
-        places,
-        table.heading(time),
-        table.unit(time),
-        reference or said,
-    )
+def travel_in(text: str) -> Travel | None:
+    """What a heading or a remark says of its times, unless it speaks of both kinds."""
+    patterns: dict[Travel, str] = {"one_way": "owt|(one|1).?way", "two_way": "twt|(two|2).?way"}
+    found = [
+        way for way, words in patterns.items() if re.search(f"(?<![a-z])({words})", text.lower())
+    ]
+    return found[0] if len(found) == 1 else None
 
 
 def sonic_time(depth: Floats, velocity: Floats) -> Floats:
@@ -101,11 +65,14 @@ def time_above(
 
 
 def checked_times(
-    shots: Shots, depth: Floats, sonic: Floats, travel: Travel | None, unit: str | None
+    shots: Shots, depth: Floats, sonic: Floats, insists: bool, findings: Findings
 ) -> Floats:
-    """Times at ``depth``: those of the shots, with the sonic's detail between and beyond them."""
-    depths, times = _in_order(shots)
-    times = times * _to_two_way_ms(shots, depths, times, depth, sonic, travel, unit)
+    """Times at ``depth``: those of the shots, with the sonic's detail between and beyond them.
+
+    A user who ``insists`` on the kind of travel is believed against the sonic.
+    """
+    depths, times = _in_order(shots, findings)
+    times = times * _to_two_way_ms(shots, depths, times, depth, sonic, insists, findings)
     found = np.interp(depth, depths, times, left=np.nan, right=np.nan)
     logged = np.flatnonzero(np.isfinite(sonic))
     if not logged.size:
@@ -126,7 +93,7 @@ def checked_times(
     return found
 
 
-def _in_order(shots: Shots) -> tuple[Floats, Floats]:
+def _in_order(shots: Shots, findings: Findings) -> tuple[Floats, Floats]:
     """By rising depth, with repeated levels averaged."""
     known = np.flatnonzero(np.isfinite(shots.depths + shots.times))
     depths, first, level = np.unique(shots.depths[known], return_index=True, return_inverse=True)
@@ -140,13 +107,27 @@ def _in_order(shots: Shots) -> tuple[Floats, Floats]:
             "apart: keep one well's, and one of each."
         )
     # Levels that are shot twice, centimetres apart, scatter.
-    if (backward := (np.diff(times) < 0) & (np.diff(depths) > 1)).any():
-        at = int(backward.argmax()) + 1
-        raise FormatError(
+    falls = -np.diff(times) * (np.diff(depths) > 1)
+    if falls.max() > 0:
+        at = int(falls.argmax()) + 1
+        fault = (
             f"{shots.source}, {shots.places[known[first[at]]]}: time runs backwards, from "
-            f"{times[at - 1]:g} to {times[at]:g} at {depths[at]:g} m: correct or delete that level."
+            f"{times[at - 1]:g} to {times[at]:g} at {depths[at]:g} m"
         )
+        if falls.max() > _SCATTER * times[at]:
+            raise FormatError(f"{fault}: correct or delete that level.")
+        findings.add(f"{fault}, and is held level there.", doubtful=True)
     return depths, np.maximum.accumulate(times)
+
+
+def drift(depths: Floats, times: Floats, depth: Floats, sonic: Floats) -> float | None:
+    """The time that shots take over the sonic's, where they overlap enough to tell."""
+    logged = np.isfinite(sonic)
+    if not logged.any():
+        return None
+    ends = np.clip(depths[[0, -1]], depth[logged][0], depth[logged].max())
+    expected = np.ptp(np.interp(ends, depth[logged], sonic[logged]))
+    return float(np.ptp(np.interp(ends, depths, times)) / expected) if expected >= 10 else None
 
 
 def _to_two_way_ms(
@@ -155,48 +136,53 @@ def _to_two_way_ms(
     times: Floats,
     depth: Floats,
     sonic: Floats,
-    travel: Travel | None,
-    unit: str | None,
+    insists: bool,
+    findings: Findings,
 ) -> float:
-    name = re.sub(r"[\W_]", "", shots.name.lower())
-    told = travel or (
-        "one_way"
-        if re.search("owt|oneway|1way", name)
-        else "two_way"
-        if re.search("twt|twoway|2way", name)
-        else None
-    )
-    unit = unit or known_unit(shots.unit or ("s" if times[-1] < LONGEST_SECONDS else "ms"))
+    source, unit = shots.source, shots.unit
+    if unit is None:
+        unit = "s" if times[-1] < LONGEST_SECONDS else "ms"
+        findings.add(f"{source} gives no unit for its times, so they are taken as {unit}.")
     if unit not in ("s", "ms"):
         raise ParameterError(
-            f"{shots.source} gives time in the unknown unit {shots.unit!r}: pass `time_unit='ms'`."
+            f"{source} gives time in the unknown unit {unit!r}: pass `time_unit='ms'` or "
+            "`time_unit='s'`."
         )
-    factors = {
-        way: (1000 if unit == "s" else 1) * (2 if way == "one_way" else 1)
-        for way in ("one_way", "two_way")
-    }
-    logged = np.isfinite(sonic)
-    ends = np.clip(depths[[0, -1]], *depth[logged][[0, -1]]) if logged.any() else np.zeros(2)
-    expected = np.ptp(np.interp(ends, depth[logged], sonic[logged])) if logged.any() else 0
-    if expected < 10:
-        if told is None:
-            raise ParameterError(
-                f"{shots.source} does not say if its times are one-way or two-way, and no sonic "
-                "tells: pass `travel='one_way'` or `travel='two_way'`."
-            )
-        return factors[told]
-    written = np.ptp(np.interp(ends, depths, times))
-    fitting = [
-        way
-        for way in ([told] if told else factors)
-        if 1 / _DRIFT < factors[way] * written / expected < _DRIFT
-    ]
-    if fitting or travel:
-        return factors[travel or fitting[0]]
-    raise ParameterError(
-        f"{shots.source} takes {written:.4g} {unit} from {ends[0]:.0f} to {ends[1]:.0f} m, where "
-        "the "
-        f"sonic takes {expected:.0f} ms two-way: "
-        "check table_unit, time_unit and sonic_unit, or insist "
-        "with `travel='two_way'` or `travel='one_way'`."
-    )
+    ways = [shots.travel] if shots.travel else list(WAYS)
+    factors = {way: (1000 if unit == "s" else 1) * WAYS[way] for way in ways}
+    ratio = drift(depths, times, depth, sonic)
+    if ratio is None:
+        return _without_sonic(
+            shots, 2000 * np.ptp(depths) / max(np.ptp(times), 1e-9), factors, findings
+        )
+    fitting = [way for way in ways if insists or 1 / DRIFT < factors[way] * ratio < DRIFT]
+    if not fitting:
+        said = ways[-1].replace("_", "-")
+        raise ParameterError(
+            f"{source} takes {factors[ways[-1]] * ratio:.3g} times as long as the sonic, if its times "
+            f"are {said} in {unit}: check table_unit, time_unit and sonic_unit, or insist with "
+            "`travel='two_way'` or `travel='one_way'`."
+        )
+    if shots.travel is None:
+        findings.add(
+            f"{source} does not say so, but by the sonic its times are {fitting[0].replace('_', '-')}."
+        )
+    return factors[fitting[0]]
+
+
+def _without_sonic(
+    shots: Shots, speed: float, factors: dict[Travel, int], findings: Findings
+) -> float:
+    """``speed`` is the mean velocity if the times are two-way ms as they stand."""
+    if shots.travel is None:
+        raise ParameterError(
+            f"{shots.source} does not say if its times are one-way or two-way, and no sonic "
+            "tells: pass `travel='one_way'` or `travel='two_way'`."
+        )
+    if not 0.5 * SLOWEST < (speed := speed / factors[shots.travel]) < 1.2 * FASTEST:
+        findings.add(
+            f"{shots.source} gives an unlikely mean velocity of {speed:.0f} m/s: check table_unit, "
+            "time_unit and travel.",
+            doubtful=True,
+        )
+    return factors[shots.travel]

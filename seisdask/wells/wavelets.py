@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Count, NonNegative, Positive
-from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import lateral_dims, origin
-from seisdask.errors import DatasetError, FormatError, ParameterError
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.findings import Findings
 from seisdask.io.horizons.surfaces import window_on
 from seisdask.io.location import locate
-from seisdask.io.table.small import lines_of, small_table
+from seisdask.io.table.small import Decimal
+from seisdask.wells.files.wavelet_files import read_samples
 from seisdask.wells.gathers import angles_of, is_gathers
 from seisdask.wells.kernels import signals, wavelets
 from seisdask.wells.kernels.elastic import recorded
@@ -119,9 +120,13 @@ def ormsby(
 
 @method("reduce")
 def read_wavelet(
-    source: str | Path, *, interval_ms: Positive | None = None, centre_ms: float | None = None
+    source: str | Path,
+    *,
+    interval_ms: Positive | None = None,
+    centre_ms: float | None = None,
+    decimal: Decimal | None = None,
 ) -> xr.Dataset:
-    """Read a wavelet from a table.
+    """Read a wavelet from a table, or from Petrel's format.
 
     Parameters
     ----------
@@ -130,43 +135,21 @@ def read_wavelet(
     interval_ms
         For amplitudes alone.
     centre_ms
-        The time in the file that is lag zero. By default 0 if some times are negative, and else
-        the middle sample.
+        The time in the file that is lag zero. By default 0 if some times are negative, or else
+        what its header says, or else the middle sample.
+    decimal
+        For a table in which 1,200 could be either: the mark before a number's fraction.
 
     Returns
     -------
     xarray.Dataset
         ``wavelet`` over ``lag``.
     """
-    table = small_table(str(source), lines_of(locate(source)))
-    values = table.numbers(len(table.names) - 1)
-    if len(table.names) > 2 or (len(table.names) == 1 and not interval_ms):
-        raise FormatError(
-            f"{source} has the columns {', '.join(table.names)}: "
-            "give time and amplitude, or amplitudes and `interval_ms=NUMBER`."
-        )
-    times = interval_ms * np.arange(len(values)) if interval_ms else table.numbers(0)
-    if (
-        len(times) < 3
-        or not np.allclose(np.diff(times), times[1] - times[0], rtol=0.01)
-        or times[1] <= times[0]
-        or np.isnan(values).any()
-    ):
-        raise FormatError(
-            f"{source} is no wavelet: give three or more amplitudes at evenly rising times."
-        )
-    times = np.linspace(times[0], times[-1], len(times)) * (
-        1000 if times[1] - times[0] < 0.05 else 1
-    )
-    if centre_ms is None:
-        centre_ms = 0 if times[0] < 0 else times[len(times) // 2]
-        if times[0] >= 0:
-            warn(
-                f"{source} has no negative times, so its middle is taken as lag zero: "
-                "if not, pass `centre_ms=0`."
-            )
-    step = float(np.round(times[1] - times[0], 9))
-    return as_wavelet(wavelets.resampled(values, times - centre_ms, step), step).to_dataset()
+    findings = Findings()
+    lags, values = read_samples(locate(source), interval_ms, centre_ms, decimal, findings)
+    step = float(np.round(lags[1] - lags[0], 9))
+    wavelet = as_wavelet(wavelets.resampled(values, lags, step), step)
+    return wavelet.to_dataset().assign_attrs(findings.reported())
 
 
 def overlapping(first: float, last: float, count: int) -> Floats:

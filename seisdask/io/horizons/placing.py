@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
@@ -32,15 +33,15 @@ def placed(
         )
     picks, dims = loaded(horizons, "Reading picks"), lateral_dims(ds)
     shape = tuple(ds.sizes[dim] for dim in dims)
-    owners, times = picks["horizon"].to_numpy().astype(str), picks["pick_time"].to_numpy()
-    known = list(dict.fromkeys(owners.tolist()))
+    owners, labels = pd.factorize(picks["horizon"].to_numpy())
+    known, times = list(map(str, labels)), picks["pick_time"].to_numpy()
     cells, surfaces, picked = _cells(ds, picks, shape), {}, {}
     for name in names or known:
         if name not in known:
             raise ParameterError(
                 f"{origin(horizons)} has no horizon {name!r}: {suggest(name, known)}"
             )
-        own = (owners == name) & (cells >= 0) & np.isfinite(times)
+        own = (owners == known.index(name)) & (cells >= 0) & np.isfinite(times)
         if not own.any():
             raise DatasetError(
                 f"no pick of the horizon {name} lies on {origin(ds)}: check its line numbers or "
@@ -68,7 +69,7 @@ def placed(
             raise DatasetError(
                 f"the horizons {upper} and {lower} cross at {crossed.sum():,} traces, first at "
                 f"{place}: "
-                "correct the picks, or give place_horizons `crossing='touch'`."
+                "correct the picks, or give wells.place_horizons `crossing='touch'`."
             )
         # What was only filled in gives way to what was picked.
         yields = picked[lower] & ~picked[upper]

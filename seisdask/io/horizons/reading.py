@@ -5,61 +5,138 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from seisdask.core.history import history_of
+from seisdask.core.history import history_entry, history_of
 from seisdask.core.locating import Floats
+from seisdask.core.messages import advised_for
 from seisdask.core.schema import LONGEST_SECONDS
+from seisdask.core.units import FOOT, MILLISECONDS, PLAIN
 from seisdask.errors import FormatError
-from seisdask.io.horizons.picks import PLACES, read_picks
+from seisdask.io.findings import Findings
+from seisdask.io.horizons.picks import Picks, read_grid, read_picks
+from seisdask.io.horizons.roles import PLACES
+from seisdask.io.horizons.statements import Statement
 from seisdask.io.joining import expand
+from seisdask.io.location import Location
+from seisdask.io.table.small import Decimal
+
+_NULLS = (0, -999, -999.25, 9999, -9999, -9999.25)
 
 
 def as_picks(horizons: xr.Dataset) -> xr.Dataset:
-    """A file that was only opened, as a table, is read again as picks."""
-    steps = history_of(horizons)
-    if "table" not in horizons.attrs or "horizons" in horizons.attrs or len(steps) != 1:
+    """A file that was only opened, as a table or a grid, is read again as picks."""
+    steps, kinds = history_of(horizons), horizons.attrs.keys()
+    if not kinds & {"table", "grid"} or "horizons" in kinds or len(steps) != 1:
         return horizons
-    picks = picks_in(steps[0]["parameters"]["source"])
+    with advised_for("wells.read_horizons"):
+        picks = picks_in(steps[0]["parameters"]["source"])
     picks.encoding = horizons.encoding
     return picks
+
+
+def open_horizon(source: Location) -> xr.Dataset:
+    """A grid as ``z`` in the file's own units, or else the file's picks."""
+    findings, opened = Findings(), [history_entry("open", {"source": source.address})]
+    if not (found := read_grid(source, findings)):
+        with advised_for("wells.read_horizons"):
+            return picks_in(source.address).assign_attrs(history=opened)
+    name, grid = found
+    rows, columns = np.arange(grid.rows), np.arange(grid.columns)
+    x, y = grid.positions(rows[:, None], columns[None])
+    dims = ("row", "column") if grid.rotation else ("y", "x")
+    places = (
+        {"x": (dims, x), "y": (dims, y)}
+        if grid.rotation
+        else {"x": ("x", x[0]), "y": ("y", y[:, 0])}
+    )
+    return xr.Dataset(
+        {"z": (dims, grid.values, PLAIN)},
+        {axis: (*place, PLAIN) for axis, place in places.items()},
+        {"grid": name.partition(" ")[2], **findings.reported(), "history": opened},
+    )
+
+
+class _Columns:
+    """Arrays that grow in place, so that no pick is ever held twice."""
+
+    def __init__(self) -> None:
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self.count = 0
+
+    def append(self, part: Picks) -> None:
+        start, self.count = self.count, self.count + len(part["time"])
+        for name in part.keys() | self.arrays.keys():
+            if name not in self.arrays:
+                self.arrays[name] = np.full(start, np.nan, part[name].dtype)
+            self.arrays[name].resize(self.count, refcheck=False)
+            self.arrays[name][start:] = part.get(name, np.nan)
 
 
 def picks_in(
     source: Any,
     columns: Sequence[str] | None = None,
     time_unit: str | None = None,
-    metres: float = 1,
+    in_feet: bool = False,
+    decimal: Decimal | None = None,
 ) -> xr.Dataset:
-    parts = []
+    found, findings = _Columns(), Findings()
     for location in expand(source):
-        picks = read_picks(location, columns)
-        picks["time"] = _without_nulls(picks["time"])
-        picks |= {k: picks[k] * metres for k in "xy" if k in picks}
-        known = picks["time"][np.isfinite(picks["time"])]
-        if not known.size:
-            raise FormatError(f"{location} holds no times: export it again.")
-        seconds = time_unit == "s" or (time_unit is None and np.abs(known).max() < LONGEST_SECONDS)
-        # Some programs write times below the datum as negative.
-        picks["time"] = (
-            picks["time"] * (1000 if seconds else 1) * (-1 if np.median(known) < 0 else 1)
-        )
-        parts.append(picks)
-    variables = {}
-    for name in ("horizon", *PLACES, "time"):
-        if any(name in part for part in parts):
-            values = np.concatenate([part.get(name, part["time"] * np.nan) for part in parts])
-            units = {"time": "ms", "x": "m", "y": "m"}.get(name, "1")
-            variables["pick_time" if name == "time" else name] = (
+        statement, parts = read_picks(location, columns, decimal, findings)
+        if time_unit is None:
+            _check_domain(location, statement, findings)
+        start, scale = found.count, FOOT if in_feet or statement.in_feet else 1
+        for part in parts:
+            found.append(part | {axis: part[axis] * scale for axis in "xy" if axis in part})
+        if statement.in_feet:
+            findings.add(f"{location} says that x and y are in feet, so they are converted to m.")
+        times = found.arrays.get("time", np.empty(0))[start:]
+        _to_ms(location, times, time_unit or statement.time_unit, findings)
+    variables = {"horizon": ("pick", found.arrays["horizon"], PLAIN)}
+    for name in PLACES:
+        if name in found.arrays and not np.isnan(found.arrays[name]).all():
+            variables[name] = (
                 "pick",
-                values.astype(str) if name == "horizon" else values,
-                {"units": units},
+                found.arrays[name],
+                {"units": "m"} if name in "xy" else PLAIN,
             )
-    return xr.Dataset(variables)
+    variables["pick_time"] = ("pick", found.arrays["time"], MILLISECONDS)
+    return xr.Dataset(variables, attrs=findings.reported())
 
 
-def _without_nulls(times: Floats) -> Floats:
-    null = np.isin(times, (0, -999, -999.25, 9999, -9999, -9999.25)) | (np.abs(times) >= 99_999)
+def _check_domain(location: Location, statement: Statement, findings: Findings) -> None:
+    if statement.depth_line:
+        raise FormatError(
+            f"{location} holds depths, by its line {statement.depth_line}: export the horizon in "
+            "two-way time or, if they are times, pass `time_unit='ms'`."
+        )
+    if statement.depth_hint:
+        findings.add(
+            f"{location} speaks of depth in {statement.depth_hint}, but its values are taken as "
+            "two-way times: export it in time, or confirm them with `time_unit='ms'`.",
+            doubtful=True,
+        )
+
+
+def _to_ms(location: Location, times: Floats, unit: str | None, findings: Findings) -> None:
+    """In place, and downwards."""
+    null = (times >= 99_999) | (times <= -99_999)
+    for value in _NULLS:
+        null |= times == value
     # -1 is a time only among other negative seconds.
-    others = times[~null & (times != -1)]
-    null |= (times == -1) & ~((others < 0) & (others > -LONGEST_SECONDS)).any()
-    return np.where(null, np.nan, times)
+    if not ((times < 0) & (times > -LONGEST_SECONDS) & (times != -1)).any():
+        null |= times == -1
+    if count := np.count_nonzero(null):
+        findings.add(
+            f"{location}: {count:,} times such as {times[null.argmax()]:g} are taken as missing."
+        )
+        times[null] = np.nan
+    if np.isnan(times).all():
+        raise FormatError(f"{location} holds no times: export it again.")
+    if unit is None:
+        unit = "s" if max(np.nanmax(times), -np.nanmin(times)) < LONGEST_SECONDS else "ms"
+        findings.add(f"{location} gives no unit, so its values are taken as times in {unit}.")
+    is_negative = np.count_nonzero(times < 0) > np.count_nonzero(times > 0)
+    if is_negative:
+        findings.add(f"{location} has negative times, which are taken to be below the datum.")
+    times *= (1000 if unit == "s" else 1) * (-1 if is_negative else 1)

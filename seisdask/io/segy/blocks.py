@@ -14,10 +14,17 @@ from seisdask.io.segy import fields, ibm, samples
 from seisdask.io.segy.fields import Bytes, Endianness, Field
 from seisdask.io.segy.geometry import Geometry, misplaced
 from seisdask.io.segy.grid import Arrangement
+from seisdask.io.segy.meanings import weighted
 from seisdask.io.segy.positions import Positions
 from seisdask.io.segy.scan import is_filler
 from seisdask.io.segy.structure import Indices, Structure, TraceFile
 from seisdask.io.segy.vertical import delays
+
+_ASSUMED = {
+    "interval": fields.TRACE_INTERVAL,
+    "sample count": fields.TRACE_SAMPLES,
+    "weighting factor": fields.WEIGHTING,
+}
 
 
 class Block(NamedTuple):
@@ -73,8 +80,7 @@ class TraceReader:
             if what == "delay":
                 other = delays(headers, order, structure.container) != value
             else:
-                field = fields.TRACE_INTERVAL if what == "interval" else fields.TRACE_SAMPLES
-                other = ~np.isin(field.read(headers, order), (0, value))
+                other = ~np.isin(_ASSUMED[what].read(headers, order), (0, value))
             self._refuse(indices[other & ~is_filler(headers, order)], what)
         present = (indices >= 0).ravel()
         if self.has_headers:  # A record of zeros stands for a trace that is not there.
@@ -90,9 +96,12 @@ class TraceReader:
             )
 
 
-def amplitude(structure: Structure, block: Block, wanted: Places) -> NDArray[Any]:
+def amplitude(
+    structure: Structure, is_weighted: bool, block: Block, wanted: Places
+) -> NDArray[Any]:
     raw, rest = _sample_bytes(structure, block, wanted)
-    return block.shaped(samples.decode(raw, structure.form, structure.endianness)[:, rest])
+    values = block.shaped(samples.decode(raw, structure.form, structure.endianness)[:, rest])
+    return weighted(values, block.headers, structure.endianness) if is_weighted else values
 
 
 def ibm_raw(structure: Structure, block: Block, wanted: Places) -> NDArray[np.uint32]:
@@ -120,8 +129,8 @@ def whole_record(block: Block, wanted: Places) -> Bytes:
     return block.shaped(block.records[:, as_key(wanted)])
 
 
-def live(endianness: Endianness, block: Block) -> NDArray[np.bool_]:
-    flagged = fields.TRACE_KIND.read(block.headers, endianness) == fields.DEAD
+def live(endianness: Endianness, auxiliary: tuple[int, ...], block: Block) -> NDArray[np.bool_]:
+    flagged = np.isin(fields.TRACE_KIND.read(block.headers, endianness), (fields.DEAD, *auxiliary))
     return block.present & ~flagged
 
 

@@ -46,11 +46,13 @@ def segy_candidates(
 
     form = find_format(options.format) if options.format else FORMATS[value(fields.FORMAT)]
     revised = fields.declares_revision_2(head)
-    extras = [value(fields.EXTRA_HEADERS), value(fields.EXTRA_HEADERS_WIDE)] if revised else []
+    extras = [value(fields.EXTRA_HEADERS), value(fields.EXTRA_HEADERS_WIDE)]
     if options.extra_trace_headers is not None:
         extras = [options.extra_trace_headers]
     else:
-        extras = [count for count in extras if 0 < count <= MOST_EXTRA_HEADERS] + [0]
+        extras = [count for count in extras if 0 < count <= MOST_EXTRA_HEADERS]
+        # Before revision 2 the bytes were free, so there the count must prove itself.
+        extras = [*extras, 0] if revised else [0, *extras]
     trailers = [value(fields.TRAILERS)] if revised and value(fields.TRAILERS) > 0 else []
     for start in _starts(source, size, head, order, options):
         own = _own_count(source, start, size, order, form.size)

@@ -19,7 +19,12 @@ def structure_departures(
 ) -> list[str]:
     structure = file.structure
     found = []
-    if structure.edges is not None:
+    if structure.heads is not None:
+        found.append(
+            "its traces differ in their number of extra headers, so blank ones are added, and an "
+            "export has them too. Override with `extra_trace_headers=NUMBER`."
+        )
+    if structure.lengths_vary:
         found.append(
             f"its traces differ in length, so they are padded with zeros to {structure.samples} "
             "samples and sample_count holds each length. Override with `samples=NUMBER`."
@@ -48,6 +53,15 @@ def structure_departures(
         )
     revised = fields.declares_revision_2(file_header)
     lacks_extras = claimed(fields.EXTRA_HEADERS_WIDE) and structure.header_bytes == HEADER_BYTES
+    if (
+        not revised
+        and structure.header_bytes > HEADER_BYTES
+        and options.extra_trace_headers is None
+    ):
+        found.append(
+            "it has the extra trace headers that byte 3507 claims, though it is not revision 2. "
+            "Override with `extra_trace_headers=0`."
+        )
     if revised and lacks_extras and options.extra_trace_headers is None:
         found.append(
             "byte 3507 claims extra trace headers, but there are none. "

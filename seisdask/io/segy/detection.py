@@ -11,17 +11,21 @@ import numpy as np
 
 from seisdask.core.messages import counted
 from seisdask.errors import FormatError
+from seisdask.io.findings import Findings
+from seisdask.io.formats import refuse_known_bytes
 from seisdask.io.location import Location, Stat
 from seisdask.io.segy import evidence, fields, text
 from seisdask.io.segy.candidates import segy_candidates, stated_orders, su_candidates
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES
-from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.options import Options
 from seisdask.io.segy.samples import FIXED_POINT_WITH_GAIN, FORMATS, find_format
 from seisdask.io.segy.structure import Structure, TraceFile
 
 
 def detect(source: Location, stat: Stat, options: Options, findings: Findings) -> TraceFile:
     head = source.read(0, min(stat.size, FILE_HEADER_BYTES))
+    if source.suffix not in (".sgy", ".segy", ".su"):
+        refuse_known_bytes(source, head)
     orders = stated_orders(head, options) if stat.size >= FILE_HEADER_BYTES else []
     readable = [
         order
@@ -56,6 +60,11 @@ def _choose(files: Sequence[TraceFile], options: Options) -> Structure | None:
     agreeing = {file: evidence.agreeing_headers(file, file is files[0]) for file in files}
     # Headers where a structure puts them confirm it, even in a cut file. One needs the size too.
     confirmed = [f for f, n in agreeing.items() if n > 1 or (n and not f.structure.leftover)]
+    # Headers without a count look alike a few bytes off their place too, so those rank last.
+    if len(confirmed) > 1 and not evidence.has_counts(confirmed[0]):
+        exact = [file for file in confirmed if not file.structure.leftover]
+        best = list(filter(evidence.has_counts, exact)) or exact
+        confirmed.sort(key=lambda file: file not in best)
     if confirmed:
         return _finest(confirmed, options)
     by_start = {replace(file.structure, samples=0): file for file in files}
@@ -148,6 +157,7 @@ def _unreadable(
     readable: Sequence[fields.Endianness],
     tried: Sequence[Structure],
 ) -> FormatError:
+    refuse_known_bytes(source, head)
     has_text = size >= FILE_HEADER_BYTES and text.is_text(head[:TEXT_BYTES])
     has_binary = b"\0\0\0\0" in head[TEXT_BYTES:]
     if not readable and (orders or (has_text and has_binary)):
@@ -159,8 +169,7 @@ def _unreadable(
         )
     if not readable:
         return FormatError(
-            f"{source} is not SEG-Y, Seismic Unix, a text table or a Zarr store: check the name, "
-            "and unpack it if it is compressed."
+            f"{source} is not SEG-Y, Seismic Unix, a text table or a Zarr store: check the name."
         )
     if size < FILE_HEADER_BYTES + HEADER_BYTES:
         return FormatError(

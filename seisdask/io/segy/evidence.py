@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.core.sampling import spread
-from seisdask.io.segy import text
+from seisdask.io.segy import fields, text
 from seisdask.io.segy.fields import HEADER_BYTES, Bytes
 from seisdask.io.segy.structure import Structure, TraceFile
 
@@ -35,12 +35,25 @@ def agreeing_headers(file: TraceFile, declared: bool) -> int:
         # Zeros turn up among samples too, so such headers must be alike in most other bytes.
         written = headers[headers.any(axis=1)]
         alike = len(written) > 0.6 * len(headers) and np.mean(written == written[0]) > 0.75
-        return len(written) if alike else 0
+        return len(written) if alike and (declared or _set_alike(written)) else 0
     # Padding has unset headers, but so has any wrong structure among silent samples.
     if not declared and signed.mean() < 0.6:
         return 0
     count = int(signed.sum())
     return count if _alike(headers[signed]).all() and (count > 1 or len(headers) == 1) else 0
+
+
+def _set_alike(headers: Bytes) -> bool:
+    """True headers set the same fields, where muted samples only share their zeros."""
+    words = headers.reshape(len(headers), -1, 4).any(axis=-1)
+    shared = (words & words[0]).sum(axis=1) / (words | words[0]).sum(axis=1)
+    return bool(np.mean(shared >= 0.5) > 0.9)
+
+
+def has_counts(file: TraceFile) -> bool:
+    """Whether the sampled headers state the sample count that the structure has."""
+    counts = fields.TRACE_SAMPLES.read(_probes(file)[1], file.structure.endianness)
+    return bool(np.mean(counts == file.structure.samples) > 0.6)
 
 
 def before_junk(file: TraceFile) -> Structure | None:
@@ -85,17 +98,18 @@ def without_filler(file: TraceFile) -> Structure:
 
 
 def walk(file: TraceFile) -> Structure | None:
-    """Follow each header's own sample count. None unless that shows traces of several lengths."""
+    """Follow each header's own sample count. None unless that shows records of several lengths."""
     structure = file.structure
     signature = struct.Struct(">HH" if structure.endianness == "big" else "<HH")
     edges, counts, intervals = [structure.start], set(), set()
-    window, window_start = b"", 0
+    window, window_start, heads = b"", 0, []
     while (position := edges[-1]) + HEADER_BYTES <= structure.stop:
-        if position + HEADER_BYTES > window_start + len(window):
+        if position + structure.header_bytes > window_start + len(window):
             window_start = position
             window = file.location.read(position, min(position + _WALK_WINDOW, structure.stop))
         count, interval = signature.unpack_from(window, position - window_start + _SIGNATURE.start)
-        end = position + structure.header_bytes + count * structure.form.size
+        head = _own_header_bytes(structure, window, position - window_start)
+        end = position + head + count * structure.form.size
         if end > structure.stop or not count:
             break
         intervals.add(interval)
@@ -103,12 +117,28 @@ def walk(file: TraceFile) -> Structure | None:
             return None
         edges.append(end)
         counts.add(count)
-    if len(counts) < 2:
+        heads.append(head)
+    is_even = set(heads) <= {structure.header_bytes}
+    if len(counts) < 2 and is_even:
         return None
-    found = replace(structure, samples=max(counts), edges=np.array(edges))
+    found = replace(
+        structure,
+        samples=max(counts),
+        edges=np.array(edges),
+        heads=None if is_even else np.array(heads),
+    )
     found = without_filler(replace(file, structure=found))
     # A walk that ends short has only its steady interval to show that it met true headers.
     return None if found.leftover and len(intervals) > 1 else found
+
+
+def _own_header_bytes(structure: Structure, window: bytes, start: int) -> int:
+    """Byte 3507 gives the most extra headers, and a trace's first one may say that it has fewer."""
+    headers = window[start : start + 2 * HEADER_BYTES]
+    if structure.header_bytes <= 2 * HEADER_BYTES or len(headers) < 2 * HEADER_BYTES:
+        return structure.header_bytes
+    own = HEADER_BYTES * (1 + int(fields.OWN_EXTRA_HEADERS.read(headers, structure.endianness)))
+    return own if HEADER_BYTES < own < structure.header_bytes else structure.header_bytes
 
 
 def _probes(file: TraceFile) -> tuple[NDArray[np.int64], Bytes]:

@@ -90,8 +90,8 @@ def _state_structure(
     if header[fields.FIXED_LENGTH.span].any():
         put(fields.FIXED_LENGTH, 1)
     in_feet = fields.MEASUREMENT_SYSTEM.read(header, plan.endianness) == FEET
-    if plan.positions.unit == "ft" or (in_feet and plan.vertical_unit == 1):
-        put(fields.MEASUREMENT_SYSTEM, FEET if plan.positions.unit == "ft" else 1)
+    if plan.positions.in_feet or (in_feet and plan.vertical_unit == 1):
+        put(fields.MEASUREMENT_SYSTEM, FEET if plan.positions.in_feet else 1)
 
 
 def _sampling(ds: xr.Dataset, plan: ExportPlan) -> str:

@@ -39,12 +39,16 @@ def trace_headers(plan: ExportPlan, values: Values, places: NDArray[np.int64]) -
     # A field that the user has changed has the last word, and one that is as it was has none.
     edited = {n: f.read(headers, order) != values[n] for n, f in plan.raw_fields.items()}
     if "live" in values:
-        flagged = fields.TRACE_KIND.read(headers, order) == fields.DEAD
-        stays_blank = plan.verbatim & ~headers.any(axis=1)
-        fields.TRACE_KIND.write(headers, order, fields.DEAD, ~values["live"] & ~stays_blank)
+        kinds = fields.TRACE_KIND.read(headers, order)
+        flagged = np.isin(kinds, (fields.DEAD, *plan.auxiliary))
+        stays = flagged | (plan.verbatim & ~headers.any(axis=1))
+        fields.TRACE_KIND.write(headers, order, fields.DEAD, ~values["live"] & ~stays)
         fields.TRACE_KIND.write(headers, order, 1, values["live"] & flagged)
     if not plan.verbatim:
         _put_counts(plan, headers)
+        _put_domain(plan, headers)
+    if plan.weights == "cleared":
+        fields.WEIGHTING.write(headers, order, 0)
     if "delay" in values or not plan.verbatim:
         _put_delays(plan, headers, plan.first + values.get("delay", 0) / plan.vertical_unit)
     _put_positions(plan, headers, values)
@@ -100,6 +104,22 @@ def _put_counts(plan: ExportPlan, headers: Bytes) -> None:
     if (extended := has_extension(headers)).any():
         _EXTENSION_SAMPLES.write(headers, order, plan.samples, extended)
         _EXTENSION_INTERVAL.write(headers, order, plan.interval, extended)
+        own = fields.OWN_EXTRA_HEADERS.read(headers, order)
+        fields.OWN_EXTRA_HEADERS.write(
+            headers, order, plan.header_bytes // HEADER_BYTES - 1, extended & (own > 0)
+        )
+
+
+def _put_domain(plan: ExportPlan, headers: Bytes) -> None:
+    """A mark of depth must suit the container, and must not outlive the domain."""
+    order, marks = plan.endianness, fields.DEPTH_KINDS
+    kinds = fields.TRACE_KIND.read(headers, order)
+    marked = np.isin(kinds, list(marks.values()))
+    if plan.in_depth and plan.container == "su":
+        marked |= np.isin(kinds, (0, 1))
+        fields.SU_STEP.write(headers, order, plan.interval / 1000 * plan.vertical_unit)
+        fields.SU_FIRST.write(headers, order, plan.first * plan.vertical_unit)
+    fields.TRACE_KIND.write(headers, order, marks[plan.container] if plan.in_depth else 1, marked)
 
 
 def _put_delays(plan: ExportPlan, headers: Bytes, wanted: Any) -> None:

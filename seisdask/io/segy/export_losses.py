@@ -34,7 +34,7 @@ def _check_axis(plan: ExportPlan, dim: str) -> None:
 
 
 def _check_labels(ds: xr.Dataset, plan: ExportPlan) -> None:
-    if plan.container == "su" and plan.positions.unit == "ft":
+    if plan.container == "su" and plan.positions.in_feet:
         warn("SU cannot say that lengths are in feet: open the file with `coordinate_unit='ft'`.")
     for dim in trace_dims(ds):
         if dim not in plan.keys and dim not in plan.raw_fields:

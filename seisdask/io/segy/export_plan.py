@@ -14,6 +14,7 @@ from seisdask.io.headers import header_endianness
 from seisdask.io.lazy import is_as_read
 from seisdask.io.segy import fields, ibm
 from seisdask.io.segy.fields import HEADER_BYTES, Endianness, Field, find_field
+from seisdask.io.segy.meanings import weighted, weighted_type
 from seisdask.io.segy.positions import STANDARD, Positions
 from seisdask.io.segy.samples import FORMATS, IBM, IEEE, SampleFormat, find_format
 
@@ -38,6 +39,10 @@ class ExportPlan:
     source_container: Container
     # This is the whole source, unprocessed, so its headers stand, true or not.
     verbatim: bool
+    in_depth: bool = False
+    # The samples had byte 169 applied. They go back as the file had them, or else it is cleared.
+    weights: Literal["none", "undone", "cleared"] = "none"
+    auxiliary: tuple[int, ...] = ()  # the codes at byte 29 that already say "not live"
 
     @property
     def record_bytes(self) -> int:
@@ -64,7 +69,8 @@ def plan_export(
     source_form = FORMATS.get(source.get("format", 0), IEEE)
     source_container = source.get("container", container)
     amplitude = ds["amplitude"]
-    as_read = bool(source) and is_as_read(amplitude.variable) and _holds(source_form, amplitude)
+    as_read = bool(source) and is_as_read(amplitude.variable)
+    as_read = as_read and (_holds_weighted if source.get("weighted") else _holds)(source_form, ds)
 
     form = find_format(format) if format is not None else source_form if as_read else IEEE
     if container == "su":
@@ -84,9 +90,10 @@ def plan_export(
     )
     sizes = {str(name): size for name, size in amplitude.sizes.items() if name != dim}
     whole = same_axis and sizes == source["sizes"] and len(history_of(ds)) == 1
+    whole = whole and not source.get("headers_added")
     positions = _positions(ds, source, source_order, container)
     unit = source.get("vertical_unit", 1.0) if dim == source.get("domain") else 1.0
-    if dim == "depth" and positions.unit == "ft":  # Byte 3255 speaks for depths too.
+    if dim == "depth" and positions.in_feet:  # Byte 3255 speaks for depths too.
         unit = positions.metres_per_unit
     raw_fields = _raw_fields(ds)
     keys = _keys(ds, source if container == source_container else {})
@@ -104,11 +111,34 @@ def plan_export(
         positions=positions,
         source_container=source_container,
         verbatim=bool(stays and whole and format is None and order == source_order),
+        in_depth=dim == "depth",
+        weights="none"
+        if not source.get("weighted")
+        else "undone"
+        if stays and form == source_form
+        else "cleared",
+        auxiliary=tuple(source.get("auxiliary", ())),
     )
 
 
-def _holds(form: SampleFormat, amplitude: xr.DataArray) -> bool:
+def _holds_weighted(form: SampleFormat, ds: xr.Dataset) -> bool:
+    """An edit in memory may leave values that the file's integers cannot hold."""
+    amplitude = ds["amplitude"]
+    if amplitude.dtype != weighted_type(form.dtype):
+        return False
+    if not isinstance(amplitude.variable._data, np.ndarray):
+        return True
+    headers = ds["trace_header"].transpose(*trace_dims(ds), "header_byte").to_numpy()
+    samples = amplitude.transpose(*trace_dims(ds), ...)
+    stored = weighted(samples.to_numpy(), headers, header_endianness(ds), 1)
+    with np.errstate(all="ignore"):
+        narrowed = samples.copy(data=stored.astype(form.dtype))
+    return np.array_equal(narrowed, stored) and _holds(form, narrowed.to_dataset())
+
+
+def _holds(form: SampleFormat, ds: xr.Dataset) -> bool:
     """An edit in memory leaves no other sign than values which IBM cannot hold."""
+    amplitude = ds["amplitude"]
     if amplitude.dtype != form.dtype:
         return False
     if form != IBM or not isinstance(amplitude.variable._data, np.ndarray):
@@ -174,4 +204,4 @@ def _positions(
         places = {name: key for name, key in places.items() if key.byte < 181}
     units = {ds[name].attrs.get("units", read.units) for name in places}
     unit = read.unit if units <= {read.units} else "degrees" if "degrees" in units else "m"
-    return Positions(order, places, unit, read.scalar)
+    return Positions(order, places, unit, read.scalar, read.feet and unit != "m")

@@ -16,6 +16,7 @@ from seisdask.io.segy.export_headers import trace_headers
 from seisdask.io.segy.export_order import Placed
 from seisdask.io.segy.export_plan import ExportPlan
 from seisdask.io.segy.fields import Bytes
+from seisdask.io.segy.meanings import weighted
 from seisdask.io.segy.structure import Indices
 from seisdask.io.segy.vertical import delay_name
 from seisdask.io.tally import has_status
@@ -66,6 +67,8 @@ def trace_runs(plan: ExportPlan, placed: Placed, blocks: Mapping[str, Any]) -> I
     amplitude, originals = by_cell.pop("amplitude"), by_cell.pop("ibm_raw", None)
     if originals is not None and not (originals if any(originals.strides) else originals[:1]).any():
         originals = None
+    if plan.weights == "undone":
+        amplitude = weighted(amplitude, by_cell["trace_header"], plan.positions.endianness, 1)
     samples.refuse_rounding_to_zero(amplitude, plan.form)
     headers = trace_headers(plan, _restored({n: a[rows] for n, a in by_cell.items()}), places)
     step = max(_PIECE_BYTES // plan.record_bytes, 1)

@@ -60,10 +60,16 @@ COORDINATE_UNITS = Field(89, "int16")
 DELAY = Field(109, "int16")
 TRACE_SAMPLES = Field(115, "uint16")
 TRACE_INTERVAL = Field(117, "uint16")
+WEIGHTING = Field(169, "int16")
 INLINE = Field(189, "int32")
 CROSSLINE = Field(193, "int32")
 TIME_SCALAR = Field(215, "int16")
+OWN_EXTRA_HEADERS = Field(HEADER_BYTES + 157, "uint16")
 DEAD, DUMMY = 2, 3  # trace kinds
+DEPTH_KINDS = {"segy": 25, "su": 130}
+# SU's own sample interval and first sample, for data that is not in time.
+SU_STEP = Field(181, "float32")
+SU_FIRST = Field(185, "float32")
 
 # Binary header
 INTERVAL = Field(3217, "uint16")

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.errors import FormatError, ParameterError
+from seisdask.io.findings import Findings
 from seisdask.io.lazy import Selection, as_array
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Endianness, Field, find_field
 from seisdask.io.segy.grid import Arrangement, NoGrid, arrange
 from seisdask.io.segy.guess import guess_grid
-from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.options import Options
 from seisdask.io.segy.padding import find_padding
 from seisdask.io.segy.scan import HeaderScan
 from seisdask.io.segy.structure import Indices

@@ -1,6 +1,6 @@
-"""What a user may state about a file, and what the reader has to say back."""
+"""What a user may state about a file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 from seisdask.io.segy.fields import Endianness
@@ -30,13 +30,7 @@ class Options:
     samples: int | None = None
     extended_text_headers: int | None = None
     extra_trace_headers: int | None = None
+    weighting: bool | None = None
+    auxiliary: bool = False
     salvage: bool = False
     scan: bool = False
-
-
-@dataclass
-class Findings:
-    """Departures from the headers, which warn, and guesses, which only ``info`` shows."""
-
-    departures: list[str] = field(default_factory=list)
-    guesses: list[str] = field(default_factory=list)

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.core.units import FOOT
+from seisdask.io.findings import Findings
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import HEADER_BYTES, Bytes, Endianness, Field, find_field
-from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.options import Options
 from seisdask.io.segy.structure import Structure
 from seisdask.io.segy.vertical import in_feet
 
@@ -41,15 +42,20 @@ class Positions:
     fields: Mapping[str, Field]
     unit: str = "m"
     scalar: int | None = None  # in place of byte 71
+    feet: bool = False  # Lengths are in feet, though positions are angles.
 
     @property
     def units(self) -> str:
         return "m" if self.unit in ("m", "ft") else "degrees"
 
     @property
+    def in_feet(self) -> bool:
+        return self.feet or self.unit == "ft"
+
+    @property
     def metres_per_unit(self) -> float:
         """Of offsets and depths, which are lengths even where positions are angles."""
-        return FOOT if self.unit == "ft" else 1.0
+        return FOOT if self.in_feet else 1.0
 
     def read(self, headers: Bytes, name: str) -> NDArray[np.float64]:
         values = self.in_file_unit(headers, name)
@@ -71,12 +77,12 @@ class Positions:
     def described(self) -> dict[str, Any]:
         """For ``attrs``. ``from_description`` reverses it."""
         places = {name: list(field) for name, field in self.fields.items()}
-        return {"fields": places, "unit": self.unit, "scalar": self.scalar}
+        return {"fields": places, "unit": self.unit, "scalar": self.scalar, "feet": self.feet}
 
     @classmethod
     def from_description(cls, endianness: Endianness, found: Mapping[str, Any]) -> "Positions":
         places = {name: Field(*field) for name, field in found["fields"].items()}
-        return cls(endianness, places, found["unit"], found["scalar"])
+        return cls(endianness, places, found["unit"], found["scalar"], found.get("feet", False))
 
 
 def has_extension(headers: Bytes) -> NDArray[np.bool_]:
@@ -129,7 +135,7 @@ def find_positions(
     feet = in_feet(order, file_header, options)
     unit = options.coordinate_unit or _unit(order, feet, headers, largest, findings)
     chosen = {name: everything.fields[name] for name in names}
-    return Positions(order, chosen, unit, options.coordinate_scalar)
+    return Positions(order, chosen, unit, options.coordinate_scalar, feet and unit != "m")
 
 
 def _is_stack(positions: Positions, headers: Bytes, receivers: bool, numbered: bool) -> bool:

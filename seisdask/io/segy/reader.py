@@ -15,6 +15,7 @@ from seisdask.core.history import history_entry
 from seisdask.core.messages import warn
 from seisdask.core.schema import AS_READ, POSITIONS, VERTICAL_UNITS
 from seisdask.core.tiling import trace_tile
+from seisdask.io.findings import Findings
 from seisdask.io.lazy import View
 from seisdask.io.location import Location, Stat
 from seisdask.io.segy import blocks, fields
@@ -23,7 +24,8 @@ from seisdask.io.segy.detection import detect
 from seisdask.io.segy.evidence import walk
 from seisdask.io.segy.geometry import Geometry, find_geometry, key_candidates
 from seisdask.io.segy.grid import Arrangement
-from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.meanings import auxiliary_kinds, is_weighted, weighted_type
+from seisdask.io.segy.options import Options
 from seisdask.io.segy.positions import Positions, find_positions
 from seisdask.io.segy.samples import IBM
 from seisdask.io.segy.scan import HeaderScan
@@ -58,16 +60,22 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
     trace_bytes = structure.header_bytes - fields.HEADER_BYTES + structure.samples * itemsize
     tile = trace_tile(tuple(geometry.arrangement.sizes.values()), trace_bytes)
     assumed = {} if scan.is_complete or garbled else _assumptions(scan, claims, options)
+    exponents = [] if garbled else scan.exponents()
+    weighted = is_weighted(structure, exponents, options, findings)
+    if assumed and exponents == [0] and options.weighting is None and structure.container == "segy":
+        assumed["weighting factor"] = 0
+    auxiliary = auxiliary_kinds(structure, headers, options, findings)
     reader = blocks.TraceReader(file, geometry, tile, token, assumed, bool(scan.sample.any()))
 
     for departure in findings.departures:
         warn(f"{source}: {departure}")
     opened = {"source": source.address, "size": stat.size, "modified": stat.version, **stated}
+    meanings = {"weighted": weighted, "auxiliary": list(auxiliary)}
     return xr.Dataset(
-        _variables(reader, vertical, positions),
+        _variables(reader, vertical, positions, weighted, auxiliary),
         _coordinates(file, file_header, geometry, vertical, positions),
         {
-            "segy": _description(file, geometry, vertical, positions, findings),
+            "segy": _description(file, geometry, vertical, positions, findings) | meanings,
             "history": [history_entry("open", opened)],
         },
     )
@@ -105,7 +113,11 @@ def _assumptions(scan: HeaderScan, claims: Claims, options: Options) -> dict[str
 
 
 def _variables(
-    reader: blocks.TraceReader, vertical: Vertical, positions: Positions
+    reader: blocks.TraceReader,
+    vertical: Vertical,
+    positions: Positions,
+    weighted: bool,
+    auxiliary: tuple[int, ...],
 ) -> dict[str, xr.Variable]:
     structure, geometry = reader.file.structure, reader.geometry
     order, dims = structure.endianness, tuple(geometry.arrangement.sizes)
@@ -123,9 +135,10 @@ def _variables(
         array = View(name, reader, dtype, decode, tuple(inner.values())).array()
         variables[name] = xr.Variable((*dims, *inner), array, {"units": "1", **attrs})
 
-    add("amplitude", partial(blocks.amplitude, structure), structure.form.dtype, along_trace)
+    dtype = weighted_type(structure.form.dtype) if weighted else structure.form.dtype
+    add("amplitude", partial(blocks.amplitude, structure, weighted), dtype, along_trace)
     variables["amplitude"].encoding[AS_READ] = True
-    add("live", partial(blocks.live, order), bool)
+    add("live", partial(blocks.live, order, auxiliary), bool)
     variables["live"].encoding[AS_READ] = True
     for name in positions.fields:
         decode = partial(blocks.position, positions, name)
@@ -134,7 +147,7 @@ def _variables(
         decode = partial(blocks.delay, structure, vertical.unit)
         add(delay_name(vertical.dim), decode, np.float64, units=VERTICAL_UNITS[vertical.dim])
     numbers = {name: key for name, key in geometry.keys.items() if name not in dims}
-    if structure.edges is not None:
+    if structure.lengths_vary:
         numbers["sample_count"] = fields.TRACE_SAMPLES
     for name, field in numbers.items():
         add(name, partial(blocks.header_field, field, order), field.dtype)
@@ -176,7 +189,7 @@ def _coordinates(
     structure = file.structure
     coordinates = {}
     for dim, labels in geometry.arrangement.labels.items():
-        in_feet = dim == "offset" and positions.unit == "ft"
+        in_feet = dim == "offset" and positions.in_feet
         units = "m" if dim == "offset" else "1"
         coordinates[dim] = xr.Variable(
             dim, labels * positions.metres_per_unit if in_feet else labels, {"units": units}
@@ -205,6 +218,7 @@ def _description(
         "format": structure.form.code,
         "traces": structure.traces,
         "samples": structure.samples,
+        "headers_added": structure.heads is not None,
         "sizes": dict(geometry.arrangement.sizes),
         "domain": vertical.dim,
         "first": vertical.first,

@@ -52,6 +52,13 @@ class HeaderScan:
         """The non-zero values of a sample count or interval, in all that was seen."""
         return sorted({*self.sampled(field).tolist(), *self._seen.get(field, ())} - {0})
 
+    def exponents(self) -> list[int]:
+        """The distinct weighting factors of the traces that hold data."""
+        kept = ~is_filler(self.sample, self.file.structure.endianness)
+        return sorted(
+            {*self.sampled(fields.WEIGHTING)[kept].tolist(), *self.distinct(fields.WEIGHTING)}
+        )
+
     def delay_range(self, padding: Indices) -> tuple[float, float]:
         """Of the traces that hold data: in all headers if they are scanned, else in the sample."""
         found = (
@@ -70,7 +77,11 @@ class HeaderScan:
         structure = self.file.structure
         self._columns = {field: np.empty(structure.traces, field.dtype) for field in self._wanted}
         self._delays = np.empty(structure.traces)
-        self._seen = {fields.TRACE_SAMPLES: set(), fields.TRACE_INTERVAL: set()}
+        self._seen = {
+            fields.TRACE_SAMPLES: set(),
+            fields.TRACE_INTERVAL: set(),
+            fields.WEIGHTING: set(),
+        }
         label = f"Scanning {self.file.location.name}"
         with track(label, structure.traces * structure.record_bytes) as advance:
             for start, headers in self._windows():

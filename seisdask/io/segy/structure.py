@@ -25,6 +25,8 @@ class Structure:
     header_bytes: int = HEADER_BYTES
     # Where each trace starts and the last one ends, if their lengths vary.
     edges: Indices | None = field(default=None, compare=False, repr=False)
+    # The bytes of each trace's headers, if those vary too.
+    heads: Indices | None = field(default=None, compare=False, repr=False)
     most_traces: int | None = None  # where what follows them is not traces
     has_filler: bool = False  # after ``stop``, which no header announces
 
@@ -37,6 +39,12 @@ class Structure:
         if self.edges is not None:
             return len(self.edges) - 1
         return self.most_traces or max(self.stop - self.start, 0) // self.record_bytes
+
+    @property
+    def lengths_vary(self) -> bool:
+        if self.edges is None or self.heads is None:
+            return self.edges is not None
+        return bool(np.ptp(np.diff(self.edges) - self.heads[: self.traces]))
 
     @property
     def leftover(self) -> int:
@@ -60,7 +68,10 @@ class TraceFile:
     structure: Structure
 
     def headers(self, indices: Indices) -> Bytes:
-        return self.read_at(self.structure.position(indices), self.structure.header_bytes)
+        structure = self.structure
+        if structure.heads is not None:
+            return self.records(indices)[:, : structure.header_bytes].copy()
+        return self.read_at(structure.position(indices), structure.header_bytes)
 
     def read_at(self, positions: Indices, length: int) -> Bytes:
         rows = np.empty((len(positions), length), np.uint8)
@@ -94,3 +105,8 @@ class TraceFile:
         places = (rows[firsts] * structure.record_bytes).tolist()
         buffers = [flat[at : at + n] for at, n in zip(places, lengths.tolist(), strict=True)]
         self.location.read_into(starts.tolist(), buffers, self.stat)
+        if structure.heads is not None:  # Blank headers stand in for those that a trace lacks.
+            for row, head in zip(rows, structure.heads[indices].tolist(), strict=True):
+                if lacking := structure.header_bytes - head:
+                    records[row, structure.header_bytes :] = records[row, head:-lacking]
+                    records[row, head : structure.header_bytes] = 0

@@ -11,6 +11,12 @@ _CODECS = {"ebcdic": "cp037", "ascii": "latin-1"}
 _COMMON = string.ascii_letters + string.digits + " "
 _PRINTABLE = string.printable + "\0"
 _COLUMNS = 80
+_IN_DEPTH = re.compile(
+    r"(domain|data ?type)\W+depth\b|\bdepth (step|increment|sampl\w+|min)\b"
+    r"|\b(z|vertical) units?\W+(m|met\w+|f(ee)?t)\b"
+    r"|\bsampl\w+ (interval|rate|int)\W+([\d.]+ ?(m|met\w+|f(ee)?t)\b(?![/.]? ?s)|(m|ft)\))",
+    re.IGNORECASE,
+)
 
 
 def _share(block: bytes, characters: str, codec: str) -> float:
@@ -64,6 +70,15 @@ def text_header(lines: Sequence[str]) -> bytes:
 
 def says_depth(block: bytes) -> bool:
     return bool(re.search(r"\d SAMPLES IN DEPTH EVERY \d", _decoded(block)))
+
+
+def depth_card(block: bytes) -> str | None:
+    """Words by which another program says that the samples are in depth."""
+    lines = text_lines(block) if block else []
+    if any(re.search(r"\d SAMPLES IN TIME EVERY", line) for line in lines):
+        return None
+    found = next(filter(None, map(_IN_DEPTH.search, lines)), None)
+    return " ".join(found[0].split()) if found else None
 
 
 def with_sampling(block: bytes, line: str) -> bytes:

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from seisdask.core.schema import VERTICAL_UNITS
 from seisdask.core.units import FOOT
 from seisdask.errors import ParameterError
+from seisdask.io.findings import Findings
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Endianness
-from seisdask.io.segy.options import Findings, Options
+from seisdask.io.segy.options import Options
 from seisdask.io.segy.structure import Structure
-from seisdask.io.segy.text import says_depth
+from seisdask.io.segy.text import depth_card, says_depth
 
 FEET = 2  # the measurement system at byte 3255
 
@@ -56,7 +57,8 @@ def find_vertical(
     options: Options,
     findings: Findings,
 ) -> Vertical:
-    dim = options.domain or ("depth" if says_depth(file_header[: fields.TEXT_BYTES]) else "time")
+    own = _su_axis(structure, headers)
+    dim = options.domain or _domain(structure, file_header, headers, own, options, findings)
     in_time = {"interval_ms": options.interval_ms, "delay_ms": options.delay_ms}
     in_depth = {"depth_step": options.depth_step, "first_depth": options.first_depth}
     stated, other = (in_time, in_depth) if dim == "time" else (in_depth, in_time)
@@ -67,6 +69,10 @@ def find_vertical(
             f"`domain='{'depth' if dim == 'time' else 'time'}'`."
         )
     unit = FOOT if dim == "depth" and in_feet(structure.endianness, file_header, options) else 1.0
+    if own and dim == "depth":
+        interval, first = interval or own[0], own[1] if first is None else first
+    elif own and own[0] < 1 and not claims.intervals:
+        interval = interval or round(1000 * own[0], 9)
     if interval is None:
         claimed = _interval(structure, file_header, headers, interval_option, findings)
         interval = claimed and claimed / 1000 * unit
@@ -96,6 +102,50 @@ def find_vertical(
                 f"to the delay. Override with `{first_option}=NUMBER`."
             )
     return Vertical(dim, interval, first, varies, unit)
+
+
+def _su_axis(structure: Structure, headers: Bytes) -> tuple[float, float] | None:
+    """SU's d1 and f1. In a file that was made from SEG-Y these bytes may hold anything."""
+    if structure.container != "su":
+        return None
+    steps, firsts = (
+        f.read(headers, structure.endianness) for f in (fields.SU_STEP, fields.SU_FIRST)
+    )
+    step, first = (float(str(values[0])) for values in (steps, firsts))  # as it was typed
+    is_sound = 1e-6 < step < 1e5 and (first == 0 or 1e-6 < abs(first) < 1e7)
+    return (step, first) if is_sound and (steps == steps[0]).all() else None
+
+
+def _domain(
+    structure: Structure,
+    file_header: bytes,
+    headers: Bytes,
+    own: tuple[float, float] | None,
+    options: Options,
+    findings: Findings,
+) -> str:
+    order, text = structure.endianness, file_header[: fields.TEXT_BYTES]
+    kinds = fields.TRACE_KIND.read(headers, order)
+    mark = fields.DEPTH_KINDS[structure.container]
+    if says_depth(text):
+        return "depth"
+    if options.interval_ms is not None or options.delay_ms is not None:
+        return "time"
+    if (kinds == mark).any() and np.isin(kinds, (mark, fields.DEAD, fields.DUMMY)).all():
+        findings.guesses.append(f"Byte 29 is {mark}, so the samples are in depth.")
+        return "depth"
+    if own and own[0] >= 1 and not fields.TRACE_INTERVAL.read(headers, order).any():
+        findings.departures.append(
+            f"it has no time interval, and d1 is {own[0]:g}, so it is taken to be in depth, in m. "
+            "Override with `domain='time'`."
+        )
+        return "depth"
+    if card := depth_card(text):
+        findings.departures.append(
+            f"it is read in time, but its text header has {card!r}. If it is in depth pass "
+            "`domain='depth'`, or confirm time with `domain='time'`."
+        )
+    return "time"
 
 
 def delay_name(dim: str) -> str:

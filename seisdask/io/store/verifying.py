@@ -99,7 +99,7 @@ def faults_in(
 
 def _own_root(store: Location) -> dict[str, Any]:
     if not store.exists():
-        from seisdask.io.opening import missing
+        from seisdask.io.formats import missing
 
         refuse_unfinished(store)
         raise missing(store)

@@ -62,6 +62,7 @@ class Delimited(Layout):
     header: tuple[str, ...]  # skipped where it comes again, as in files that were joined
     least_cells: int
     begins_with_text: bool
+    text_columns: int = 0
 
     def cut(self, lines: Sequence[str], first_line: int) -> Rows:
         width, separator = len(self.fields), self.separator
@@ -82,7 +83,10 @@ class Delimited(Layout):
             if not any(cells):
                 continue
             if self._is_remark(cells):
-                notes.append(f"line {number} holds no numbers, and is left out.")
+                what = (
+                    "is no row of the table" if any(map(is_number, cells)) else "holds no numbers"
+                )
+                notes.append(f"line {number} {what}, and is left out.")
                 continue
             rows.append(cells if len(cells) == width else self._fitted(cells, number))
             numbers.append(number)
@@ -123,7 +127,12 @@ class Delimited(Layout):
         if is_number(cells[0]) or is_missing(cells[0]):
             return False
         if len(cells) >= len(self.fields):
-            return not self.begins_with_text and not any(map(is_number, cells))
+            numbers = sum(map(is_number, cells))
+            is_sentence = len(cells) != len(self.fields) or cells[0].endswith(":")
+            is_sentence = is_sentence and sum(map(bool, cells)) - numbers > max(
+                self.text_columns, 1
+            )
+            return not self.begins_with_text and (not numbers or is_sentence)
         return not self.begins_with_text or not any(cells[1:])
 
     def _fitted(self, cells: list[str], number: int) -> list[str]:

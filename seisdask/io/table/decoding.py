@@ -2,15 +2,17 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from seisdask.errors import FormatError
 from seisdask.io.location import Location, Stat
+from seisdask.io.table.code_pages import guess_code_page
 
 BLOCK_BYTES = 2**19
 _PROBE_BYTES = 8192
+_TAIL_BYTES = 2**16
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -19,6 +21,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# Its first section may follow a banner, or be the data.
+_LAS = re.compile(r'(?:^|[\r\n])[ \t"]*~ ?(?:[VWC]|A(?:SCII|\b))', re.IGNORECASE)
 
 
 class Block(NamedTuple):
@@ -27,6 +31,7 @@ class Block(NamedTuple):
     start: int
     stop: int
     first_line: int
+    code_page: str | None  # if the file has been found not to be UTF-8
 
 
 @dataclass(frozen=True)
@@ -35,32 +40,37 @@ class TextFile:
     stat: Stat
     encoding: str
     start: int
+    is_las: bool = False  # which may hold NUL bytes
 
-    def blocks(self) -> Iterator[tuple[Block, list[str], bool]]:
-        """Each block, its lines, and whether they had to be read as Windows-1252."""
-        start, line = self.start, 1
+    def texts(self, largest: int = 0) -> Iterator[tuple[Block, str]]:
+        """Each block, and its lines with a line feed between them. Blocks double up to ``largest``."""
+        start, line, page, size = self.start, 1, None, BLOCK_BYTES
         while start < self.stat.size:
-            content = self._whole_lines(start)
-            lines, legacy = self._decode(content, line)
-            yield Block(start, start + len(content), line), lines, legacy
-            start, line = start + len(content), line + len(lines)
+            content = self._whole_lines(start, size)
+            text, page = self._decode(content, line, page)
+            yield Block(start, start + len(content), line, page), text
+            start, line = start + len(content), line + text.count("\n") + 1
+            size = max(min(2 * size, largest), size)
+
+    def blocks(self) -> Iterator[tuple[Block, list[str]]]:
+        return ((block, text.split("\n")) for block, text in self.texts())
 
     def lines(self, block: Block) -> list[str]:
-        return self._decode(self._read(block.start, block.stop), block.first_line)[0]
+        content = self._read(block.start, block.stop)
+        return self._decode(content, block.first_line, block.code_page)[0].split("\n")
 
     def all_lines(self) -> list[str]:
-        return [line for _, lines, _ in self.blocks() for line in lines]
+        return [line for _, lines in self.blocks() for line in lines]
 
     def head(self, count: int) -> list[str]:
-        """The first lines, as far as ``count`` that are neither blank nor comments."""
-        found: list[str] = []
-        for _, lines, _ in self.blocks():
-            for line in lines:
-                found.append(line)
-                count -= line.lstrip()[:1] not in "#/"
-                if not count:
-                    return found
-        return found
+        return head_of((line for _, lines in self.blocks() for line in lines), count)
+
+    def last_line(self) -> str:
+        """That is not blank."""
+        start = self.start + max(self.stat.size - self.start - _TAIL_BYTES, 0) // 4 * 4
+        tail = self._read(start, self.stat.size).decode(self.encoding, errors="replace")
+        lines = re.split("[\r\n]", tail.rstrip("\x1a\0"))
+        return next((line for line in reversed(lines) if line.strip()), "")
 
     def is_card_image(self) -> bool:
         """Whether it begins like the text header of SEG-Y."""
@@ -72,8 +82,7 @@ class TextFile:
         self.location.read_into([start], [memoryview(buffer)], self.stat)
         return bytes(buffer)
 
-    def _whole_lines(self, start: int) -> bytes:
-        length = BLOCK_BYTES
+    def _whole_lines(self, start: int, length: int) -> bytes:
         while True:
             content = self._read(start, start + length)
             if start + length >= self.stat.size:
@@ -95,23 +104,34 @@ class TextFile:
                     return ends[-1]
         return ends[0] if ends else 0
 
-    def _decode(self, content: bytes, first_line: int) -> tuple[list[str], bool]:
-        legacy = False
+    def _decode(self, content: bytes, first_line: int, page: str | None) -> tuple[str, str | None]:
         try:
             text = content.decode(self.encoding)
         except UnicodeDecodeError:
-            legacy = self.encoding == "utf-8"
-            text = content.decode("cp1252" if legacy else self.encoding, errors="replace")
+            if self.encoding == "utf-8":
+                page = page or guess_code_page(content)
+            text = content.decode(page or self.encoding, errors="replace")
         if "\r" in text:
             text = re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
             text = text.replace("\r", "\n")
         text = text.rstrip("\x1a\0").replace("\ufeff", "")
-        if "\0" in text:
+        if "\0" in text and not self.is_las:
             line = first_line + text.count("\n", 0, text.index("\0"))
             raise FormatError(
                 f"{self.location}, line {line}: it holds bytes that are not text: copy it again."
             )
-        return text.removesuffix("\n").split("\n"), legacy
+        return text.removesuffix("\n"), page
+
+
+def head_of(lines: Iterable[str], count: int) -> list[str]:
+    """The first lines, as far as ``count`` that are neither blank nor comments."""
+    found = []
+    for line in lines:
+        found.append(line)
+        count -= line.lstrip()[:1] not in "#/!%"
+        if not count:
+            break
+    return found
 
 
 def as_text(location: Location, stat: Stat) -> TextFile | None:
@@ -122,11 +142,16 @@ def as_text(location: Location, stat: Stat) -> TextFile | None:
     if not mark and probe[:2].count(0) == 1:
         encoding = "utf-16-be" if probe[0] == 0 else "utf-16-le"
     text = probe[len(mark) :].decode(encoding, errors="replace")
-    if _CONTROL.search(text):
+    is_las = bool(_LAS.search(text)) and 50 * len(_CONTROL.findall(text.replace("\0", ""))) < len(
+        text
+    )
+    if is_las:
+        return TextFile(location, stat, encoding, len(mark), is_las)
+    if _CONTROL.search(text.rstrip("\0")):
         return None
     if not mark and 4 * sum(c.isascii() and c != "@" for c in text) < len(text):  # as is EBCDIC
         return None
-    return TextFile(location, stat, encoding, len(mark))
+    return TextFile(location, stat, encoding, len(mark)) if text.strip("\0") or mark else None
 
 
 def read_lines(location: Location, what: str) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from seisdask.errors import FormatError
+from seisdask.io.findings import listed_lines
 from seisdask.io.table import DESCRIPTION_COLUMN, plain_text
 from seisdask.io.table.cells import BLANKS, MARKER, Delimited, is_comment, records, split
 from seisdask.io.table.description import parse_description
@@ -16,6 +17,7 @@ from seisdask.io.table.workbench import workbench_facts
 
 HEAD_LINES = 300
 _SAMPLE_ROWS = 24
+_MOST_TITLES = 60
 # A tab, a semicolon or a bar is seldom there by chance. A comma may be decimal.
 _SEPARATORS = {"\t": 0.2, ";": 0.2, "|": 0.2, ",": 0.01, BLANKS: 0.0}
 _DESCRIBED = re.compile(rf'([,;\t|]) *"?{DESCRIPTION_COLUMN} \{{', re.IGNORECASE)
@@ -40,13 +42,6 @@ class Shape(NamedTuple):
 def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
     if described := _as_saved(source, head):
         return described
-    if any(
-        re.fullmatch(r"\s*(system\s+begin|\[general\]|\[\[(coils|moments)\]\].*)\s*", line, re.I)
-        for line in head
-    ):
-        raise FormatError(
-            f"{source} describes a system: open the data, and give this as `system=FILE`."
-        )
     numbered = [(n, line) for n, line in enumerate(head, 1) if line.strip(' \t,;|"')]
     numbered = [(n, line) for n, line in numbered if not re.fullmatch(r'"?sep=."?[,;\t]*', line)]
     body = [item for item in numbered if not (is_comment(item[1]) or MARKER.fullmatch(item[1]))]
@@ -64,24 +59,44 @@ def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
     above = [item for item in numbered if item[0] < first and not MARKER.fullmatch(item[1])]
     notes: list[str] = []
     header, units = _header(above, shape, notes)
+    if skipped := [
+        n for n, line in above if _is_numbers(line) and not _names_columns(line, header)
+    ]:
+        notes.append(
+            f"{listed_lines(skipped)}, above the table, is left out although it holds numbers."
+        )
     comments = [line.strip() for _, line in above if is_comment(line)]
     facts = workbench_facts(comments)
     fields = _fields(header or [""] * shape.width, units)
     geosoft = any(MARKER.fullmatch(line) for _, line in numbered)
     said = [line.removeprefix("/ ") for line in comments if line.startswith(_DESCRIBING_COMMENT)]
+    titles = [
+        line.strip(' \t,;"') for _, line in above if not (said or _names_columns(line, header))
+    ]
     return Delimited(
         source,
         "Aarhus Workbench XYZ" if facts else "Geosoft XYZ" if geosoft else "table",
         tuple(replace(field, nulls=tuple(facts.get("dummy", "").split())) for field in fields),
         tuple(notes),
-        {"workbench": facts} if facts else {},
+        {"titles": titles[:_MOST_TITLES]} | ({"workbench": facts} if facts else {}),
         parse_description(said[0], source) if said else None,
         shape.separator,
         first,
         tuple(header),
         len(fields),
         not shape.numeric[0],
+        shape.numeric.count(False),
     )
+
+
+def _is_numbers(line: str) -> bool:
+    """Two or more, and no row of gate times or frequencies under the names."""
+    cells = re.findall(r"[^\s,;|]+", line)
+    return len(cells) > 1 and line.lstrip(" ")[:1] not in ",;\t" and all(map(is_number, cells))
+
+
+def _names_columns(line: str, header: Sequence[str]) -> bool:
+    return bool(header) and all(name in line for name in header)
 
 
 def _as_saved(source: str, head: Sequence[str]) -> Delimited | None:

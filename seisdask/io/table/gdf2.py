@@ -1,7 +1,7 @@
 """ASEG-GDF2: records of fixed width in a .dat, which the .dfn beside it defines."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,6 +24,7 @@ _ATTRIBUTE = re.compile(rf"({_KEYS})\s*((?:(?!{_KEYS})[^,:;])*)", re.IGNORECASE)
 _NEXT_FIELD = re.compile(rf";(?!\s*{_KEYS})(?=[^;:,=]+:)", re.IGNORECASE)
 _NO_DATA = ("COMM", "PROJ", "TRNS")
 _SAMPLE_ROWS = 40
+_MOST_FIELDS, _LONGEST_RECORD = 50_000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,26 @@ class Records(Layout):
     prefix: str  # the type that data records begin with, if the definition gives it no field
     separator: str | None  # for a file that ignores its widths
     first_row: int
+    end_mark: str = ""  # It ends each record, though the definition does not say so.
+    last_record: str = ""  # of the file
 
     def cut(self, lines: Sequence[str], first_line: int) -> Rows:
         numbered = [
-            (number, line.removeprefix(self.prefix))
+            (number, self.bare(line))
             for number, line in enumerate(lines, first_line)
             if line.strip() and not line.startswith(self.skipped) and number >= self.first_row
         ]
+        notes = []
+        if (
+            numbered
+            and numbered[-1][1] == self.bare(self.last_record)
+            and self._ends_early(numbered[-1][1])
+        ):
+            number, line = numbered.pop()
+            is_stub = 2 * len(line) < self.spans[-1][1]
+            numbered += [(number, line.ljust(self.spans[-1][1]))] * (not is_stub)
+            fate = "is left out" if is_stub else "its last values are missing"
+            notes.append(f"its last record, in line {number}, ends early, and {fate}.")
         if self.separator:
             rows = [self._split(line, number) for number, line in numbered]
             columns = transposed(rows, len(self.fields))
@@ -48,7 +62,18 @@ class Records(Layout):
         for index, field in enumerate(self.fields):
             if field.nulls and not is_number(field.nulls[0]):
                 columns[index] = ["" if cell in field.nulls else cell for cell in columns[index]]
-        return Rows(columns, [number for number, _ in numbered], [], [])
+        return Rows(columns, [number for number, _ in numbered], [], notes)
+
+    def bare(self, line: str) -> str:
+        line = line.removeprefix(self.prefix)
+        return line.rstrip().removesuffix(self.end_mark) if self.end_mark else line
+
+    def _ends_early(self, line: str) -> bool:
+        """Between two values, and before a number. Half a value would be a wrong one."""
+        cut = [at for at, (_, stop) in enumerate(self.spans) if stop > len(line)]
+        if self.separator or all(self.fields[at].kind == "text" for at in cut):
+            return False
+        return not line[self.spans[cut[0]][0] :].strip()
 
     def _split(self, line: str, number: int) -> list[str]:
         cells, width = split(line, self.separator or BLANKS), len(self.fields)
@@ -92,6 +117,7 @@ def is_definition(head: Sequence[str]) -> bool:
 def gdf2_layout(
     source: str,
     head: Sequence[str],
+    last_record: str,
     definition: str,
     lines: Sequence[str],
     description: dict[str, Any] | None,
@@ -120,16 +146,39 @@ def gdf2_layout(
         prefix = ""
     layout = Records(
         source, "ASEG-GDF2", tuple(fields), (), {}, description,
-        tuple(spans), skipped, prefix, None, first_row,
+        tuple(spans), skipped, prefix, None, first_row, "", last_record,
     )  # fmt: skip
-    separator = _separator(layout, [line.removeprefix(prefix) for line in sample])
+    # Of equally good readings the first stands, which is the one that the definition gives.
+    readings = [
+        (*_separator(each, [each.bare(line) for line in sample]), each, told)
+        for each, told in _variants(layout, sample)
+    ]
+    _, separator, layout, told = max(readings, key=lambda reading: reading[0])
     if separator:
-        notes.append("its records do not have the widths of the .dfn, so they are split instead.")
-    return replace(layout, separator=separator, notes=tuple(notes))
+        told.append("its records do not have the widths of the .dfn, so they are split instead.")
+    return replace(layout, separator=separator, notes=(*notes, *told))
 
 
-def _separator(layout: Records, sample: Sequence[str]) -> str | None:
-    """None where the widths hold, or where nothing does: the first bad record is then reported."""
+def _variants(layout: Records, sample: Sequence[str]) -> Iterator[tuple[Records, list[str]]]:
+    """The ways in which the standard's own examples depart from their definitions."""
+    found = [(layout, list[str]())]
+    if layout.fields[0].name.upper() == "RT" and len(layout.fields) > 1:
+        shift = layout.spans[0][1]
+        spans = tuple((start - shift, stop - shift) for start, stop in layout.spans[1:])
+        untyped = replace(layout, fields=layout.fields[1:], spans=spans)
+        found.append((untyped, ["its records leave out the field RT."]))
+    yield from found
+    ends = {line.rstrip()[-1:] for line in sample}
+    if len(ends) == 1 and (mark := ends.pop()) in tuple("*$|;#&!/\\"):
+        note = f"each record ends in {mark}, which the .dfn does not define."
+        yield from ((replace(each, end_mark=mark), [*told, note]) for each, told in found)
+
+
+def _separator(layout: Records, sample: Sequence[str]) -> tuple[int, str | None]:
+    """How many records are sound, and under which separator.
+
+    It is None where the widths hold, or where nothing does: the first bad record is then reported.
+    """
     fields, end = layout.fields, layout.spans[-1][1]
 
     def is_sound(cells: Sequence[str]) -> bool:
@@ -145,13 +194,13 @@ def _separator(layout: Records, sample: Sequence[str]) -> str | None:
 
     fixed = sum(map(fits, sample))
     if fixed == len(sample):
-        return None
+        return fixed, None
     counts = {
         mark: sum(is_sound(split(line.rstrip(mark), mark)) for line in sample)
         for mark in (BLANKS, "\t", ",")
     }
     best = max(counts, key=lambda mark: counts[mark])
-    return best if counts[best] > fixed else None
+    return (counts[best], best) if counts[best] > fixed else (fixed, None)
 
 
 def _record_types(
@@ -180,6 +229,11 @@ def _record_types(
             fields, spans = types.setdefault(kind, ([], []))
             count, width, start = int(shape[1] or 1), int(shape[3] or 1), ends.get(kind, 0)
             ends[kind] = start + count * width
+            if ends[kind] > _LONGEST_RECORD or len(fields) + count > _MOST_FIELDS or not count:
+                raise FormatError(
+                    f"{source}, line {number}: {name} has the format {form!r}, and a record may "
+                    f"hold 1 to {_MOST_FIELDS:,} values in {_LONGEST_RECORD:,} characters: correct it."
+                )
             if shape[2].upper() != "X":
                 fields += _fields(name, count, shape[2].upper(), form, f"{more},{rest}")
                 spans += [(start + i * width, start + (i + 1) * width) for i in range(count)]

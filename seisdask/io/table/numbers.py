@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 Mark = Literal[".", ","]
 OTHER: dict[str, Mark] = {".": ",", ",": "."}
+MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 
 _MISSING = re.compile(
-    r"^(\*+|-+|\.|\?|nan|na|n/a|n\.a\.|#n/a|#nv|#[a-z/0]+[!?]|#{4,}|null|none|<na>|dummy"
-    r"|-?1[.,]#(ind|qnan|inf)\d*|)$",
+    r"^(\*+|-+|\.|\?|nan|na|n/a|n\.a\.|#n/a|#nv|#[a-z/0]+[!?]|#{4,}|\(?null\)?|none|<na>|dummy"
+    r"|undef|-?nan\(ind\)|-?1[.,]#(ind|qnan|inf|io)\d*|)$",
     re.IGNORECASE | re.MULTILINE,
 )
 _SPACED = re.compile(r"^[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d*)?$", re.MULTILINE)

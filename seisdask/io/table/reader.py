@@ -89,7 +89,9 @@ def _layout(text: TextFile) -> tuple[TextFile, Layout]:
     if definition is None:
         return text, delimited_layout(name, head)
     lines = read_lines(definition, "the survey's .dfn")
-    return text, gdf2_layout(name, head, str(definition), lines, _saved_beside(source))
+    return text, gdf2_layout(
+        name, head, text.last_line(), str(definition), lines, _saved_beside(source)
+    )
 
 
 def _companion(source: Location, ending: str) -> Location | None:

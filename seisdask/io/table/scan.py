@@ -13,9 +13,18 @@ from numpy.typing import NDArray
 from seisdask.core.progress import track
 from seisdask.errors import FormatError
 from seisdask.io.lazy import Selection, as_array
+from seisdask.io.table import code_pages
 from seisdask.io.table.decoding import Block, TextFile
 from seisdask.io.table.layout import Field, Kind, Layout, Rows
-from seisdask.io.table.numbers import OTHER, Census, Mark, is_number, to_floats, without_nulls
+from seisdask.io.table.numbers import (
+    MARKS,
+    OTHER,
+    Census,
+    Mark,
+    is_number,
+    to_floats,
+    without_nulls,
+)
 
 DTYPES = {"int": np.dtype(np.int64), "float": np.dtype(np.float64), "text": np.dtype(object)}
 _TILE_VALUES = 2**20
@@ -89,12 +98,12 @@ def scan(
         index: ([], []) for index, field in enumerate(fields) if keep(index, field)
     }
     declared = [_nulls(field, nulls) for field in fields]
-    blocks, edges, markers, legacy = [], [0], [], False
+    blocks, edges, markers, page = [], [0], [], None
     remarks: list[str] = []
     with track(f"Reading {text.location.name}", text.stat.size) as advance:
-        for block, lines, in_legacy in text.blocks():
+        for block, lines in text.blocks():
             rows = layout.cut(lines, block.first_line)
-            legacy |= in_legacy
+            page = block.code_page
             markers += [(edges[-1] + row, label) for row, label in rows.markers]
             remarks = [*remarks, *rows.notes][: _MOST_NOTES + 1]
             if rows.lines:
@@ -110,7 +119,7 @@ def scan(
         raise FormatError(f"{layout.source} has no rows of data: copy or export it again.")
     if len(remarks) > _MOST_NOTES:
         remarks[-1] = "so are more such lines."
-    remarks += ["it is not UTF-8, so it is read as Windows-1252."] * legacy
+    remarks += [code_pages.note(page)] if page else []
     columns = _settle(layout, censuses, declared, decimal, remarks)
     kept = {
         index: np.repeat(columns[index].values(cells), np.diff([*starts, edges[-1]]))
@@ -192,11 +201,10 @@ def _decimal_mark(
 
 
 def whole_columns(
-    layout: Layout, rows: Rows, notes: list[str]
-) -> list[tuple[NDArray[Any], str | None]]:
-    """Of a table that is in memory: each column's values, and why it is text if it is."""
+    layout: Layout, rows: Rows, decimal: str | None, notes: list[str]
+) -> tuple[Column, ...]:
+    """Of a table that is in memory. ``decimal`` is 'point' or 'comma'."""
     censuses = [Census() for _ in layout.fields]
     for census, cells in zip(censuses, rows.columns, strict=True):
         census.add(cells, rows.lines, ())
-    columns = _settle(layout, censuses, [()] * len(censuses), None, notes)
-    return [(c.values(cells), c.problem) for c, cells in zip(columns, rows.columns, strict=True)]
+    return _settle(layout, censuses, [()] * len(censuses), MARKS.get(decimal), notes)

@@ -1,180 +1,175 @@
-"""Reads the small tables that come with wells and horizons, whole."""
+"""Reads the tables that come with wells and horizons into memory, with all that their files say."""
 
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.core.messages import suggest, warn
-from seisdask.errors import FormatError, MissingSourceError, ParameterError
-from seisdask.io.location import Location
-from seisdask.io.table.decoding import read_lines
+from seisdask.core.messages import suggest
+from seisdask.core.units import known_unit
+from seisdask.errors import FormatError, ParameterError
+from seisdask.io.findings import Findings
+from seisdask.io.table import code_pages
+from seisdask.io.table.cells import Delimited
+from seisdask.io.table.decoding import TextFile, head_of
 from seisdask.io.table.delimited import HEAD_LINES, delimited_layout
-from seisdask.io.table.numbers import is_number
-from seisdask.io.table.scan import whole_columns
+from seisdask.io.table.headings import stacked_headings, uncommented, unfolded, with_plain_header
+from seisdask.io.table.scan import Column, whole_columns
 
-WELL_COLUMN = "well(name|id|identifier)?|wellbore(name)?|uwi|borehole"
-_QUALIFIERS = r"tvd(ss|sd|msl)?|sstvd|md|r?kb|[to]wt|(one|two).?way|seismic|srd|msl|\bss\b"
+Decimal = Literal["point", "comma"]
+# A bracket may also say what is measured, as in (ms TWT) or (mMD).
+_QUALIFIERS = re.compile(
+    r"tvd(ss|sd|msl)?|sstvd|md|b?r?kb|b?rt|[to]wt|(one|two).?way|seismic|srd|[ab]?msl|ss\b", re.I
+)
+_LAST_WORD = re.compile(r"[_ ,/]+((?:\w+/)?[^\W_]+)\.?$")
 
 
-class SmallTable(NamedTuple):
+@dataclass(frozen=True)
+class SmallTable:
     source: str
     names: list[str]
     units: list[str]
+    descriptions: list[str]
     columns: list[NDArray[Any]]
-    problems: list[str | None]
-    lines: list[int]
+    problems: list[str | None]  # why a column is text
+    lines: NDArray[np.int64]  # of each row
+    remarks: list[tuple[int, str]] = field(default_factory=list)  # titles, comments and footers
+    header: Mapping[str, tuple[str, str, str]] = field(default_factory=dict)  # as LAS has one
+    findings: Findings = field(default_factory=Findings)
 
     @property
     def is_named(self) -> bool:
-        return not all(re.fullmatch(r"column_\d+", name) for name in self.names)
+        return any(self.descriptions) or not all(re.fullmatch(r"column_\d+", n) for n in self.names)
 
     @property
     def numeric(self) -> list[int]:
-        return [i for i, column in enumerate(self.columns) if column.dtype.kind != "O"]
+        return [i for i, column in enumerate(self.columns) if column.dtype.kind in "fiu"]
+
+    @property
+    def texts(self) -> list[int]:
+        return [i for i, column in enumerate(self.columns) if column.dtype.kind not in "fiu"]
+
+    @property
+    def listed(self) -> str:
+        """For a message."""
+        place = f", line {self.lines[0]}" if len(self.lines) else ""
+        return f"{self.source}{place}: the columns are {', '.join(self.names[:30])}"
 
     def find(self, *patterns: str) -> int | None:
-        """The first column whose name, in lower case and without its unit, fits a pattern."""
-        plain = [re.sub(r"[(\[].*[)\]]|[\W_]", "", name).lower() for name in self.names]
-        fitting = (i for p in patterns for i, name in enumerate(plain) if re.fullmatch(p, name))
-        return next(fitting, None)
+        return next(iter(self.find_all(*patterns)), None)
+
+    def find_all(self, *patterns: str) -> list[int]:
+        """The columns whose name, or else description, fits a pattern when made `plain`."""
+        fitting = [
+            index
+            for texts in (self.names, self.descriptions)
+            for pattern in patterns
+            for index, text in enumerate(texts)
+            if re.fullmatch(pattern, plain(text))
+        ]
+        return list(dict.fromkeys(fitting))
 
     def chosen(self, wanted: int | str) -> int:
         """By name, or by number from 1."""
         folded = [name.casefold() for name in self.names]
         if str(wanted).casefold() in folded:
             return folded.index(str(wanted).casefold())
-        if str(wanted).isdigit() and 0 < int(wanted) <= len(folded):
+        if str(wanted).isdecimal() and 0 < int(wanted) <= len(folded):
             return int(wanted) - 1
         raise ParameterError(
             f"{self.source} has no column {wanted!r}: {suggest(str(wanted), self.names)}"
         )
 
-    def numbers(self, index: int) -> NDArray[Any]:
-        if self.problems[index]:
-            raise FormatError(f"{self.problems[index]}: correct it.")
-        return self.columns[index].astype(float)
+    def numbers(self, index: int) -> NDArray[np.float64]:
+        if index in self.texts:
+            problem = self.problems[index] or f"{self.source}: {self.names[index]} holds text"
+            raise FormatError(f"{problem}: correct it.")
+        values = self.columns[index].astype(np.float64)
+        return np.where(np.isfinite(values), values, np.nan)
 
     def unit(self, index: int) -> str:
-        """As the header gives it, in brackets or after an underscore."""
-        found = re.search(r"[_ ](m|ft|feet|ms|msec|s|sec)$", self.names[index], re.IGNORECASE)
-        stated = self.units[index]
-        # A bracket may also say what is measured, as in (ms TWT) or (mMD).
-        stated = re.sub(_QUALIFIERS, "", stated, flags=re.IGNORECASE).strip(" ,-_")
-        return stated or (found[1] if found else "")
+        """As the header gives it: in a row of its own, in brackets, or as the name's last word."""
+        return stated_unit(self.names[index], self.units[index], self.descriptions[index])
 
     def heading(self, index: int) -> str:
         """Its name and its bracket, as lower-case letters and digits."""
-        return re.sub(r"[\W_]", "", f"{self.names[index]}{self.units[index]}".lower())
+        return squeezed(f"{self.names[index]}{self.units[index]}")
 
-    def of_well(self, name: str) -> "SmallTable":
-        """The rows of one well, if a column names several."""
-        if (at := self.find(WELL_COLUMN)) is None:
-            return self
-        rows = rows_of_well(self.columns[at], name, self.source)
-        lines = [line for line, kept in zip(self.lines, rows, strict=True) if kept]
-        return self._replace(columns=[column[rows] for column in self.columns], lines=lines)
+    def rows(self, kept: NDArray[Any]) -> "SmallTable":
+        return replace(self, columns=[c[kept] for c in self.columns], lines=self.lines[kept])
 
 
-def rows_of_well(owners: NDArray[Any], name: str, source: str) -> NDArray[Any]:
-    texts = [str(owner).removesuffix(".0") for owner in owners]
-    wells = [well for well in dict.fromkeys(texts) if well not in ("", "nan")]
-    if len(wells) < 2:
-        return np.ones(len(texts), bool)
-
-    def plain(text: str) -> str:
-        return re.sub(r"[\W_]", "", text).casefold()
-
-    matching = [well for well in wells if well == name] or [
-        w for w in wells if plain(w) == plain(name)
-    ]
-    if len(matching) != 1:
-        raise ParameterError(
-            f"{source} holds the wells {', '.join(wells[:12])}, and not {name}: "
-            f"say which this is, as in `name={wells[0]!r}`."
-        )
-    return np.array(texts) == matching[0]
+def squeezed(text: str) -> str:
+    return re.sub(r"[\W_]", "", text).lower()
 
 
-def lines_of(location: Location) -> list[str]:
-    if not location.stat():
-        raise MissingSourceError(f"{location} does not exist: check the name.")
-    return read_lines(location, "a table")
+def plain(name: str) -> str:
+    """In lower case, without its unit and without punctuation."""
+    name = re.sub(r"[(\[].*[)\]]", "", name).strip()
+    last = _LAST_WORD.search(name)
+    return squeezed(name[: last.start()] if last and known_unit(last[1]) else name)
 
 
-def small_table(source: str, lines: Sequence[str]) -> SmallTable:
-    head = "\n".join(lines[:HEAD_LINES])
-    in_feet = re.search(r"DEPTH.*GIVEN IN (ft|feet)", head, re.IGNORECASE)  # as Petrel says it
-    lines, numbers = _unfolded(_with_plain_header(_uncommented(lines)))
-    layout = delimited_layout(source, lines[:HEAD_LINES])
+def stated_unit(name: str, unit: str, description: str = "") -> str:
+    """A known unit wherever it stands, or else whatever stands in the place of one."""
+    own = _QUALIFIERS.sub("", unit).strip(" ,-_/")
+    words = [own, *re.split(r"[\s,]+", own)]
+    for text in () if own else (name, description):
+        words += [_QUALIFIERS.sub("", part) for part in re.findall(r"[(\[]([^)\]]*)", text)]
+        words += [last[1]] if (last := _LAST_WORD.search(text)) and last[1] != "in" else []
+    known = [word.strip() for word in words if known_unit(word)]
+    return next((word for word in known if word != "in" or own == "in"), own)
+
+
+def text_lines(text: TextFile, findings: Findings) -> list[str]:
+    blocks = list(text.blocks())
+    if blocks and (page := blocks[-1][0].code_page):
+        findings.add(f"{text.location}: {code_pages.note(page)}")
+    return [line for _, lines in blocks for line in lines]
+
+
+def small_table(source: str, lines: Sequence[str], decimal: Decimal | None) -> SmallTable:
+    return laid_out(source, lines, decimal)[0]
+
+
+def laid_out(
+    source: str, given: Sequence[str], decimal: Decimal | None
+) -> tuple[SmallTable, Delimited | None, Sequence[Column]]:
+    """The table, and how to read more of its rows if they stand in the file as they are."""
+    headed = with_plain_header(bare := uncommented(given))
+    lines, numbers = unfolded(headed)
+    layout = delimited_layout(source, head_of(lines, HEAD_LINES))
     rows = layout.cut(lines, 1)
-    notes = [*layout.notes, *rows.notes[:3]]
-    columns, problems = zip(*whole_columns(layout, rows, notes), strict=True)
-    if notes := [note for note in notes if "to mark a missing" not in note]:
-        warn(f"{source}: {' '.join(notes)}")
-    return SmallTable(
+    if not rows.lines:
+        raise FormatError(f"{source} has no rows of data: copy or export it again.")
+    cells = rows.columns
+    if any("END HEADER" in line for line in given[:HEAD_LINES]):  # Petrel's null has no decimals.
+        cells = [["" if cell == "-999" else cell for cell in column] for column in cells]
+    notes = [*layout.notes, *rows.notes[:3], *["so are more such lines."] * (len(rows.notes) > 3)]
+    columns = whole_columns(layout, rows._replace(columns=cells), decimal, notes)
+    names = [each.label for each in layout.fields]
+    descriptions, stacked = stacked_headings(lines, layout)
+    findings = Findings()
+    for note in notes:
+        if not (stacked and "taken for a title" in note):
+            findings.add(f"{source}: {note}", doubtful="to mark a missing" not in note)
+    used = {numbers[line - 1] for line in (*rows.lines, *stacked)}
+    table = SmallTable(
         source,
-        [field.label for field in layout.fields],
+        names,
+        [each.attrs.get("units", "") for each in layout.fields],
+        descriptions,
+        [column.values(own) for column, own in zip(columns, cells, strict=True)],
+        [column.problem for column in columns],
+        np.array([numbers[line - 1] for line in rows.lines]),
         [
-            field.attrs.get("units")
-            or ("ft" if in_feet and re.match("MD|TVD|Z$", field.label) else "")
-            for field in layout.fields
+            (number, line.strip(' \t#!%/,;"'))
+            for number, line in enumerate(headed, 1)
+            if number not in used and line.strip() and not all(name in line for name in names)
         ],
-        list(columns),
-        list(problems),
-        [numbers[line - 1] for line in rows.lines],
+        findings=findings,
     )
-
-
-def _uncommented(lines: Sequence[str]) -> Sequence[str]:
-    """Some reports put a # before every line, data included."""
-    if any(line.strip() and not line.lstrip().startswith("#") for line in lines):
-        return lines
-    bare = [line.strip(" \t#") for line in lines]
-    return [text if text and all(map(is_number, text.split())) else f"# {text}" for text in bare]
-
-
-def _with_plain_header(lines: Sequence[str]) -> list[str]:
-    """Petrel and OpendTect name one column per line. Every line keeps its number."""
-    lines = list(lines)
-    head = [line.strip() for line in lines[:HEAD_LINES]]
-    listed = {
-        i: found[2]
-        for i, line in enumerate(head)
-        if (found := re.fullmatch(r"# *(\d+): *(.+)", line))
-    }
-    if "BEGIN HEADER" in head and "END HEADER" in head:
-        span = range(head.index("BEGIN HEADER") + 1, head.index("END HEADER"))
-        listed = {i: head[i].rpartition(",")[2] for i in span}
-        lines[: span.stop + 1] = [""] * (span.stop + 1)
-    if len(listed) > 1:
-        lines[: max(listed) + 1] = [""] * max(listed) + ["# " + ", ".join(listed.values())]
-    return lines
-
-
-def _unfolded(lines: list[str]) -> tuple[list[str], list[int]]:
-    """A header that repeats itself stands over several records a line."""
-    for at, line in enumerate(lines[:HEAD_LINES]):
-        names = re.split(
-            r"\t+|\s{2,}|[,;]" if re.search(r"\t|\s{2,}\S|[,;]", line.strip()) else r"\s+",
-            line.strip(" \t#"),
-        )
-        width = next(
-            (n for n in range(2, len(names) // 2 + 1) if names == names[:n] * (len(names) // n)), 0
-        )
-        if width and len(set(names)) == width and not any(map(is_number, names)):
-            found, numbers = ["\t".join(names[:width])], [at + 1]
-            for number, row in enumerate(lines[at + 1 :], at + 2):
-                cells = (
-                    []
-                    if row.startswith("#")
-                    else re.split(
-                        r"[\s;]+" if " " in row or "\t" in row or ";" in row else ",", row.strip()
-                    )
-                )
-                found += ["\t".join(cells[i : i + width]) for i in range(0, len(cells), width)]
-                numbers += [number] * (len(found) - len(numbers))
-            return found, numbers
-    return lines, list(range(1, len(lines) + 1))
+    return table, layout if bare is given and lines is headed else None, columns

@@ -1,0 +1,237 @@
+"""The tables of a LAS file: each data section with its curves and the header that holds for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdask.errors import FormatError, ParameterError
+from seisdask.io.findings import Findings, listed_lines
+from seisdask.io.las.rows import cut_rows
+from seisdask.io.las.sections import Item, Numbered, Section, items_of, split_sections
+from seisdask.io.las.values import as_number, check_index, curve_values
+from seisdask.io.table import code_pages
+from seisdask.io.table.decoding import TextFile
+from seisdask.io.table.numbers import is_number
+
+
+class Values(NamedTuple):
+    curves: list[Item]
+    columns: list[NDArray[Any]]
+    lines: list[int]
+    findings: Findings
+
+
+@dataclass(eq=False)
+class Table:
+    source: str
+    number: int  # among the file's data sections, from 1
+    data: Section
+    curves: list[Item]
+    header: dict[str, Item]
+    has_range: bool  # STRT and STOP speak of it.
+
+    @property
+    def label(self) -> str:
+        return f"{self.number} (~{self.data.name}, line {self.data.line})"
+
+    @property
+    def well(self) -> str:
+        return self._said("WELL")
+
+    @property
+    def kind(self) -> tuple[str, ...]:
+        """Runs of one kind are parts of one log."""
+        index = self.curves[0][:2] if self.curves else ()
+        return (self.data.subject, self.well, self._said("SET"), *map(str.lower, index))
+
+    @cached_property
+    def values(self) -> Values:
+        findings, null = Findings(), as_number(self._said("NULL"))
+        is_wrapped = self._said("WRAP").upper().startswith(("Y", "T"))
+        cells = cut_rows(self.source, self.data, self.curves, is_wrapped, findings)
+        if not cells.lines:
+            raise FormatError(
+                f"{self.source}, line {self.data.line}: no row of data follows: export it again."
+            )
+        columns = curve_values(self.source, cells, null, findings)
+        if self.has_range:
+            check_index(self.source, cells, columns[0], self.header, null, findings)
+        return Values(cells.curves, columns, cells.lines, findings)
+
+    def _said(self, mnemonic: str) -> str:
+        return self.header[mnemonic].value if mnemonic in self.header else ""
+
+
+@dataclass
+class LasFile:
+    source: str
+    tables: list[Table] = field(default_factory=list)
+    remarks: list[Numbered] = field(default_factory=list)  # comments and free text
+    findings: Findings = field(default_factory=Findings)
+
+    def runs(self, section: int | str | None) -> list[Table]:
+        """The section that was asked for, or else the runs of the main log."""
+        if section is None:
+            kinds = [[t for t in self.tables if t.kind == table.kind] for table in self.tables]
+            logs = [runs for runs in kinds if runs[0].well == self.tables[0].well]
+            return max(logs, key=lambda runs: (runs[0].data.subject == "log", _size(runs)))
+        wanted = str(section).lower().lstrip("~")
+        found = [t for t in self.tables if wanted in (str(t.number), t.data.name.lower())]
+        found = found or [table for table in self.tables if table.data.subject == wanted]
+        if not found:
+            raise ParameterError(
+                f"{self.source} has no data section {section!r}, but "
+                f"{', '.join(t.label for t in self.tables)}: choose one, as in `section=1`."
+            )
+        return [table for table in found if table.kind == found[0].kind]
+
+
+def _size(runs: Sequence[Table]) -> int:
+    return sum(len(run.data.lines) * len(run.curves) for run in runs)
+
+
+def read_las(text: TextFile) -> LasFile:
+    las = LasFile(str(text.location))
+    blocks = list(text.blocks())
+    sections, las.remarks = split_sections([line for _, lines in blocks for line in lines])
+    for part in _joined_files(sections):
+        _add_tables(las, part)
+    las.remarks.sort()
+    if not las.tables:
+        raise FormatError(f"{las.source} has no rows of data under ~A: export it again.")
+    if page := blocks[-1][0].code_page:
+        las.findings.add(f"{las.source}: {code_pages.note(page)}")
+    return las
+
+
+def _joined_files(sections: Sequence[Section]) -> Iterator[list[Section]]:
+    part: list[Section] = []
+    for section in sections:
+        has_data = any(each.kind == "data" for each in part)
+        if (
+            has_data
+            and section.kind in ("version", "well")
+            and section.kind in {s.kind for s in part}
+        ):
+            yield part
+            part = []
+        part.append(section)
+    yield part
+
+
+def _add_tables(las: LasFile, sections: Sequence[Section]) -> None:
+    stated = [item for s in sections if s.kind == "version" for item in items_of(s, 2)[0]]
+    version = next((as_number(item.value) for item in stated if item.mnemonic == "VERS"), 2) or 2
+    items: dict[int, list[Item]] = {}
+    for section in sections:
+        if section.kind == "other":
+            las.remarks += section.lines
+        elif section.kind != "data":
+            items[section.line], strays = items_of(section, version)
+            las.remarks += strays
+            if rows := [n for n, line in section.lines if _is_row(line)]:
+                las.findings.add(
+                    f"{las.source}, {listed_lines(rows)}: numbers stand in ~{section.name}, and "
+                    "are left out. If they are data, put a line ~A above them.",
+                    doubtful=True,
+                )
+    first = len(las.tables)
+    for data in (s for s in sections if s.kind == "data" and s.lines):
+        header: dict[str, Item] = {}
+        for section in _headers_for(data, sections):
+            # Of two items with one name the first stands, and of two sections the later.
+            header |= {i.mnemonic: i for i in reversed(items[section.line]) if i.value}
+        definition = _definition_of(data, sections)
+        curves = _curves(items[definition.line]) if definition else []
+        las.tables.append(Table(las.source, len(las.tables) + 1, data, curves, header, False))
+    logs = [table for table in las.tables[first:] if table.data.subject == "log"]
+    if len(ranged := logs or las.tables[first:]) == 1:
+        ranged[0].has_range = True
+
+
+def _is_row(line: str) -> bool:
+    words = line.split()
+    return len(words) > 1 and all(map(is_number, words))
+
+
+def _headers_for(data: Section, sections: Sequence[Section]) -> list[Section]:
+    """Its own parameters come after those of other sections, and ~Well has the last word."""
+    own = [s for s in sections if s.kind == "parameters" and s.subject in ("log", data.subject)]
+    own.sort(key=lambda s: (s.line < data.line, -abs(s.line - data.line)))
+    return [*own, *(s for s in sections if s.kind in ("version", "well"))]
+
+
+def _definition_of(data: Section, sections: Sequence[Section]) -> Section | None:
+    wanted = data.title.partition("|")[2].strip().lower()
+    definitions = [section for section in sections if section.kind == "curves"]
+    fitting = (
+        [section for section in definitions if section.name.lower() == wanted]
+        or [section for section in definitions if section.subject == data.subject]
+        or definitions
+    )
+    return max(fitting, key=lambda s: (s.line < data.line, -abs(s.line - data.line)), default=None)
+
+
+def _curves(items: list[Item]) -> list[Item]:
+    """Without a last line that only lists the names again."""
+    names = [item.mnemonic for item in items]
+    if len(items) > 2 and [names[-1], items[-1].unit.upper()] == names[:2]:
+        items = items[:-1]
+    return [item._replace(mnemonic=item.mnemonic or "UNKNOWN") for item in items]
+
+
+def joined(runs: Sequence[Table]) -> Values:
+    """The runs one below the other. Where two have a curve at the same depths, the first stands."""
+    if len(runs) == 1:
+        return runs[0].values
+    findings, lines = Findings(), [line for run in runs for line in run.values.lines]
+    curves: dict[tuple[str, str, int], Item] = {}
+    parts: list[dict[tuple[str, str, int], NDArray[Any]]] = []
+    for run in runs:
+        findings.extend(run.values.findings)
+        names = [curve[:2] for curve in run.values.curves]
+        keys = [
+            (name, unit.lower(), names[:at].count((name, unit)))
+            for at, (name, unit) in enumerate(names)
+        ]
+        parts.append(dict(zip(keys, run.values.columns, strict=True)))
+        for key, curve in zip(keys, run.values.curves, strict=True):
+            curves.setdefault(key, curve)
+    indices = [run.values.columns[0] for run in runs]
+    columns, overlapping = [np.concatenate(indices)], []
+    for key in list(curves)[1:]:
+        pieces = [
+            part.get(key, np.full(len(index), np.nan))
+            for part, index in zip(parts, indices, strict=True)
+        ]
+        if any(piece.dtype.kind != "f" for piece in pieces):
+            pieces = [np.where(piece != piece, "", piece.astype(str)) for piece in pieces]
+        elif columns[0].dtype.kind == "f" and _splice(indices, pieces):
+            overlapping.append(key[0])
+        columns.append(np.concatenate(pieces))
+    sections = ", ".join(run.label for run in runs)
+    overlap = f" Where they overlap, the first one's {', '.join(overlapping[:6])} stands."
+    findings.add(
+        f"{runs[0].source} holds several runs, in the sections {sections}, which are joined."
+        f"{overlap * bool(overlapping)} To read one alone, pass `section={runs[-1].number}`.",
+        doubtful=bool(overlapping),
+    )
+    return Values(list(curves.values()), columns, lines, findings)
+
+
+def _splice(indices: Sequence[NDArray[Any]], pieces: list[NDArray[Any]]) -> bool:
+    """Blank each piece where an earlier one has values. True if that cost any."""
+    spans: list[tuple[float, float]] = []
+    lost = False
+    for at, index in enumerate(indices):
+        known = np.isfinite(pieces[at] + index)
+        for top, base in spans:
+            covered = known & (index >= top) & (index <= base)
+            lost |= covered.sum() > 1
+            pieces[at] = np.where(covered, np.nan, pieces[at])
+        spans += [(index[known].min(), index[known].max())] if known.any() else []
+    return lost

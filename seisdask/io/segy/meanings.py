@@ -1,0 +1,83 @@
+"""What trace headers say of the samples: which traces are not seismic, and their weights."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdask.io.findings import Findings
+from seisdask.io.segy import fields
+from seisdask.io.segy.fields import Bytes, Endianness
+from seisdask.io.segy.options import Options
+from seisdask.io.segy.structure import Structure
+
+# Dummies, time breaks, upholes, sweeps, timing and water breaks. SU has other uses for later codes.
+_AUXILIARY = {"su": range(3, 9), "segy": (*range(3, 11), *range(18, 22))}
+_LARGEST_EXPONENT = 64
+_MOST_AUXILIARY_KINDS = 6
+
+
+def auxiliary_kinds(
+    structure: Structure, headers: Bytes, options: Options, findings: Findings
+) -> tuple[int, ...]:
+    """The codes at byte 29 of the traces that are not live, beside the dead ones."""
+    known = tuple(_AUXILIARY[structure.container])
+    kinds = fields.TRACE_KIND.read(headers, structure.endianness)
+    found = np.unique(kinds[np.isin(kinds, known)]).tolist()
+    if options.auxiliary:
+        return ()
+    if not found:
+        return known
+    codes = ", ".join(map(str, found))
+    # A file of sweeps alone is wanted for its sweeps, and a counter at byte 29 means nothing.
+    if np.isin(kinds, (*known, fields.DEAD)).all() or len(found) > _MOST_AUXILIARY_KINDS:
+        findings.guesses.append(
+            f"Byte 29 has the auxiliary codes {codes} on so many traces that they are live."
+        )
+        return ()
+    findings.guesses.append(
+        f"Traces with the auxiliary codes {codes} at byte 29 are not live. Override with `auxiliary=True`."
+    )
+    return known
+
+
+def is_weighted(
+    structure: Structure, exponents: list[int], options: Options, findings: Findings
+) -> bool:
+    """``exponents`` are the distinct values of byte 169. SU has applied them, and keeps them."""
+    if options.weighting is not None or not any(exponents) or structure.container == "su":
+        return bool(options.weighting)
+    span = f"{exponents[0]}" + f" to {exponents[-1]}" * (len(exponents) > 1)
+    if max(map(abs, exponents)) > _LARGEST_EXPONENT:
+        findings.guesses.append(
+            f"Byte 169 holds {span}, which is no weighting factor, and is ignored."
+        )
+        return False
+    # The factor is the worth of an integer's last bit. Writers of floats often just pass it on.
+    if len(exponents) == 1 and np.dtype(structure.form.dtype).kind == "f":
+        findings.guesses.append(
+            f"The samples are floats with one weighting factor, {span}, at byte 169, and are left "
+            "as they are. Override with `weighting=True`."
+        )
+        return False
+    findings.departures.append(
+        f"its samples are multiplied by 2 to the power of -N, where N is the weighting factor at "
+        f"byte 169: {span}. Override with `weighting=False`."
+    )
+    return True
+
+
+def weighted_type(dtype: str) -> np.dtype[Any]:
+    """A float that holds every value exactly, so that an export can give the file's bytes back."""
+    return np.result_type(dtype, np.float32)
+
+
+def weighted(
+    samples: NDArray[Any], headers: Bytes, order: Endianness, sign: int = -1
+) -> NDArray[Any]:
+    """With a sign of 1, the samples as the file had them."""
+    exponents = fields.WEIGHTING.read(headers, order).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    with np.errstate(all="ignore"):
+        return np.ldexp(
+            samples.astype(weighted_type(samples.dtype.name)), sign * exponents[..., None]
+        )

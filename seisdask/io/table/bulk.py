@@ -1,0 +1,103 @@
+"""Reads a table of millions of rows a block at a time, at the speed of pandas."""
+
+import io
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from seisdask.core.progress import track
+from seisdask.errors import FormatError
+from seisdask.io.table import code_pages
+from seisdask.io.table.cells import BLANKS, Delimited
+from seisdask.io.table.decoding import TextFile
+from seisdask.io.table.numbers import is_missing, is_number, without_nulls
+from seisdask.io.table.scan import Column
+from seisdask.io.table.small import Decimal, SmallTable, laid_out, small_table
+
+_LARGEST_BLOCK = 2**22
+
+
+def table_parts(
+    text: TextFile, decimal: Decimal | None, edit: Callable[[str], str] = str
+) -> Iterator[SmallTable]:
+    """The rows of each block, after ``edit``. The first settles the columns, and all share its findings."""
+    source, blocks = str(text.location), text.texts(_LARGEST_BLOCK)
+    block, content = next(blocks)
+    lines = edit(content).split("\n")
+    first, layout, columns = laid_out(source, lines, decimal)
+    if layout is None:
+        rest = (line for _, content in blocks for line in edit(content).split("\n"))
+        yield small_table(source, list(itertools.chain(lines, rest)), decimal)
+        return
+    yield first
+    columns = [c._replace(kind="float") if c.kind == "int" else c for c in columns]
+    with track(f"Reading {text.location.name}", text.stat.size) as advance:
+        for block, content in blocks:
+            edited = edit(content)
+            if found := _regular(edited, layout, columns):
+                numbers = block.first_line + np.arange(len(found[0]))
+                yield replace(first, columns=found, lines=numbers)
+            else:
+                yield _irregular(first, edited.split("\n"), block.first_line, layout, columns)
+            advance(block.stop - block.start)
+    if block.code_page:
+        first.findings.add(f"{source}: {code_pages.note(block.code_page)}")
+
+
+def _regular(content: str, layout: Delimited, columns: Sequence[Column]) -> list[NDArray[Any]]:
+    """Nothing unless every line is a whole row of plain values."""
+    types = {i: "category" if column.kind == "text" else "f8" for i, column in enumerate(columns)}
+    commas = any(column.decimal == "," for column in columns) and layout.separator != ","
+    try:
+        found = pd.read_csv(
+            io.BytesIO(content.encode(errors="replace")),
+            sep=r"\s+" if layout.separator == BLANKS else layout.separator,
+            decimal="," if commas else ".",
+            header=None,
+            dtype=types,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except ValueError:
+        return []
+    if found.shape[1] != len(columns):
+        return []
+    arrays = []
+    for index, column in enumerate(columns):
+        if column.kind != "text":
+            arrays.append(without_nulls(found[index].to_numpy(copy=True), column.nulls))
+            continue
+        labels = np.array([label.strip() for label in found[index].cat.categories], object)
+        if any(not label or label.startswith("#") for label in labels):
+            return []
+        arrays.append(labels[found[index].cat.codes.to_numpy()])
+    return arrays
+
+
+def _irregular(
+    first: SmallTable,
+    lines: Sequence[str],
+    first_line: int,
+    layout: Delimited,
+    columns: Sequence[Column],
+) -> SmallTable:
+    rows, arrays = layout.cut(lines, first_line), []
+    for note in rows.notes[: max(4 - len(first.findings.departures), 0)]:
+        first.findings.add(f"{first.source}: {note}", doubtful=True)
+    for name, column, cells in zip(first.names, columns, rows.columns, strict=True):
+        try:
+            arrays.append(column.values(cells) if cells else np.empty(0))
+        except ValueError:
+            at = next((i for i, c in enumerate(cells) if not (is_number(c) or is_missing(c))), 0)
+            raise FormatError(
+                f"{first.source}, line {rows.lines[at]}: {name} is {cells[at]!r}, which is not a "
+                "number: correct it."
+            ) from None
+    return replace(first, columns=arrays, lines=np.array(rows.lines, np.int64))

@@ -1,0 +1,123 @@
+"""Column names that do not stand on one line over their columns."""
+
+import re
+from collections.abc import Sequence
+
+from seisdask.io.table.cells import BLANKS, Delimited, is_comment, split
+from seisdask.io.table.delimited import HEAD_LINES
+from seisdask.io.table.numbers import is_number
+
+# OpendTect and EarthVision number their columns, and RMS gives a type to those after x, y and z.
+_NUMBERED = re.compile(r"# *(?:\d+:|Field: *\d+) *(.+)")
+_TYPED = re.compile(r"(?:String|Int|Float|Discrete)\s+(\S+)")
+_SENTENCE = re.compile(r"[:=]| (are|is|in|for|of|the|and) ")
+_MOST_STACKED = 4
+
+
+def with_plain_header(lines: Sequence[str]) -> list[str]:
+    """Names that stand one to a line, put on one line. Every line keeps its number."""
+    lines = list(lines)
+    head = [line.strip(' \t,;"') for line in lines[:HEAD_LINES]]
+    listed = {i: found[1] for i, line in enumerate(head) if (found := _NUMBERED.fullmatch(line))}
+    if any("Field:" in head[i] for i in listed):
+        listed = {i: re.sub(r"\s+(\S+).*", r" (\1)", name) for i, name in listed.items()}
+    marks = [line.upper() for line in head]
+    if "BEGIN HEADER" in marks and "END HEADER" in marks:  # as Petrel has it
+        first, last = marks.index("BEGIN HEADER"), marks.index("END HEADER")
+        listed = {i: re.sub(r"^[A-Z]+ *,", "", head[i]) for i in range(first + 1, last) if head[i]}
+        for i in (first, last, *(i for i in range(first) if marks[i].startswith("VERSION"))):
+            lines[i] = ""
+    elif head and _TYPED.fullmatch(head[0]):
+        listed = {i: found[1] for i, line in enumerate(head) if (found := _TYPED.fullmatch(line))}
+        listed = {-3: "X", -2: "Y", -1: "Z"} | listed
+    if len(listed) < 2:
+        return lines
+    for i in (i for i in listed if i >= 0):
+        lines[i] = ""
+    last = max(listed)
+    # A title among the lines that follow must not pass for the names.
+    while last + 1 < len(head) and head[last + 1].startswith("#"):
+        lines[last], last = lines[last + 1], last + 1
+    names = (re.sub(r"[,;|]", " ", name).strip(' "') for name in listed.values())
+    lines[last] = "# " + ", ".join(names)
+    return lines
+
+
+def stacked_headings(lines: Sequence[str], layout: Delimited) -> tuple[list[str], set[int]]:
+    """All the words over each column in a report whose headings take several lines, and where."""
+    width = len(layout.fields)
+    spans = [
+        found.span() for found in re.finditer(r"\S+", lines[layout.first_row - 1].expandtabs())
+    ]
+    stack: dict[int, list[str]] = {}
+    for number in range(layout.first_row - 1, 0, -1):
+        line = lines[number - 1]
+        if not re.search(r"[^\W_]", line):
+            if stack:
+                break
+            continue
+        if layout.separator != BLANKS:
+            cells = [*split(line.lstrip("#"), layout.separator), *[""] * width][:width]
+        else:
+            cells = _by_position(line, spans) if len(spans) == width else []
+        is_heading = not (_SENTENCE.search(line) or any(map(is_number, cells)))
+        is_heading = is_heading and (
+            not stack or is_comment(line) == is_comment(lines[max(stack) - 1])
+        )
+        if (
+            not is_heading
+            or sum(map(bool, cells)) < max(width / 2, 2)
+            or len(stack) == _MOST_STACKED
+        ):
+            break
+        stack[number] = cells
+    rows = [stack[number] for number in sorted(stack)]
+    return [" ".join(" ".join(words).split()) for words in zip(*rows, strict=True)] or [
+        ""
+    ] * width, set(stack)
+
+
+def _by_position(line: str, spans: Sequence[tuple[int, int]]) -> list[str]:
+    """Nothing for a line whose words run on as a sentence's do."""
+    line = re.sub(r"^\s*[#!%/]+", lambda found: " " * len(found[0]), line).expandtabs()
+    if len(re.split(r"\s{2,}", line.strip())) < max(len(spans) / 2, 2):
+        return []
+    cells = [""] * len(spans)
+    for word in re.finditer(r"\S+", line):
+        gaps = [max(start - word.end(), word.start() - stop) for start, stop in spans]
+        cells[gaps.index(min(gaps))] += f" {word[0]}"
+    return [cell.strip() for cell in cells]
+
+
+def uncommented(lines: Sequence[str]) -> Sequence[str]:
+    """Some reports put a # before every line, data included."""
+    if any(line.strip() and not line.lstrip().startswith("#") for line in lines):
+        return lines
+    bare = [line.strip(" \t#") for line in lines]
+    return [text if text and all(map(is_number, text.split())) else f"# {text}" for text in bare]
+
+
+def unfolded(lines: list[str]) -> tuple[list[str], list[int]]:
+    """A header that repeats itself stands over several records a line."""
+    for at, line in enumerate(lines[:HEAD_LINES]):
+        names = re.split(
+            r"\t+|\s{2,}|[,;]" if re.search(r"\t|\s{2,}\S|[,;]", line.strip()) else r"\s+",
+            line.strip(" \t#"),
+        )
+        width = next(
+            (n for n in range(2, len(names) // 2 + 1) if names == names[:n] * (len(names) // n)), 0
+        )
+        if width and len(set(names)) == width and not any(map(is_number, names)):
+            found, numbers = ["\t".join(names[:width])], [at + 1]
+            for number, row in enumerate(lines[at + 1 :], at + 2):
+                cells = (
+                    []
+                    if row.startswith("#")
+                    else re.split(
+                        r"[\s;]+" if " " in row or "\t" in row or ";" in row else ",", row.strip()
+                    )
+                )
+                found += ["\t".join(cells[i : i + width]) for i in range(0, len(cells), width)]
+                numbers += [number] * (len(found) - len(numbers))
+            return found, numbers
+    return lines, list(range(1, len(lines) + 1))

@@ -1,0 +1,205 @@
+"""Checkshots and other tables of depth and time."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from seisdask.core.schema import LONGEST_SECONDS
+from seisdask.core.units import LENGTHS, known_unit
+from seisdask.errors import ParameterError
+from seisdask.io.findings import listed_lines
+from seisdask.io.table.small import SmallTable
+from seisdask.wells import time_depth as timing
+from seisdask.wells.files.depths import Depth, depth_columns, described
+from seisdask.wells.files.frame import Frame
+from seisdask.wells.files.identity import WELL_COLUMN
+from seisdask.wells.files.verticals import downwards, learn_path, vertical_depths
+from seisdask.wells.kernels.signals import Floats
+
+# A report may list the picked time, and beside it the one that is corrected to the datum.
+_CORRECTED = "(?=.*(srd|vert|corr|msl|datum))"
+_TIMES = (
+    f"{_CORRECTED}.*(twt|twoway).*",
+    "(?!.*(int|delta|diff)).*(twt|twoway|2way).*",
+    f"{_CORRECTED}(?!.*(int|delta|vel)).*(owt|oneway|time).*",
+    "(?!.*(int|delta|diff)).*(owt|oneway|1way).*",
+    "(?!.*(int|delta|diff|vel|drift)).*time.*|t(ms|s|0)?|tt|врем.*|时间",
+)
+_AVERAGE_VELOCITY = "v(el(ocity)?)?(av[eg]?|average|mean)|(av[eg]?|average|mean)v(el(ocity)?)?"
+_SPEEDS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": LENGTHS["ft"]}
+_SAID_UNIT = re.compile(
+    r"\b(?:unit in time|time units?|(?:times?|[to]wt)\b[^:=]*?(?:\bin|[(\[]))\W*(\w+)",
+    re.IGNORECASE,
+)
+
+
+def has_times(table: SmallTable) -> bool:
+    return table.find(*_TIMES, _AVERAGE_VELOCITY) is not None and bool(depth_columns(table))
+
+
+class Checkshots:
+    """Read in two steps, since they may tell of the path that their depths depend on."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        table: SmallTable,
+        columns: Sequence[int | str] | None,
+        reference: str | None,
+        travel: timing.Travel | None,
+        time_unit: str | None,
+        sonic: tuple[Floats, Floats],
+    ) -> None:
+        self.frame, self.table, self.sonic = frame, frame.select(table), sonic
+        table = self.table
+        self.depth, self.time = _columns(frame, table, columns)
+        self.is_told = reference is not None
+        if reference:
+            self.depth = Depth(self.depth.index, reference)
+        self.is_velocity = self.time in table.find_all(_AVERAGE_VELOCITY)
+        self.travel = "two_way" if self.is_velocity else travel or _said_travel(table, self.time)
+        self.time_unit = "ms" if self.is_velocity else time_unit or _said_unit(table, self.time)
+        self.unit = frame.length_unit(table, self.depth.index, self._misfit)
+        depths = self._downwards(frame.metres(table, self.depth.index, self.unit))
+        if self.depth.reference in ("md", None):
+            learn_path(frame, table, depths, self.unit)
+        elif frame.zero is None and not self.is_told:  # TVD beside TVDSS gives the height.
+            if {each.reference for each in depth_columns(table)} >= {"tvd", "tvdss"}:
+                vertical_depths(frame, table, depths, self.unit)
+
+    def _written_times(self) -> Floats:
+        """Some programs write times below the datum as negative."""
+        times = self.table.numbers(self.time)
+        return -times if np.count_nonzero(times < 0) > np.count_nonzero(times > 0) else times
+
+    def _downwards(self, depths: Floats) -> Floats:
+        rising = self.table.lines.astype(float) if self.is_velocity else self._written_times()
+        if self.depth.reference in ("tvdss", "tvdsd"):
+            return downwards(depths, rising)
+        return -depths if np.count_nonzero(depths < 0) > np.count_nonzero(depths > 0) else depths
+
+    def _misfit(self, metres: Floats) -> float:
+        """Of the times beside the sonic, or else of the velocity that they give."""
+        depths, times = self._downwards(metres), self._written_times()
+        known = np.flatnonzero(np.isfinite(depths + times))
+        if self.is_velocity or len(known) < 2:
+            return 0.5
+        known = known[np.argsort(depths[known], kind="stable")]
+        depths, times = depths[known], times[known]
+        in_seconds = self.time_unit == "s" or (not self.time_unit and times.max() < LONGEST_SECONDS)
+        ways = [self.travel] if self.travel else list(timing.WAYS)
+        scaled = [times * (1000 if in_seconds else 1) * timing.WAYS[way] for way in ways]
+        md, velocity = self.sonic
+        vertical = self.frame.vertical(md)
+        along = md if self.depth.reference in ("md", None) else vertical
+        along = along - (self.frame.zero or 0) * (self.depth.reference in ("tvdss", "tvdsd"))
+        elapsed = timing.sonic_time(vertical, velocity)
+        drifts = [timing.drift(depths, each, along, elapsed) for each in scaled]
+        if drifts[0] is not None:
+            return min(
+                abs(np.log(max(drift or 0, 1e-9)) / np.log(timing.DRIFT)) for drift in drifts
+            )
+        speeds = [2000 * np.ptp(depths) / max(np.ptp(each), 1e-9) for each in scaled]
+        is_likely = any(timing.SLOWEST < speed < timing.FASTEST for speed in speeds)
+        return 2.0 if not is_likely else 0.9 if np.isfinite(elapsed).any() else 0.2
+
+    def shots(self) -> timing.Shots:
+        frame, table, reference = self.frame, self.table, self.depth.reference
+        depths = self._downwards(frame.metres(table, self.depth.index, self.unit))
+        times = self._from_velocities(depths) if self.is_velocity else self._written_times()
+        if not self.is_told:
+            frame.note_reference(table, self.depth, ": else pass `time_depth_reference='tvdss'`")
+            self._check_zero(depths, times)
+        if (lacking := np.isnan(depths + times)).any():
+            frame.findings.add(
+                f"{table.source}, {listed_lines(table.lines[lacking].tolist())}: a level lacks its "
+                "depth or its time, and is left out."
+            )
+        places = [f"line {line}" for line in table.lines]
+        return timing.Shots(
+            table.source, depths, times, places, self.travel, self.time_unit, reference or "md"
+        )
+
+    def _from_velocities(self, depths: Floats) -> Floats:
+        frame, table = self.frame, self.table
+        unit = known_unit(table.units[self.time]) or f"{self.unit}/s"
+        speeds = table.numbers(self.time) * _SPEEDS.get(unit, 1)
+        md = frame.measured(depths, self.depth.reference, table.source)
+        frame.findings.add(
+            f"{table.source} has no times, so they follow from {table.names[self.time]}, taken in "
+            f"{unit} from the seismic datum."
+        )
+        return 2000 * frame.along(md, "tvdsd", table.source) / np.where(speeds > 0, speeds, np.nan)
+
+    def _check_zero(self, depths: Floats, times: Floats) -> None:
+        """Time zero lies at the datum, so depth zero can have it only if it is measured from there."""
+        height = (self.frame.zero or 0) - self.frame.facts.get("datum", 0)
+        is_open = self.depth.reference in (None, "tvd") and len(depth_columns(self.table)) < 2
+        if is_open and height > 5 and (at_zero := (depths == 0) & (times == 0)).any():
+            self.frame.findings.add(
+                f"{self.table.source}, line {self.table.lines[at_zero.argmax()]}: time zero is at "
+                f"depth zero, though the kelly bushing is {height:.1f} m above the seismic datum. "
+                "If the depths are below that datum pass `time_depth_reference='tvdsd'`, or confirm "
+                f"them with `time_depth_reference={self.depth.reference or 'md'!r}`.",
+                doubtful=True,
+            )
+
+
+def _columns(
+    frame: Frame, table: SmallTable, columns: Sequence[int | str] | None
+) -> tuple[Depth, int]:
+    if columns:
+        depth, time = map(table.chosen, columns)
+        return described(table, depth), time
+    numeric = [index for index in table.numeric if index not in table.find_all(WELL_COLUMN)]
+    if not table.is_named and len(numeric) == 2:
+        is_time_first = np.nanmax(np.abs(table.numbers(numeric[0])), initial=0) < LONGEST_SECONDS
+        depth, time = numeric[::-1] if is_time_first else numeric
+        frame.findings.add(
+            f"{table.source} does not name its columns, so depth and time are taken to be "
+            f"`time_depth_columns={(depth + 1, time + 1)}`."
+        )
+        return described(table, depth), time
+    depths = depth_columns(table)
+    times = [
+        index
+        for index in table.find_all(*_TIMES) + table.find_all(_AVERAGE_VELOCITY)
+        if index not in [depth.index for depth in depths]
+        and (index in table.texts or np.isfinite(table.numbers(index)).any())
+    ]
+    times.sort(key=lambda index: index in table.texts)
+    if not (depths and times):
+        if table.find(".*vel.*|vint|vrms") is not None and not times:
+            raise ParameterError(
+                f"{table.listed}, with velocities and no time: add a column of times, or head one "
+                "of average velocities Vavg."
+            )
+        raise ParameterError(
+            f"{table.listed}: say which are depth and time, by name or by number from 1, with "
+            "`time_depth_columns=(DEPTH, TIME)`."
+        )
+    if len(depths) > 1 or len(times) > 1:
+        names = table.names[depths[0].index], table.names[times[0]]
+        frame.findings.add(f"{table.source}: of its columns, {' and '.join(names)} are used.")
+    return depths[0], times[0]
+
+
+def _said_travel(table: SmallTable, index: int) -> timing.Travel | None:
+    said = (
+        timing.travel_in(text)
+        for text in (
+            f"{table.names[index]} {table.units[index]}",
+            table.descriptions[index],
+            " ".join(line for _, line in table.remarks),
+        )
+    )
+    return next(filter(None, said), None)
+
+
+def _said_unit(table: SmallTable, index: int) -> str | None:
+    if written := table.unit(index):
+        return known_unit(written) or written
+    found = (_SAID_UNIT.search(line[:300]) for _, line in table.remarks)
+    units = {known_unit(each[1]) for each in found if each} & {"s", "ms"}
+    return units.pop() if len(units) == 1 else None

@@ -1,0 +1,262 @@
+"""A well's frame: its identity, its length unit, and what its depths are measured from.
+
+Logs, checkshots, paths and tops all pass through one `Frame`. It keeps what each file says,
+checks the files against each other, and records whatever had to be assumed.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdask.core.units import LENGTHS, known_unit
+from seisdask.errors import FormatError, ParameterError
+from seisdask.io.findings import Findings
+from seisdask.io.table.small import SmallTable
+from seisdask.wells.files import identity
+from seisdask.wells.files.depths import WORDS, Depth, depth_columns, said_unit
+from seisdask.wells.files.statements import Statement, statement_of, wells_named
+from seisdask.wells.kernels.signals import Floats
+
+# How far two files may differ, in m. A kelly bushing stands a little above its drill floor.
+_AGREEMENT = {"kelly_bushing": 1.0, "ground_level": 1.0, "datum": 1.0, "x": 10.0, "y": 10.0}
+_HIGHEST_RIG = 20.0  # m above the ground
+# How badly depths in m contradict the rest of the well: 0 is not at all, and 1 is beyond belief.
+Misfit = Callable[[Floats], float]
+
+
+class Path(NamedTuple):
+    """In m from depth zero, at rising measured depths. Beyond its ends it runs straight on."""
+
+    md: Floats
+    tvd: Floats
+    east: Floats | None = None
+    north: Floats | None = None
+
+    def at(self, md: Floats, values: Floats) -> Floats:
+        slope = (values[-1] - values[-2]) / (self.md[-1] - self.md[-2])
+        return (
+            np.interp(md, self.md, values)
+            + slope * np.maximum(md - self.md[-1], 0)
+            + (np.minimum(md - self.md[0], 0) if values is self.tvd else 0)
+        )
+
+
+@dataclass
+class Frame:
+    names: list[str]  # by which the well may be known; the first is its title
+    is_named: bool  # and not only called after its file
+    facts: dict[str, float]  # kelly_bushing, ground_level, datum, x and y, in m
+    table_unit: str | None = None
+    unit: str = "m"  # of the logs' file
+    span: tuple[float, float] = (0, 0)  # of the logs, in m
+    uwi: str | None = None
+    path: Path | None = None
+    # The height that makes vertical depths meet depths below sea level, if no file gives one.
+    implied_zero: float | None = None
+    keeps_stated_units: bool = False  # `table_unit` is then for the tables that state none.
+    sources: dict[str, str] = field(default_factory=dict)  # of the facts that files gave
+    findings: Findings = field(default_factory=Findings)
+
+    @property
+    def zero(self) -> float | None:
+        """The height of depth zero above sea level."""
+        return self.facts.get("kelly_bushing", self.implied_zero)
+
+    def take(self, source: str, statement: Statement, unit: str) -> None:
+        """Adopt what a file says and no earlier one did, and compare the rest."""
+        for key, (value, stated, place) in statement.facts.items():
+            metres = value * LENGTHS[stated or ("m" if key in "xy" else unit)]
+            if key not in self.facts:
+                self.facts[key], self.sources[key] = metres, f"{place} of {source}"
+                if not stated and unit != "m":
+                    taken = "m" if key in "xy" else unit
+                    self.findings.add(
+                        f"{source} gives {key} in {place} no unit, so it is taken as {taken}."
+                    )
+            elif key in self.sources and abs(metres - self.facts[key]) > _AGREEMENT[key]:
+                self.findings.add(
+                    f"{source} has {key} {metres:.10g} m in {place}, but {self.sources[key]} has "
+                    f"{self.facts[key]:.10g} m, which is used: else pass `{key}={round(metres, 3)}`.",
+                    doubtful=True,
+                )
+        self._check_rig()
+
+    def _check_rig(self) -> None:
+        """Some headers give the rig's height above the ground, in place of its elevation."""
+        rig, ground = self.facts.get("kelly_bushing"), self.facts.get("ground_level")
+        if (
+            rig is None
+            or ground is None
+            or rig >= ground - 0.5
+            or "kelly_bushing" not in self.sources
+        ):
+            return
+        place, is_height = self.sources.pop("kelly_bushing"), 0 < rig < _HIGHEST_RIG
+        self.facts["kelly_bushing"] = rig + ground * is_height
+        self.findings.add(
+            f"{place} puts depth zero at {rig:.6g} m, below the ground at {ground:.6g} m"
+            + ", so it is taken as a height above the ground" * is_height
+            + ": if that is wrong, pass `kelly_bushing=METRES`.",
+            doubtful=True,
+        )
+
+    def own_rows(self, source: str, owners: Sequence[NDArray[Any]]) -> NDArray[np.bool_] | None:
+        """This well's rows, by any of the columns that name wells. None if they name only one."""
+        named = [identity.as_names(column) for column in owners]
+        wells = [
+            [name for name in dict.fromkeys(names) if identity.is_set(name)] for names in named
+        ]
+        for names, distinct in zip(named, wells, strict=True):
+            if len(distinct) > 1 and len(found := identity.matches(self.names, distinct)) == 1:
+                if found[0] not in self.names:
+                    self.findings.add(
+                        f"{source}: its well {found[0]} is taken to be {self.names[0]}."
+                    )
+                return np.array(_filled_down(names)) == found[0]
+        if several := next((distinct for distinct in wells if len(distinct) > 1), None):
+            raise self.not_among(source, several)
+        self.check_name(source, [name for distinct in wells for name in distinct])
+        return None
+
+    def not_among(self, source: str, wells: Sequence[str]) -> ParameterError:
+        more = f" and {len(wells) - 12:,} more" * (len(wells) > 12)
+        return ParameterError(
+            f"{source} holds the wells {', '.join(wells[:12])}{more}, and not {self.names[0]}: "
+            f"say which this is, as in `name={wells[0]!r}`."
+        )
+
+    def check_name(self, source: str, names: Sequence[str]) -> None:
+        if names and not self.is_named:
+            self.names, self.is_named = [*self.names, *names], True
+        elif names and not identity.matches(self.names, names):
+            self.findings.add(
+                f"{source} is of the well {names[0]}, and the logs are of {self.names[0]}: give "
+                f"this well's file or, if they are one well, pass `name={names[0]!r}`.",
+                doubtful=True,
+            )
+
+    def select(self, table: SmallTable) -> SmallTable:
+        """This well's part of a table, whose findings become the well's."""
+        self.findings.extend(table.findings)
+        columns = table.find_all(identity.WELL_COLUMN) or [
+            index
+            for index in table.texts
+            if identity.matches(self.names, list(set(table.columns[index].tolist())))
+        ]
+        owners = [table.columns[index] for index in columns]
+        headed = wells_named(table.remarks)
+        if not owners and not table.header and len({name for _, name in headed}) > 1:
+            starts, names = zip(*headed, strict=True)  # Each well has a block under its name.
+            owners = [np.array(["", *names])[np.searchsorted(starts, table.lines)]]
+        rows = self.own_rows(table.source, owners)
+        if rows is None:
+            self.check_name(table.source, statement_of(table.header, table.remarks, "m").names)
+            return table
+        return table.rows(rows)
+
+    def states_unit(self, table: SmallTable) -> str | None:
+        """Any depth's heading speaks for all of a table's, and else a title does."""
+        units = [known_unit(table.unit(depth.index)) for depth in depth_columns(table)]
+        units += [known_unit(table.header.get("STRT", ("", ""))[1]), said_unit(table.remarks)]
+        return next((unit for unit in units if unit in LENGTHS), None)
+
+    def length_unit(self, table: SmallTable, index: int, misfit: Misfit) -> str:
+        """Of a table's main column of depths. It also takes what the table says of the well."""
+        written = table.unit(index)
+        stated = known_unit(written) if written else self.states_unit(table)
+        if self.table_unit and not (self.keeps_stated_units and stated in LENGTHS):
+            unit = self.table_unit
+        elif written and stated not in LENGTHS:
+            raise FormatError(
+                f"{table.source} gives {table.names[index]} in the unknown unit {written!r}: "
+                "pass `table_unit='m'` or `table_unit='ft'`."
+            )
+        else:
+            unit = stated or self._likely_unit(table, table.numbers(index), misfit)
+        if len({name for _, name in wells_named(table.remarks)}) < 2:
+            self.take(table.source, statement_of(table.header, table.remarks, unit), unit)
+        return unit
+
+    def _likely_unit(self, table: SmallTable, values: Floats, misfit: Misfit) -> str:
+        metres, feet = (misfit(values * LENGTHS[unit]) for unit in ("m", "ft"))
+        if self.unit == "m":
+            unit = "ft" if feet < 0.3 and metres >= 1 else "m"
+            is_sure = unit == "m" and metres <= max(feet, 1)
+        else:
+            unit = "ft" if feet < metres else "m"
+            is_sure = min(metres, feet) < 1 <= max(metres, feet)
+        other = "m" if unit == "ft" else "ft"
+        self.findings.add(
+            f"{table.source} gives no unit for its depths, so they are taken as {unit}, beside logs "
+            f"in {self.unit} from {self.span[0]:.0f} to {self.span[1]:.0f} m: "
+            f"if they are in {other}, pass `table_unit={other!r}`.",
+            doubtful=not is_sure,
+        )
+        return unit
+
+    def metres(self, table: SmallTable, index: int, unit: str) -> Floats:
+        """A column in its own unit, or else in the table's."""
+        own = known_unit(table.unit(index))
+        keeps = own in LENGTHS and (self.keeps_stated_units or not self.table_unit)
+        return table.numbers(index) * LENGTHS[str(own) if keeps else unit]
+
+    def note_reference(self, table: SmallTable, depth: Depth, cure: str = "") -> None:
+        name = table.names[depth.index]
+        if depth.said_in:
+            self.findings.add(
+                f"{table.source}: by its {depth.said_in}, {name} holds {WORDS[str(depth.reference)]}."
+            )
+        elif depth.reference is None:
+            self.findings.add(
+                f"{table.source} does not say what {name} is measured from, so it is taken to hold "
+                f"{WORDS['md']}{cure}."
+            )
+
+    def vertical(self, md: Floats) -> Floats:
+        return md if self.path is None else self.path.at(md, self.path.tvd)
+
+    def height_of(self, reference: str, source: str) -> float:
+        """How far depth zero lies above the level that a vertical depth is measured from."""
+        if reference == "tvd":
+            return 0.0
+        level = {"tvdss": 0.0, "tvdsd": self.facts.get("datum", 0.0)}.get(
+            reference, self.facts.get("ground_level")
+        )
+        if self.zero is None or level is None:
+            option = "kelly_bushing" if self.zero is None else "ground_level"
+            raise ParameterError(
+                f"{source} gives {WORDS[reference]}, and no file gives the height of the "
+                f"{option.replace('_', ' ')}: pass `{option}=METRES`."
+            )
+        return self.zero - level
+
+    def along(self, md: Floats, reference: str | None, source: str) -> Floats:
+        """Measured depths as depths of another kind."""
+        if reference in (None, "md"):
+            return md
+        return self.vertical(md) - self.height_of(str(reference), source)
+
+    def measured(self, depths: Floats, reference: str | None, source: str) -> Floats:
+        """The reverse of `along`. A depth that the well reaches twice is taken where it first does."""
+        if reference in (None, "md"):
+            return depths
+        tvd = depths + self.height_of(str(reference), source)
+        if self.path is None:
+            self.findings.add(
+                f"{source} gives {WORDS[str(reference)]}, which become measured depths as if the "
+                "well were vertical: if it is not, pass `deviation=FILE`."
+            )
+            return tvd
+        md = np.r_[self.path.md[0] - 1e4, self.path.md, self.path.md[-1] + 1e4]
+        deepest, first = np.unique(np.maximum.accumulate(self.vertical(md)), return_index=True)
+        return np.interp(tvd, deepest, md[first], right=np.nan)
+
+
+def _filled_down(names: list[str]) -> list[str]:
+    """A spreadsheet may name a well on its first row only."""
+    for at in range(1, len(names)):
+        names[at] = names[at] if identity.is_set(names[at]) else names[at - 1]
+    return names

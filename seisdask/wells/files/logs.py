@@ -1,0 +1,252 @@
+"""A well's logs, from LAS, a table or a saved well, over rising measured depth."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from seisdask.core.execution import loaded
+from seisdask.core.units import LENGTHS, known_unit
+from seisdask.errors import FormatError, ParameterError
+from seisdask.io import formats, opening
+from seisdask.io.findings import Findings
+from seisdask.io.las import TIME_FROM
+from seisdask.io.las.reader import curves_of
+from seisdask.io.las.tables import LasFile, Table, read_las
+from seisdask.io.las.values import as_number
+from seisdask.io.location import Location
+from seisdask.io.table.small import Decimal, SmallTable
+from seisdask.wells.files.depths import WORDS, Depth, depth_columns, described, said_unit
+from seisdask.wells.files.frame import Frame
+from seisdask.wells.files.identity import WELL_COLUMN
+from seisdask.wells.files.statements import statement_of
+from seisdask.wells.files.tables import header_of
+from seisdask.wells.files.verticals import downwards, learn_path
+from seisdask.wells.kernels.signals import Floats
+
+_SAVED_AS = {
+    "name": "WELL",
+    "uwi": "UWI",
+    "kelly_bushing": "EKB",
+    "ground_level": "EGL",
+    "x": "X",
+    "y": "Y",
+}
+_DEEPEST = 50_000.0  # m
+
+
+@dataclass
+class LogFile:
+    table: SmallTable
+    attrs: dict[str, dict[str, Any]]  # of each curve, by the name of its variable
+    las: LasFile | None = None
+    runs: Sequence[Table] = ()
+
+
+def open_logs(source: Location, section: int | str | None, decimal: Decimal | None) -> LogFile:
+    if source.stat() is not None:
+        text, found = formats.expect_text(
+            source, "logs as LAS or a table", (formats.LAS, formats.TABLE)
+        )
+        if found == formats.LAS:
+            las = read_las(text)
+            runs = las.runs(section)
+            ds, lines, findings = curves_of(las, runs, section is not None)
+            logs = _as_table(str(source), ds, findings)
+            table = replace(
+                logs.table, lines=np.array(lines), remarks=las.remarks, header=header_of(runs[0])
+            )
+            return LogFile(table, logs.attrs, las, runs)
+    options = {"decimal": decimal if source.stat() else None, "section": section}
+    ds = opening.open_location(source, **{key: value for key, value in options.items() if value})
+    told = ds.attrs.get("table", {})
+    earlier = [
+        *ds.attrs.get("assumed", ()),
+        *(f"{source}: {note}" for note in told.get("notes", ())),
+    ]
+    logs = _as_table(str(source), ds, Findings([], earlier))
+    header = {key: (str(value), unit, "") for key, (value, unit) in ds.attrs.get("las", {}).items()}
+    header |= {
+        item: (str(ds.attrs[key]), "m", "") for key, item in _SAVED_AS.items() if key in ds.attrs
+    }
+    if ds.attrs.get("time_from") == "sonic":
+        header[TIME_FROM] = ("sonic", "", "")
+    remarks = [
+        (number, line.lstrip("#/ ")) for number, line in enumerate(told.get("titles", ()), 1)
+    ]
+    return replace(logs, table=replace(logs.table, header=header, remarks=remarks))
+
+
+def _as_table(source: str, ds: xr.Dataset, findings: Findings) -> LogFile:
+    dim = next((dim for dim in ("md", "sample", "sounding") if dim in ds.dims), None)
+    names = [str(name) for name, values in ds.variables.items() if values.dims == (dim,)]
+    if not names:
+        raise FormatError(f"{source} has no logs: give a LAS file, or a table with a column DEPTH.")
+    read = loaded(
+        xr.Dataset({f"_{name}": ds[name].variable.to_base_variable() for name in names}),
+        "Reading the well",
+    )
+    attrs = {name: dict(ds[name].attrs) for name in names}
+    table = SmallTable(
+        source,
+        [each.get("column", name) for name, each in attrs.items()],
+        [
+            str(each.get("units", "")).strip() * (each.get("units") != "1")
+            for each in attrs.values()
+        ],
+        [re.sub(r"^\d+\s+|\s*\{.*", "", each.get("long_name", "")) for each in attrs.values()],
+        [read[f"_{name}"].to_numpy() for name in names],
+        [each.get("not_numeric") for each in attrs.values()],
+        np.arange(ds.sizes[dim]) + 2,
+        findings=findings,
+    )
+    return LogFile(table, attrs)
+
+
+class Logs:
+    """Read in two steps, since logs against vertical depth need the well's path."""
+
+    def __init__(self, frame: Frame, file: LogFile, unit: str | None) -> None:
+        self.frame, self.attrs, table = frame, file.attrs, file.table
+        frame.findings.extend(table.findings)
+        self.index = _index_of(file)
+        frame.unit = unit or _unit_of(frame, table, self.index.index)
+        statement = statement_of(table.header, table.remarks, frame.unit)
+        frame.names = (
+            [*frame.names, *statement.names] if frame.is_named else statement.names or frame.names
+        )
+        frame.is_named, frame.uwi = frame.is_named or bool(statement.names), statement.uwi
+        frame.take(table.source, statement, frame.unit)
+        owners = [] if file.las else [table.columns[index] for index in table.find_all(WELL_COLUMN)]
+        rows = frame.own_rows(table.source, owners) if owners else None
+        self.table = table = table if rows is None else table.rows(rows)
+        self.depths = self._depths(table.numbers(self.index.index) * LENGTHS[frame.unit])
+        zero = (frame.zero or 0) * (self.index.reference in ("tvdss", "tvdsd"))
+        frame.span = (float(np.nanmin(self.depths) + zero), float(np.nanmax(self.depths) + zero))
+
+    def _depths(self, depths: Floats) -> Floats:
+        table = self.table
+        if np.isnan(depths).all() or np.nanmax(np.abs(depths)) > 100 * _DEEPEST:
+            raise FormatError(
+                f"{table.names[self.index.index]} in {table.source} holds no depths: export it again."
+            )
+        if self.index.reference == "tvdss" and np.nanmin(depths) < 0 < np.nanmax(depths):
+            return downwards(depths, table.lines.astype(float))
+        if np.count_nonzero(depths < 0) > np.count_nonzero(depths > 0):
+            self.frame.findings.add(
+                f"{table.source} has negative depths, which are taken to point down."
+            )
+            return -depths
+        return depths
+
+    def add_path(self) -> None:
+        """Curves of vertical depth tell the path, or check it."""
+        if self.index.reference in ("md", None):
+            given, self.frame.table_unit = self.frame.table_unit, None
+            learn_path(self.frame, self.table, self.depths, self.frame.unit)
+            self.frame.table_unit = given
+
+    def curves(self) -> xr.Dataset:
+        frame, table, reference = self.frame, self.table, self.index.reference
+        if reference not in ("md", None, "tvd") and frame.zero is None:
+            frame.facts["kelly_bushing"] = 0.0
+            frame.findings.add(
+                f"{table.source} has {WORDS[str(reference)]} and no height, so md counts from sea level."
+            )
+        md = frame.measured(self.depths, reference, table.source)
+        known = np.flatnonzero(np.isfinite(md))
+        if not known.size:
+            raise FormatError(f"{table.source} lies wholly below the well's path: check the two.")
+        if len(known) < len(md):
+            frame.findings.add(
+                f"{table.source}: {len(md) - len(known):,} rows have no measured depth, and are left out.",
+                doubtful=reference not in ("md", None),
+            )
+        md, first, level = np.unique(md[known], return_index=True, return_inverse=True)
+        variables, clashing = {}, []
+        for index, (name, attrs) in enumerate(self.attrs.items()):
+            if index != self.index.index:
+                values, clashes = _by_level(table.columns[index][known], first, level)
+                clashing += [name] * clashes
+                variables[name] = ("md", values, attrs | {"units": attrs.get("units") or "1"})
+        if clashing:
+            frame.findings.add(
+                f"{table.source} has depths that come more than once with other values of "
+                f"{', '.join(clashing[:4])}, and the first of each is used.",
+                doubtful=len(known) > 1.02 * len(md) + 1,
+            )
+        curves = xr.Dataset(
+            variables, {"md": ("md", md, {"units": "m", "long_name": "measured depth"})}
+        )
+        curves.encoding = {"source": table.source}
+        return curves
+
+
+def _by_level(
+    values: NDArray[Any], first: NDArray[np.intp], level: NDArray[np.intp]
+) -> tuple[NDArray[Any], bool]:
+    """The first value that is known at each depth, and whether a later one differs from it."""
+    found = values[first]
+    if len(first) == len(values) or values.dtype.kind != "f":
+        return found, False
+    known = np.flatnonzero(np.isfinite(values))
+    levels, earliest = np.unique(level[known], return_index=True)
+    found[levels] = values[known[earliest]]
+    return found, bool((found[level[known]] != values[known]).any())
+
+
+def _index_of(file: LogFile) -> Depth:
+    """In LAS it is the first curve, unless that is a time, a count or a vertical depth."""
+    table = replace(file.table, remarks=[]) if file.las else file.table
+    depths = depth_columns(table)
+    first = described(table, 0)
+    is_time = re.search("tim|date|^[to]wt", table.names[0], re.IGNORECASE)
+    unit = table.unit(0)
+    may_be_depth = known_unit(unit) in LENGTHS or (
+        not depths and not is_time and not known_unit(unit)
+    )
+    if file.las and 0 in table.numeric and may_be_depth and first.reference in ("md", None):
+        return first
+    if not depths:
+        raise FormatError(
+            f"{table.source} has no logs against depth, but {', '.join(table.names[:12])}: give a "
+            "LAS file or a table with a column DEPTH or MD."
+        )
+    # A curve that only covers a part cannot be the index.
+    if (
+        file.las
+        and 0 in [depth.index for depth in depths]
+        and np.isnan(table.numbers(depths[0].index)).any()
+    ):
+        return first
+    return depths[0]
+
+
+def _unit_of(frame: Frame, table: SmallTable, index: int) -> str:
+    name, written = table.names[index], table.unit(index)
+    in_header = table.header.get("STRT", ("", "", ""))[1] if index == 0 else ""
+    unit = known_unit(written or in_header) or (None if written else said_unit(table.remarks))
+    if written and unit not in LENGTHS:
+        raise ParameterError(
+            f"{name} in {table.source} has the unknown unit {written!r}: pass `depth_unit='m'` or "
+            "`depth_unit='ft'`."
+        )
+    if unit not in LENGTHS:
+        frame.findings.add(
+            f"{table.source} gives no unit for {name}, so it is taken as m: pass `depth_unit='m'` "
+            "or `depth_unit='ft'`.",
+            doubtful=True,
+        )
+        return "m"
+    if (other := known_unit(in_header)) in ("m", "ft") and other != unit:
+        start = as_number(table.header["STRT"][0])
+        frame.findings.add(
+            f"{table.source} gives {name} in {unit}, which is used, but STRT in {other}: "
+            f"else pass `depth_unit={other!r}`.",
+            doubtful=bool(np.isclose(start or 0, table.numbers(index)[[0, -1]], rtol=0.01).any()),
+        )
+    return str(unit)

@@ -1,0 +1,196 @@
+"""A well's tops, from a table with a row per top, a column per well or a row per well."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from seisdask.core.units import LENGTHS
+from seisdask.errors import FormatError
+from seisdask.io.findings import listed_lines
+from seisdask.io.table.cells import is_comment
+from seisdask.io.table.small import Decimal, SmallTable, plain, small_table
+from seisdask.wells.files import identity
+from seisdask.wells.files.depths import Depth, depth_columns, described
+from seisdask.wells.files.frame import Frame
+from seisdask.wells.files.verticals import learn_path
+from seisdask.wells.kernels.signals import Floats
+
+_NAMES = (
+    "(surface|formation|form|fm|marker|horizon|top|pick|zone|unit|strat.*|layer)(name|top)?s?|topn",
+    ".*(formation|surface|marker|horizon|lsu|strat|top)name|name|пласт|горизонт|层位?名?称?",
+)
+# In a table with a row per well, these are no tops.
+_OF_THE_WELL = re.compile(
+    "(surface|utm)?[xy](coord.*)?|east.*|north.*|lat.*|lon.*|r?kb.*|gl|rt|df|td|.*elev.*|total.*"
+    "|datum|id|no|index|year|column\\d+|t?[to]wt.*|.*time.*"
+)
+_WORDY = r"\S+(?: \S+)*"
+
+
+class Tops:
+    """Read in two steps, since they may tell of the path that their depths depend on."""
+
+    def __init__(self, frame: Frame, table: SmallTable) -> None:
+        self.frame, self.table = frame, _by_row(frame, frame.select(table))
+        table = self.table
+        self.depth = _depth_of(frame, table)
+        self.names = _names_of(table, self.depth)
+        self.unit = frame.length_unit(table, self.depth.index, self._misfit)
+        if self.depth.reference in ("md", None):
+            learn_path(frame, table, self._downwards(self._metres()), self.unit)
+
+    def _metres(self) -> Floats:
+        return self.frame.metres(self.table, self.depth.index, self.unit)
+
+    def _downwards(self, depths: Floats) -> Floats:
+        """Tops below sea level may have either sign. The logs tell, or else the usual way does."""
+        is_negative = np.count_nonzero(depths < 0) > np.count_nonzero(depths > 0)
+        if self.depth.reference not in ("tvdss", "tvdsd"):
+            return -depths if is_negative else depths
+        is_height = bool(re.match("z|elev|subsea|ss$", plain(self.table.names[self.depth.index])))
+        usual = -depths if is_negative or is_height else depths
+        zero = self.frame.zero or 0
+        return min((usual, -usual), key=lambda each: _outside(self.frame, each + zero))
+
+    def _misfit(self, metres: Floats) -> float:
+        from_sea = self.depth.reference in ("tvdss", "tvdsd")
+        return _outside(self.frame, self._downwards(metres) + (self.frame.zero or 0) * from_sea)
+
+    def measured(self) -> tuple[list[str], Floats]:
+        frame, table = self.frame, self.table
+        frame.note_reference(table, self.depth)
+        md = frame.measured(self._downwards(self._metres()), self.depth.reference, table.source)
+        if np.isnan(md).any():
+            lines = listed_lines(np.unique(table.lines[np.isnan(md)]).tolist())
+            frame.findings.add(f"{table.source}, {lines}: a top has no depth, and is left out.")
+        order = [at for at in np.argsort(md, kind="stable") if np.isfinite(md[at])]
+        names = [self.names[at] for at in order]
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+        if repeated:
+            frame.findings.add(
+                f"{table.source} has the top {repeated[0]} more than once, and each is kept: if it "
+                "holds several wells, head their column Well.",
+                doubtful=2 * len(repeated) > len(set(names)),
+            )
+        if order and _outside(frame, md) >= 2:
+            frame.findings.add(
+                f"{table.source} has all its tops below the logs, which end at {frame.span[1]:.0f} "
+                "m: check that they are this well's, and their unit.",
+                doubtful=True,
+            )
+        return names, md[order]
+
+
+def _outside(frame: Frame, md: Floats) -> float:
+    """Tops above the logs are common. Those below them, or above the ground, are less so."""
+    (top, base), md = frame.span, md[np.isfinite(md)]
+    weights = np.select([(md > 1.02 * base + 10) | (md < -10), md < top], [2, 0.6])
+    return float(weights.mean()) if len(md) else 0.0
+
+
+def has_tops(table: SmallTable) -> bool:
+    return bool(table.texts) and bool(depth_columns(table))
+
+
+def parse_tops(source: str, lines: Sequence[str], decimal: Decimal | None) -> SmallTable:
+    """Between blanks a name may be several words, so the lines are first cut in other ways."""
+    body = [line.strip() for line in lines if line.strip() and not is_comment(line)]
+    rows = [line for line in body if re.search(r"\d", line)]
+    marked = sum(bool(re.search(r"[\t;|\"]|,\D|\D,", line)) for line in rows)
+    if "BEGIN HEADER" in body or 2 * marked >= len(rows):
+        return small_table(source, lines, decimal)
+    for pattern in (_WORDY, r"\S+"):
+        widths = Counter(len(re.findall(pattern, line)) for line in rows)
+        width, count = widths.most_common(1)[0]
+        is_even = width > 1 and len(re.findall(pattern, rows[-1])) == width
+        if is_even and count >= len(rows) - 2 * (len(rows) > 6):
+            cut = [
+                line if is_comment(line) else "\t".join(re.findall(pattern, line)) for line in lines
+            ]
+            with suppress(FormatError):
+                table = small_table(source, cut, decimal)
+                if not table.findings.departures and (table.is_named or pattern == _WORDY):
+                    return table
+    return small_table(source, [_with_tabs(line) for line in lines], decimal)
+
+
+def _with_tabs(line: str) -> str:
+    if is_comment(line) or len(line) > 500:
+        return line
+    if found := re.fullmatch(r"\s*((?:-?\d[\d.,]*\s+)+)(\S.*?)\s*", line):
+        return "\t".join([*found[1].split(), found[2]])
+    if found := re.fullmatch(r"\s*(\S.*?)((?:\s+-?\d+[.,]\d*)+|\s+-?\d+)\s*", line):
+        return "\t".join([found[1], *found[2].split()])
+    return "\t".join(re.findall(r"[^\s(]+(?:\s*\([^)]*\))?", line))
+
+
+def _by_row(frame: Frame, table: SmallTable) -> SmallTable:
+    """A table with one row for the well and a column per top, as one with a row per top."""
+    wells = table.find_all(identity.WELL_COLUMN)
+    tops = [
+        i
+        for i in table.numeric
+        if i not in wells and not _OF_THE_WELL.fullmatch(plain(table.names[i]))
+    ]
+    is_wide = wells and len(table.lines) == 1 and table.find(*_NAMES) not in table.texts
+    if not (is_wide and tops) or (len(tops) == 1 and len(table.texts) > len(wells)):
+        return table
+    frame.findings.add(f"{table.source} is taken to have a row per well and a column per top.")
+    names = np.array([re.sub(r"\s*[(\[].*", "", table.names[i]) for i in tops], object)
+    depths = np.array([table.numbers(i)[0] for i in tops])
+    return SmallTable(
+        table.source,
+        ["Name", "Depth"],
+        ["", table.units[tops[0]]],
+        ["", ""],
+        [names, depths],
+        [None, None],
+        table.lines.repeat(len(tops)),
+        table.remarks,
+    )
+
+
+def _depth_of(frame: Frame, table: SmallTable) -> Depth:
+    headings = {re.sub(r"\s*[(\[].*", "", table.names[i]): i for i in table.numeric}
+    if table.is_named and len(own := identity.matches(frame.names, list(headings))) == 1:
+        return described(table, headings[own[0]])._replace(reference=None, said_in=None)
+    if found := depth_columns(table):
+        return found[0]
+    numeric = [i for i in table.numeric if i not in table.find_all(identity.WELL_COLUMN)]
+    if table.is_named:
+        numeric = [i for i in numeric if not _OF_THE_WELL.fullmatch(plain(table.names[i]))]
+        if len(numeric) > 1:
+            raise frame.not_among(
+                table.source, [name for name, i in headings.items() if i in numeric]
+            )
+    else:  # Coordinates and a count of the rows may come first.
+        numeric = [i for i in numeric if _may_be_depths(table.numbers(i))]
+    if not numeric:
+        raise FormatError(f"{table.listed}: give a name and a measured depth for each top.")
+    if len(numeric) > 1:
+        frame.findings.add(
+            f"{table.source} does not name its columns, so the depths are taken from column "
+            f"{numeric[0] + 1}: if that is wrong, put a line of names above them.",
+            doubtful=len({*table.numbers(numeric[1]).tolist()}) > 1,
+        )
+    return described(table, numeric[0])
+
+
+def _may_be_depths(values: Floats) -> bool:
+    counts = len(values) > 2 and (np.diff(values) == 1).all()
+    return bool(np.nanmax(np.abs(values), initial=0) < 15_000 / LENGTHS["ft"] and not counts)
+
+
+def _names_of(table: SmallTable, depth: Depth) -> list[str]:
+    others = (depth.index, *table.find_all(identity.WELL_COLUMN))
+    texts = [index for index in table.texts if index not in others]
+    headed = [index for index in table.find_all(*_NAMES) if index not in others]
+    # Tops differ from row to row, where a well or an author does not.
+    varied = sorted(texts, key=lambda index: -len(set(table.columns[index].tolist())))
+    if not (choices := [*(index for index in headed if index in texts), *varied, *headed]):
+        raise FormatError(f"{table.listed}: give a name and a measured depth for each top.")
+    cells = table.columns[choices[0]]
+    return identity.as_names(cells) if choices[0] in table.numeric else list(map(str, cells))

@@ -1,0 +1,117 @@
+"""Learns a well's height and path from any table that has vertical depths beside measured ones."""
+
+import numpy as np
+
+from seisdask.io.table.small import SmallTable
+from seisdask.wells.files.depths import depth_columns
+from seisdask.wells.files.frame import Frame, Path
+from seisdask.wells.kernels.signals import Floats
+
+_ROUNDING = 0.6  # m
+
+
+def downwards(depths: Floats, rising: Floats) -> Floats:
+    """Elevations as depths. Their signs cannot tell, since a well on land may end above the sea."""
+    known = np.isfinite(depths + rising)
+    if not known.any():
+        return depths
+    order = np.argsort(rising[known], kind="stable")
+    # The top of a well always goes down, whatever it does later.
+    trend = np.diff(depths[known][order][[0, known.sum() // 2]])[0] or depths[known][0]
+    return -depths if trend < 0 else depths
+
+
+def vertical_depths(frame: Frame, table: SmallTable, md: Floats, unit: str) -> Floats | None:
+    """Below depth zero at each row, if the table has them. The frame learns its height from them."""
+    columns: dict[str | None, Floats] = {}
+    for depth in depth_columns(table):
+        if depth.index in table.numeric and depth.reference in ("tvd", "tvdss", "tvdsd"):
+            values = frame.metres(table, depth.index, unit)
+            if np.isfinite(values + md).any() and np.nan_to_num(values).any():
+                columns.setdefault(depth.reference, downwards(values, md))
+    below_zero, below_sea = columns.get("tvd"), columns.get("tvdss")
+    if below_sea is None and below_zero is None and "tvdsd" in columns:
+        below_sea = columns["tvdsd"] - frame.facts.get("datum", 0)
+    if below_sea is None and below_zero is not None and _starts_at_sea(frame, md, below_zero):
+        frame.findings.add(
+            f"{table.source}: its TVD falls short of its measured depth by the height of the kelly "
+            "bushing, so it is taken to be below sea level."
+        )
+        below_zero, below_sea = None, below_zero
+    if below_sea is None:
+        return below_zero
+    _learn_height(frame, table.source, md, below_zero, below_sea)
+    return below_sea + (frame.zero or 0)
+
+
+def _top(md: Floats, depths: Floats) -> list[int]:
+    """The two shallowest rows that have both."""
+    known = np.flatnonzero(np.isfinite(md + depths))
+    return known[np.unique(md[known], return_index=True)[1]][:2].tolist()
+
+
+def _starts_at_sea(frame: Frame, md: Floats, depths: Floats) -> bool:
+    first, zero = _top(md, depths)[0], frame.zero or 0
+    return zero > 3 and abs(md[first] - depths[first] - zero) < _ROUNDING / 2
+
+
+def _learn_height(
+    frame: Frame, source: str, md: Floats, below_zero: Floats | None, below_sea: Floats
+) -> None:
+    top = _top(md, below_sea)
+    height = float(md[top[0]] - below_sea[top[0]])
+    is_exact = md[top[0]] < 100
+    if below_zero is not None and np.isfinite(below_zero - below_sea).any():
+        difference = float(np.nanmedian(below_zero - below_sea))
+        height, is_exact = (difference, True) if abs(difference) > 0.01 else (height, is_exact)
+    drift = np.ptp(md[top] - below_sea[top]) / max(np.ptp(md[top]), 1e-9)
+    if frame.zero is None and (is_exact or (len(top) > 1 and drift < 0.005)):
+        frame.facts["kelly_bushing"], frame.sources["kelly_bushing"] = round(height, 3), source
+        frame.findings.add(
+            f"No header gives the height of depth zero, and the depths in {source} put it "
+            f"{height:.2f} m above sea level{'' if is_exact else ', if the well is vertical above them'}."
+        )
+    elif frame.zero is None:
+        frame.implied_zero = height
+    # Deviation can only add to the difference.
+    elif "kelly_bushing" in frame.sources and (
+        frame.zero - height > 1 or (is_exact and height - frame.zero > 1)
+    ):
+        frame.findings.add(
+            f"The depths in {source} put depth zero {height:.2f} m above sea level, but "
+            f"{frame.sources['kelly_bushing']} has {frame.zero:.2f} m, which is used: "
+            f"else pass `kelly_bushing={height:.2f}`.",
+            doubtful=True,
+        )
+
+
+def learn_path(frame: Frame, table: SmallTable, md: Floats, unit: str) -> None:
+    """A table's vertical depths become the well's path, or are checked against the one it has."""
+    tvd = vertical_depths(frame, table, md, unit)
+    if tvd is None:
+        return
+    known = np.flatnonzero(np.isfinite(md + tvd))
+    md, first = np.unique(md[known], return_index=True)
+    tvd, lines = tvd[known][first], table.lines[known][first]
+    if frame.path is not None:
+        errors = np.abs(frame.vertical(md) - tvd)
+        if (wrong := errors > 2 + 0.002 * md).any():
+            frame.findings.add(
+                f"{table.source}, line {lines[wrong.argmax()]}: its vertical depths differ from "
+                f"those of the well's path, which is used, by up to {errors.max():.1f} m: check "
+                "that the files are of one well and one datum.",
+                doubtful=True,
+            )
+    elif (steep := np.abs(np.diff(tvd)) > 1.01 * np.diff(md) + 2 * _ROUNDING).any():
+        frame.findings.add(
+            f"{table.source}, line {lines[steep.argmax() + 1]}: vertical depth changes by more than "
+            "measured depth, so the vertical depths are not used: correct them.",
+            doubtful=True,
+        )
+    elif len(md) > 1 and np.abs(md - tvd).max() > _ROUNDING:
+        if md[0] > 0:
+            md, tvd = np.r_[0, md], np.r_[0, tvd]
+        frame.path = Path(md, tvd)
+        frame.findings.add(
+            f"The well's vertical depths are those of {table.source}, which has no bearings."
+        )

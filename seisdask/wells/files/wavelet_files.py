@@ -1,0 +1,88 @@
+"""A wavelet's samples and their times, from a table or from Petrel's format."""
+
+import re
+
+import numpy as np
+
+from seisdask.core.units import known_unit
+from seisdask.errors import FormatError
+from seisdask.io import formats
+from seisdask.io.findings import Findings
+from seisdask.io.location import Location
+from seisdask.io.table.small import Decimal, SmallTable, small_table, text_lines
+from seisdask.wells.kernels.signals import Floats
+
+_NUMBER = r"[\s:=,;]+([+-]?\d*[.,]?\d+(?:e[+-]?\d+)?)[\s,;(]*(ms|s)?\b"
+_FIRST = re.compile(rf"(?:WAVELET-TFS|time of first sample|start time|first time){_NUMBER}", re.I)
+_INTERVAL = re.compile(rf"(?:sampl\w*[- _](?:rate|interval)|\bdt){_NUMBER}", re.IGNORECASE)
+_PETREL = re.compile(r'\s*"?(WAVELET-|SAMPLE-RATE|EO[HD]\b)')
+_FINEST_MS = 0.05
+
+
+def read_samples(
+    location: Location,
+    interval: float | None,
+    centre: float | None,
+    decimal: Decimal | None,
+    findings: Findings,
+) -> tuple[Floats, Floats]:
+    """Lags in ms, and amplitudes."""
+    text, _ = formats.expect_text(location, "a wavelet as a table", (formats.TABLE,))
+    lines = text_lines(text, findings)
+    end = next((at for at, line in enumerate(lines) if re.match(r'\s*"?EOH\b', line)), 0)
+    lines = [
+        f"# : {line}" if at < end or _PETREL.match(line) else line for at, line in enumerate(lines)
+    ]
+    table = small_table(str(location), lines, decimal)
+    findings.extend(table.findings)
+    time, amplitude = _columns(table, bool(interval or _said(table, _INTERVAL)))
+    values = table.numbers(amplitude)
+    if interval or time is None:
+        times = (interval or _said(table, _INTERVAL) or 0) * np.arange(len(values))
+    else:
+        times = table.numbers(time)
+    steps = np.diff(times)
+    wrong = (
+        np.isnan(values)
+        | np.r_[False, ~(np.abs(steps - steps[:1]) <= 0.01 * steps[:1]) | (steps <= 0)]
+    )
+    if len(times) < 3 or wrong.any():
+        raise FormatError(
+            f"{location}, line {table.lines[wrong.argmax()]}: it is no wavelet: give three or more "
+            "amplitudes at evenly rising times."
+        )
+    unit = "ms" if interval else known_unit(table.unit(time)) if time is not None else None
+    if unit not in ("s", "ms"):
+        unit = "s" if steps[0] < _FINEST_MS else "ms"
+        findings.add(f"{location} gives no unit, so its times are taken as {unit}.")
+    scale = 1000 if unit == "s" else 1
+    times = np.linspace(times[0], times[-1], len(times)) * scale
+    if centre is not None or times[0] < 0:
+        return times - (centre or 0), values
+    if (first := _said(table, _FIRST)) is not None:
+        return times - times[0] + first * (scale if abs(first) < 1 else 1), values
+    findings.add(
+        f"{location} has no negative times, so its middle is taken as lag zero: "
+        "if not, pass `centre_ms=0`.",
+        doubtful=True,
+    )
+    return times - times[len(times) // 2], values
+
+
+def _said(table: SmallTable, pattern: re.Pattern[str]) -> float | None:
+    found = next(filter(None, (pattern.search(line[:300]) for _, line in table.remarks)), None)
+    if found is None or not abs(value := float(found[1].replace(",", "."))) < 1e6:
+        return None
+    return value * (1000 if (found[2] or "").lower() == "s" else 1)
+
+
+def _columns(table: SmallTable, has_interval: bool) -> tuple[int | None, int]:
+    time, amplitude = table.find("time.*|lag|twt|t|ms"), table.find("amp.*|wavelet.*|value")
+    if time is not None and amplitude is not None:
+        return time, amplitude
+    if len(table.names) == 2:
+        return (1, 0) if time == 1 or amplitude == 0 else (0, 1)
+    if len(table.names) == 1 and has_interval:
+        return None, 0
+    cure = "pass `interval_ms=NUMBER`" if len(table.names) == 1 else "head two Time and Amplitude"
+    raise FormatError(f"{table.listed}, which do not give times and amplitudes: {cure}.")
