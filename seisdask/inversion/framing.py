@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from seisdask.core.blocks import Fields, Output, beside, map_traces, whole_traces
 from seisdask.core.results import with_headers
+from seisdask.core.samples import bridged, warn_unless_seismic
 from seisdask.inversion.inputs import aligned_background, wavelet_rows
 from seisdask.inversion.kernels import operators
 from seisdask.inversion.kernels.operators import Source
@@ -161,6 +162,8 @@ def _invert_block(
     samples: Floats, fields: Fields, *, solve: Solver, frame: _Frame, coupled: bool
 ) -> Fields:
     span, source = slice(*frame.span), frame.source(fields)
+    given, samples = samples, bridged(samples)
+    warn_unless_seismic(samples)
     background, logarithmic = fields.get("background"), is_logarithmic(frame.log)
     model = np.zeros_like(samples) if background is None else background.astype(samples.dtype)
     status, spikes = np.zeros(len(samples), np.uint8), None
@@ -206,12 +209,13 @@ def _invert_block(
         f"relative_{frame.log}": model,
         "status": status,
         "reflectivity": spikes,
-        "samples": samples,
+        "samples": given,
     }
 
 
 def _fit_block(samples: Floats, fields: Fields, *, frame: _Frame, absolute: bool) -> Fields:
     span, source = slice(*frame.span), frame.source(fields)
+    samples = bridged(samples)
     synthetic, residual = np.zeros_like(samples), np.zeros_like(samples)
     for start in range(0, len(samples), _BATCH):
         rows = slice(start, start + _BATCH)

@@ -37,7 +37,7 @@ _UNREAD_TEXTS = {
     "a pointer to Git LFS": (r"\Aversion https://git-lfs", "fetch the data with git lfs pull"),
 }
 _UNREAD_BYTES = {
-    "SEG-2": (rb"(\x55\x3a\x01\0|\x3a\x55\0\x01)", _AS_SEGY),
+    "SEG-2": (rb"\x55\x3a[\0\x01]\0|\x3a\x55\0[\0\x01]", _AS_SEGY),
     # A file number and a format code in binary-coded decimals, which may follow a tape label.
     "SEG-D": (
         rb".{4}SD\d\.\dRECORD|..(\x80[\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80]|\0[\x15\x42\x48\x58])"

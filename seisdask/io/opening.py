@@ -100,8 +100,8 @@ def open(
     coordinate_unit
         Unit of the coordinates in the file.
     domain
-        What the samples are spaced in. It is time, unless the traces are marked as depth or seisdask
-        wrote the file in depth.
+        What the samples are spaced in. It is time, unless the traces are marked as depth or
+        seisdask wrote the file in depth.
     interval_ms
         Sample interval of time data.
     delay_ms

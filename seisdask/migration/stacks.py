@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.blocks import Fields, Output
+from seisdask.core.samples import bridged
 from seisdask.core.schema import origin, status_attrs, time_step
 from seisdask.errors import ParameterError
 from seisdask.migration.kernels.operators import Array
@@ -13,13 +14,14 @@ STATUS = Output(
     attrs=status_attrs(
         ("good", "dead", "not_finite"),
         warn_of=("not_finite",),
-        advice="traces that hold NaN or infinity were taken as zeros.",
+        advice="traces that hold a run of NaN or infinity were taken as zeros.",
     ),
 )
 
 
 def cleaned(samples: Array, fields: Fields) -> Fields:
-    """Zeros in place of the traces that are dead or not finite."""
+    """Zeros in place of the traces that are dead, or have a gap too long to bridge."""
+    samples = bridged(samples)
     finite = np.isfinite(samples).all(axis=1)
     status = np.where(fields["live"], np.where(finite, ~samples.any(axis=1), 2), 1)
     return {"amplitude": np.where(status[:, None] == 0, samples, 0), "status": status}

@@ -86,7 +86,17 @@ def _picks(figure: Figure, ds: xr.Dataset) -> None:
         picture.colour_bar(figure, drawn, axes, "Time (ms)")
 
 
+def _grid(figure: Figure, ds: xr.Dataset) -> None:
+    part = ds.isel({dim: picture.thinned(size, 700) for dim, size in ds.sizes.items()})
+    axes = figure.subplots()
+    drawn = axes.pcolormesh(part["x"], part["y"], part["z"], rasterized=True)
+    axes.set(xlabel="X", ylabel="Y", aspect="equal")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    picture.colour_bar(figure, drawn, axes, "Z")
+
+
 PICTURES = [
+    Picture("map", lambda ds: "grid" in ds.attrs and "z" in ds, _grid, rank=-1),
     Picture(
         "surfaces", lambda ds: "horizons" in ds.attrs or "map" in ds.attrs, draw_surfaces, rank=-1
     ),

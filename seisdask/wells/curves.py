@@ -49,7 +49,7 @@ ROLES = {
         "sonic",
         "VP DTCO DTC DT DTP DT4P DTCOMP AC DTLN DT24 SONIC PVEL VELP ДТ АК",
         _SONIC_UNITS,
-        r"sonic|compress|delta.?t|slowness|transit|p.?wave|acoustic|^(dt[cp]?|dtco|vp|ac)(_|\b)",
+        r"sonic|compress|delta.?t|slowness|transit|p.?wave|acoustic|^(\w?dt[cp]?|dtco|vp|ac)(_|\d|\b)",
         r"shear|stonel|s.?wave|mud|fluid|matrix|^dt_?s",
         (1400, 7500),
     ),
@@ -65,7 +65,7 @@ ROLES = {
         "density",
         "DENSITY RHOB RHOZ RHO DEN DENS ZDEN RHO8 DENB ГГКП",
         ("g/cm3", "kg/m3"),
-        r"dens|^(rhob|rhoz|zden|den)(_|\b)|плотн",
+        r"dens|rho[bz]|^(z?den|rho)(_|\d|\b)|плотн",
         r"corr(?!ected)|delta|drho|grain|matrix|fluid|mud",
         (1.2, 3.5),
     ),
@@ -126,6 +126,12 @@ def find_curve(
         fits = re.search(role.described, text) and not re.search(role.excluded, text)
         if fits and known_unit(unit_of(curves, name)) in role.units:
             found.append(name)
+    others = [name for name in names if known_unit(unit_of(curves, name)) in role.units]
+    if not found and others and role.option != "shear":
+        findings.add(
+            f"No curve of {origin(curves)} is named like a {role.option}: if {others[0]} is one, "
+            f"pass `{role.option}={others[0]!r}`."
+        )
     usual = [mnemonic(curves, name) for name in found]
     filled = {name: int(curves[name].count()) for name in found}
     # Of two runs under one mnemonic, the longer.
@@ -169,6 +175,12 @@ def in_si(
         slow = mnemonic(curves, name).startswith(("DT", "AC"))
         likely = [each for each in likely if each.startswith("us") == slow] or likely
         likely = [usual] if usual in likely else likely
+    if unit not in role.units and len(likely) > 1:  # The extremes may rule a unit out.
+        ends = {each: _CONVERSIONS[each](np.nanpercentile(raw, [5, 95])) for each in likely}
+        low, high = 0.85 * role.plausible[0], 1.05 * role.plausible[1]
+        likely = [
+            each for each in likely if low < ends[each].min() and ends[each].max() < high
+        ] or likely
     option = "density_unit" if role.option == "density" else "sonic_unit"
     if unit not in role.units:
         problem = f"the unknown unit {stated!r}" if stated else "no unit"

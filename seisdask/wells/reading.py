@@ -19,24 +19,30 @@ from seisdask.errors import DatasetError, SeisdaskError
 from seisdask.io.findings import Findings
 from seisdask.io.las import TIME_FROM
 from seisdask.io.location import locate
-from seisdask.io.table.small import Decimal, SmallTable, small_table
+from seisdask.io.table.small import Decimal, SmallTable
 from seisdask.wells import curves as logs
 from seisdask.wells import time_depth as timing
 from seisdask.wells.curves import ROLES, DensityUnit, LengthUnit, SonicUnit
-from seisdask.wells.files.checkshots import Checkshots, has_times
+from seisdask.wells.files.checkshots import Checkshots, has_times, parse_checkshots
 from seisdask.wells.files.depths import Reference
 from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.logs import LogFile, Logs, open_logs
 from seisdask.wells.files.paths import is_survey, parse_survey, read_path
-from seisdask.wells.files.tables import from_las, read_table, sections_about
+from seisdask.wells.files.tables import from_las, is_about, read_table
 from seisdask.wells.files.tops import Tops, has_tops, parse_tops
 from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.properties import UNITS, with_impedances
 
+# What each file holds, what LAS 3.0 calls it, how to know it, and how to cut it into a table.
 _TABLES = {
-    "deviation": ("a deviation survey", is_survey, parse_survey),
-    "time_depth": ("a table of depth and time", has_times, small_table),
-    "tops": ("a table of tops", has_tops, parse_tops),
+    "deviation": (
+        "a deviation survey",
+        "inclin|deviat|direction|survey|traj",
+        is_survey,
+        parse_survey,
+    ),
+    "time_depth": ("a table of depth and time", "check|shot|time", has_times, parse_checkshots),
+    "tops": ("a table of tops", "top|marker", has_tops, parse_tops),
 }
 
 
@@ -162,9 +168,9 @@ def read(
 
     logged = Logs(frame, file, depth_unit)
     if "deviation" not in tables:
-        _own_section(frame, file, "inclin|deviat|direction|survey|traject", is_survey, read_path)
+        _own_section(frame, file, "deviation", read_path)
     if "tops" not in tables:
-        marked = _own_section(frame, file, "top|marker", has_tops, Tops)
+        marked = _own_section(frame, file, "tops", Tops)
     frame.table_unit = table_unit
     frame.keeps_stated_units = not all(map(frame.states_unit, tables.values()))
     if "deviation" in tables:
@@ -230,14 +236,17 @@ def read(
 def _own_section(
     frame: Frame,
     file: LogFile,
-    subjects: str,
-    suits: Callable[[SmallTable], bool],
+    key: str,
     use: Callable[[Frame, SmallTable], Tops | None],
 ) -> Tops | None:
     """Nobody asked for it, so a fault in it must not cost the logs."""
-    for table in sections_about(file.las, file.runs[0].well, subjects) if file.las else ():
+    _, subjects, suits, _ = _TABLES[key]
+    if file.las is None:
+        return None
+    others = [t for t in file.las.tables if t.well == file.runs[0].well and t not in file.runs]
+    for table in (table for table in others if is_about(table, subjects)):
         try:
-            if file.las and table not in file.runs and suits(own := from_las(file.las, table)):
+            if suits(own := from_las(file.las, table)):
                 frame.findings.add(f"{own.source}: its section {table.label} is used too.")
                 return use(frame, own)
         except SeisdaskError as error:

@@ -10,6 +10,7 @@ from seisdask.core.arguments import NonNegative, Positive
 from seisdask.core.locating import grid_transform, labels_of
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
+from seisdask.core.samples import warn_unless_seismic
 from seisdask.core.schema import lateral_dims, origin
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.wells import angle_ties, positions
@@ -128,6 +129,7 @@ def tie(
         if wavelet is not None:
             shapes, centres = wavelets_at(wavelet, angles[near], times)
             wavelet = as_wavelet(shapes.mean(axis=0), interval, times[0] + centres * interval)
+    warn_unless_seismic(seismic)
     if not seismic[window].any():
         raise DatasetError(
             f"{origin(ds)} is dead or silent at the well in this window: "

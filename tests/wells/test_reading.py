@@ -165,7 +165,7 @@ def test_checkshots_that_run_backwards_name_the_line(las, write):
         ("sample_wrapped", 5, 36, 909.5),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*unlikely median", "ignore:.*STRT and STOP give")
+@pytest.mark.filterwarnings("ignore:.*unlikely median", "ignore:.*STRT (and STOP give|in m)")
 def test_quirky_las_files(field_data, name, rows, curves, first_depth):
     path = field_data(f"wells/las_quirks/{name}.las")
     raw = sd.open(path)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.blocks import Fields, Output, beside, map_traces, whole_traces
+from seisdask.core.samples import bridged, warn_unless_seismic
 from seisdask.core.schema import status_attrs
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
 from seisdask.inversion.kernels import layer_terms
@@ -111,6 +112,8 @@ def solve_block(samples: Floats, fields: Fields, *, job: Job) -> Fields:
     times = signal.interval * np.arange(samples.shape[1])
     framed = (times >= prior[:, :1]) & (times <= prior[:, -1:])
     sound &= framed.sum(axis=1) > 1
+    samples = bridged(samples)
+    warn_unless_seismic(samples)
     finite = np.isfinite(samples)
     live = fields["live"].astype(bool) & (finite | ~framed).all(axis=1)
     samples = samples if finite.all() else np.where(finite, samples, 0)

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from seisdask.core.blocks import Fields, Output, beside
 from seisdask.core.results import with_headers
+from seisdask.core.samples import warn_unless_seismic
 from seisdask.core.schema import origin, time_step
 from seisdask.core.units import PLAIN
 from seisdask.errors import DatasetError, ParameterError
@@ -283,6 +284,7 @@ class Batch:
         cls, samples: Floats, fields: Fields, rows: slice, frame: Frame, model: AngleModel
     ) -> "Batch":
         data, used = gathers_in(samples, fields, rows, frame.span)
+        warn_unless_seismic(data)
         data = data * (1 / np.array(model.setting.noise, model.dtype))[:, None]
         trend = np.empty((len(data), model.properties, model.samples), model.dtype)
         with np.errstate(all="ignore"):

@@ -25,8 +25,14 @@ from seisdask.io.table.small import Decimal, SmallTable
 Picks = dict[str, NDArray[Any]]
 
 _FORMATS = (formats.TABLE, formats.IESX, *formats.GRIDS)
-_CHARISMA = re.compile(r"\s*(IN-?LINE\s*:?)\s*\S+\s+((?:X|CROSS)-?LINE\s*:?)", re.IGNORECASE)
-_ZMAP_POINTS = re.compile(r"^@.*,\s*(?:POINT|DATA|XYZ)\b[^@]*^@.*$", re.IGNORECASE | re.MULTILINE)
+_CHARISMA = re.compile(
+    r"\s*(IN-?LINE\s*:?)\s*(?:-|-?\d[\d.]*)(?:\s+\d+)?\s+((?:X|CROSS)-?LINE\s*:?)\s*[-\d]",
+    re.IGNORECASE,
+)
+_CLOSED_HEADER = re.compile(
+    r"\A(?s:.*?)(#End_of_Horizon_ASCII_Header|^@.*,\s*(POINT|DATA|XYZ)\b[^@]*^@)",
+    re.IGNORECASE | re.MULTILINE,
+)
 _GRID_ROWS = 2**18  # nodes at a time
 
 
@@ -53,10 +59,11 @@ def read_picks(
     if name == formats.IESX:
         profiles = [item for item in enumerate(text.head(20), 1) if item[1].startswith("PROFILE")]
         return PickFile(statement_of(profiles, location.name), iesx_parts(text, location.stem))
-    tables = map(_without_end_marks, table_parts(text, decimal, _edit_for(text)))
+    edit, header = _edit_for(text)
+    tables = map(_without_end_marks, table_parts(text, decimal, edit))
     first = next(tables)
     roles = roles_of(first, columns)
-    statement = _with_headings(statement_of(first.remarks, location.name), first, roles)
+    statement = _with_headings(statement_of(header + first.remarks, location.name), first, roles)
 
     def parts() -> Iterator[Picks]:
         for table in itertools.chain([first], tables):
@@ -79,25 +86,24 @@ def _grid_parts(grid: Grid, name: str) -> Iterator[Picks]:
         yield {"horizon": _named(name, len(x)), "x": x, "y": y, "time": values[rows, columns]}
 
 
-def _edit_for(text: TextFile) -> Callable[[str], str]:
-    """What turns the lines of Charisma, OpenWorks or ZMAP+ into those of a plain table."""
+def _edit_for(text: TextFile) -> tuple[Callable[[str], str], list[tuple[int, str]]]:
+    """What makes a plain table of Charisma, OpenWorks or ZMAP+ points, and the header it drops."""
     head = text.head(HEAD_LINES)
     words = {word for line in head if (found := _CHARISMA.match(line)) for word in found.groups()}
-    is_charisma = 2 * sum(bool(_CHARISMA.match(line)) for line in head[-20:]) > len(head[-20:]) - 12
+    closed = _CLOSED_HEADER.search("\n".join(line[:400] for line in head))
+    header = list(enumerate(head[: closed[0].count("\n") + 1], 1)) if closed else []
     is_first = True
 
     def edit(content: str) -> str:
         nonlocal is_first
-        for word in sorted(words, key=len, reverse=True) if is_charisma else ():
+        for word in sorted(words, key=len, reverse=True):
             content = content.replace(word, " ")
-        if is_first:
-            content = _ZMAP_POINTS.sub(lambda found: re.sub("(?m)^", "# :", found[0]), content)
-            header, mark, rest = content.partition("#End_of_Horizon_ASCII_Header")
-            content = re.sub("(?m)^", "#", header) + mark + rest if mark else content
+        if is_first and header:
+            content = "\n" * len(header) + "".join(content.split("\n", len(header))[len(header) :])
         is_first = False
         return content
 
-    return edit
+    return edit, header
 
 
 def _without_end_marks(table: SmallTable) -> SmallTable:

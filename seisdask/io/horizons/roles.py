@@ -49,7 +49,9 @@ def roles_of(table: SmallTable, columns: Sequence[str] | None) -> Roles:
     if columns:
         roles = _as_told(table, columns)
     else:
-        roles = _by_header(table) if table.is_named else _by_values(table)
+        roles = _by_header(table)
+        if not roles.places and (not table.is_named or table.find(*_TIMES) is None):
+            roles = _by_values(table.unnamed())
     found = roles.places.keys()
     placed = {"inline", "crossline"} <= found or {"x", "y"} <= found or found & {"cdp", "trace"}
     if not (placed and roles.times):

@@ -32,11 +32,14 @@ def cut_rows(
     source: str, data: Section, curves: list[Item], is_wrapped: bool, findings: Findings
 ) -> Cells:
     lines, heading = _below_heading(data)
-    curves = curves or [Item(name.upper(), "", "", "", data.line) for name in heading]
     if not curves:
-        raise FormatError(
-            f"{source}, line {data.line}: no section before it names the curves: add ~Curve."
+        fault = f"{source}, line {data.line}: no section before it defines the curves"
+        if not heading:
+            raise FormatError(f"{fault}: add ~Curve.")
+        findings.add(
+            f"{fault}, so they have the names over the columns, and no units.", doubtful=True
         )
+        curves = [Item(name.upper(), "", "", "", data.line) for name in heading]
     separator = _separator([line for _, line in lines[:_SAMPLE_LINES]], len(curves))
     curves = _as_headed(source, data, curves, heading, lines[:_SAMPLE_LINES], separator, findings)
     with suppress(ValueError):  # Most files are regular, and NumPy reads those five times as fast.
@@ -71,9 +74,7 @@ def _below_heading(data: Section) -> tuple[list[Numbered], list[str]]:
     start = 0
     for _, line in data.lines[:3] if data.subject == "log" else ():
         words = re.findall(r"[^\s,;]+", line)
-        if any(word[:1].isdigit() or is_number(word) for word in words[:1]) or any(
-            map(is_number, words)
-        ):
+        if line.lstrip()[:1].isdigit() or any(map(is_number, words)):
             break
         heading, start = heading if start else words, start + 1
     return data.lines[start:], heading
@@ -105,27 +106,25 @@ def _as_headed(
     separator: str,
     findings: Findings,
 ) -> list[Item]:
-    """Where the rows and ~Curve disagree, the names over the rows may tell which curves they hold."""
-    names, known = [name.upper() for name in heading], {c.mnemonic: c for c in curves}
+    """Where the rows and ~Curve disagree, the names over the columns may tell what they hold."""
+    known = {curve.mnemonic: curve for curve in curves}
+    alike = {"DEPTH": "DEPT", "DEPT": "DEPTH"}
+    names = [n if n in known else alike.get(n, n) for n in map(str.upper, heading)]
     listed = [curve.mnemonic for curve in curves]
     widths = {len(split(line.strip(" ,;\t"), separator)) for _, line in sample}
     if names == listed or widths != {len(names)} or len(set(names)) < len(names):
         return curves
     place = f"{source}, line {data.line}"
     if sorted(names) == sorted(listed):
-        findings.add(
-            f"{place}: it names the columns in another order than the curves are defined in, and "
-            "the definitions are followed: correct one of the two.",
-            doubtful=True,
-        )
-    elif len(names) != len(curves) and (set(names) < set(known) or set(names) > set(known)):
-        findings.add(
-            f"{place}: there are {counted(len(names), 'column')} for {len(curves)} curves, so the "
-            "names over the columns say which they hold.",
-            doubtful=True,
-        )
-        return [known.get(name, Item(name, "", "", "", data.line)) for name in names]
-    return curves
+        fault = "the curves are defined in another order"
+    elif set(names) < set(known) or set(names) > set(known):
+        fault = f"there are {counted(len(names), 'column')} for {len(curves)} curves"
+    else:
+        return curves
+    findings.add(
+        f"{place}: {fault}, so the names over the columns say which they hold.", doubtful=True
+    )
+    return [known.get(name, Item(name, "", "", "", data.line)) for name in names]
 
 
 Row = tuple[int, str, list[str]]

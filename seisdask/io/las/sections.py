@@ -12,7 +12,7 @@ Kind = Literal["version", "well", "parameters", "curves", "data", "other"]
 Numbered = tuple[int, str]
 
 _BY_LETTER: dict[str, Kind] = {"V": "version", "W": "well", "P": "parameters", "C": "curves"}
-_BY_WORD: dict[str, Kind] = {"definition": "curves", "parameter": "parameters", "data": "data"}
+_BY_WORD: dict[str, Kind] = {"definition": "curves", "parameter": "parameters"}
 # These hold a value before the colon in every version.
 _INDEX_ITEMS = ("STRT", "STOP", "STEP", "NULL")
 _LABELS = {
@@ -51,7 +51,7 @@ class Section:
     @property
     def subject(self) -> str:
         """As in 'tops' for ~Tops_Data[2]. It is 'log' for the sections of LAS 2.0."""
-        word = re.match(r"(.+?)_(definition|parameter|data)", self.name, re.IGNORECASE)
+        word = re.match(r"(.+?)_(definition|parameter|data|ascii)", self.name, re.IGNORECASE)
         subject = word[1] if word else self.name if "|" in self.title else "log"
         return re.sub(r"\[.*", "", re.sub(r"^(ascii.*|curves?)$", "log", subject.lower()))
 
@@ -91,8 +91,8 @@ def _without_cell_marks(text: str, in_data: bool) -> str:
 
 def _kind(title: str, earlier: Sequence[Section]) -> Kind:
     name = re.split(r"[\s|,;]", title)[0].lower()
-    if word := re.search(r"_(definition|parameter|data)", name):
-        return _BY_WORD[word[1]]
+    if word := re.search(r"_(definition|parameter|data|ascii)", name):
+        return _BY_WORD.get(word[1], "data")
     if re.fullmatch(r"[\w\[\]]+\s*\|\s*[\w\[\]]+", title) or name.startswith("a"):
         return "data"
     kind = _BY_LETTER.get(name[:1].upper(), "other")
@@ -110,9 +110,10 @@ def _holds_rows(section: Section) -> bool:
 
 def _is_prose(section: Section) -> bool:
     """A section such as ~Annotations is not ~ASCII."""
-    if re.match(r"a$|asc", section.name.lower()) or section.subject != "log":
-        return False
-    return "data" not in section.name.lower() and not _holds_rows(section)
+    is_other_word = (
+        re.fullmatch(r"a(?!sc)[a-z]+", section.name.lower()) and "|" not in section.title
+    )
+    return bool(is_other_word) and not _holds_rows(section)
 
 
 def items_of(section: Section, version: float) -> tuple[list[Item], list[Numbered]]:
@@ -145,9 +146,9 @@ def _item(line: str, number: int, is_curve: bool) -> Item | None:
     mnemonic = mnemonic.lstrip(".").upper()
     if mnemonic in _NAMING or (not value and not is_curve and is_number(unit)):
         unit, value = "", f"{unit} {value}".strip()
-    elif not unit and (words := value.split()) and known_unit(words[0]):
-        if is_curve or (len(words) == 2 and is_number(words[1])):
-            unit, value = words[0], " ".join(words[1:])
+    elif not unit and (words := value.split()) and known_unit(words[0]):  # after a blank
+        is_unit = is_curve or (len(words) == 2 and is_number(words[1]))
+        unit, value = (words[0], " ".join(words[1:])) if is_unit else (unit, value)
     unit = re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", unit.rstrip("."))
     return Item(mnemonic, unit, value, description, number)
 
@@ -168,7 +169,7 @@ def _without_dot(
 
 
 def _has_values_last(items: Sequence[Item], version: float) -> bool:
-    """LAS 1.2 puts a label before the colon and the value after it. Many files mislabel themselves."""
+    """LAS 1.2 puts a label before the colon and the value after it. VERS may be untrue."""
     votes = 0
     for item in (item for item in items if item.mnemonic in _LABELS):
         label = re.compile(_LABELS[item.mnemonic], re.IGNORECASE)
@@ -178,6 +179,9 @@ def _has_values_last(items: Sequence[Item], version: float) -> bool:
 
 def _swapped(item: Item) -> Item:
     stays = is_number(item.value) and not is_number(item.description)
+    stays = stays or not (
+        item.description or re.fullmatch(_LABELS.get(item.mnemonic, ".*"), item.value, re.I)
+    )
     if item.mnemonic in _INDEX_ITEMS or stays:
         return item
     return item._replace(value=item.description, description=item.value)

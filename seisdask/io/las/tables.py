@@ -40,18 +40,18 @@ class Table:
 
     @property
     def well(self) -> str:
-        return self._said("WELL")
+        return self.said("WELL")
 
     @property
     def kind(self) -> tuple[str, ...]:
         """Runs of one kind are parts of one log."""
         index = self.curves[0][:2] if self.curves else ()
-        return (self.data.subject, self.well, self._said("SET"), *map(str.lower, index))
+        return (self.data.subject, self.well, self.said("SET"), *map(str.lower, index))
 
     @cached_property
     def values(self) -> Values:
-        findings, null = Findings(), as_number(self._said("NULL"))
-        is_wrapped = self._said("WRAP").upper().startswith(("Y", "T"))
+        findings, null = Findings(), as_number(self.said("NULL"))
+        is_wrapped = self.said("WRAP").upper().startswith(("Y", "T"))
         cells = cut_rows(self.source, self.data, self.curves, is_wrapped, findings)
         if not cells.lines:
             raise FormatError(
@@ -62,7 +62,7 @@ class Table:
             check_index(self.source, cells, columns[0], self.header, null, findings)
         return Values(cells.curves, columns, cells.lines, findings)
 
-    def _said(self, mnemonic: str) -> str:
+    def said(self, mnemonic: str) -> str:
         return self.header[mnemonic].value if mnemonic in self.header else ""
 
 

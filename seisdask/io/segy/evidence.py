@@ -45,7 +45,7 @@ def agreeing_headers(file: TraceFile, declared: bool) -> int:
 
 def _set_alike(headers: Bytes) -> bool:
     """True headers set the same fields, where muted samples only share their zeros."""
-    words = headers.reshape(len(headers), -1, 4).any(axis=-1)
+    words = np.ascontiguousarray(headers).view(np.uint32) != 0
     shared = (words & words[0]).sum(axis=1) / (words | words[0]).sum(axis=1)
     return bool(np.mean(shared >= 0.5) > 0.9)
 

@@ -50,7 +50,9 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
         claims = Claims((first, first), [])
     else:
         claims = Claims(scan.delay_range(geometry.padding), scan.distinct(fields.TRACE_INTERVAL))
-    vertical = find_vertical(structure, file_header, headers, claims, options, findings)
+    vertical = find_vertical(
+        source.name, structure, file_header, headers, claims, options, findings
+    )
     positions = find_positions(
         structure, file_header, headers, geometry.keys.values(), options, findings
     )

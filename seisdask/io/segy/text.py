@@ -81,6 +81,12 @@ def depth_card(block: bytes) -> str | None:
     return " ".join(found[0].split()) if found else None
 
 
+def names_depth(name: str, block: bytes) -> bool:
+    """Whether a file's name speaks of depth, where nothing speaks of time."""
+    is_timed = re.search(r"(?i)time|twt", name) or "SAMPLES IN TIME" in _decoded(block)
+    return bool(re.search(r"(?i)(?<![a-z])depth(?![a-z])", name)) and not is_timed
+
+
 def with_sampling(block: bytes, line: str) -> bytes:
     """In place of an earlier such card, or else of the last blank one, or else of card 38."""
     codec = _CODECS[text_encoding(block)]

@@ -15,7 +15,7 @@ from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Endianness
 from seisdask.io.segy.options import Options
 from seisdask.io.segy.structure import Structure
-from seisdask.io.segy.text import depth_card, says_depth
+from seisdask.io.segy.text import depth_card, names_depth, says_depth
 
 FEET = 2  # the measurement system at byte 3255
 
@@ -50,6 +50,7 @@ def delays(headers: Bytes, endianness: Endianness, container: str) -> NDArray[np
 
 
 def find_vertical(
+    name: str,
     structure: Structure,
     file_header: bytes,
     headers: Bytes,
@@ -58,7 +59,7 @@ def find_vertical(
     findings: Findings,
 ) -> Vertical:
     own = _su_axis(structure, headers)
-    dim = options.domain or _domain(structure, file_header, headers, own, options, findings)
+    dim = options.domain or _domain(name, structure, file_header, headers, own, options, findings)
     in_time = {"interval_ms": options.interval_ms, "delay_ms": options.delay_ms}
     in_depth = {"depth_step": options.depth_step, "first_depth": options.first_depth}
     stated, other = (in_time, in_depth) if dim == "time" else (in_depth, in_time)
@@ -71,8 +72,6 @@ def find_vertical(
     unit = FOOT if dim == "depth" and in_feet(structure.endianness, file_header, options) else 1.0
     if own and dim == "depth":
         interval, first = interval or own[0], own[1] if first is None else first
-    elif own and own[0] < 1 and not claims.intervals:
-        interval = interval or round(1000 * own[0], 9)
     if interval is None:
         claimed = _interval(structure, file_header, headers, interval_option, findings)
         interval = claimed and claimed / 1000 * unit
@@ -117,6 +116,7 @@ def _su_axis(structure: Structure, headers: Bytes) -> tuple[float, float] | None
 
 
 def _domain(
+    name: str,
     structure: Structure,
     file_header: bytes,
     headers: Bytes,
@@ -140,9 +140,15 @@ def _domain(
             "Override with `domain='time'`."
         )
         return "depth"
-    if card := depth_card(text):
+    hint = f"its text header has {card!r}" if (card := depth_card(text)) else None
+    if hint is None and names_depth(name, text):
+        hint = "its name speaks of depth"
+    interval = _commonest(fields.TRACE_INTERVAL.read(headers, order))
+    if own and interval and not np.isclose(own[0], interval * 1e-6, rtol=0.01):
+        hint = f"d1 is {own[0]:g} where dt is {interval}"
+    if hint:
         findings.departures.append(
-            f"it is read in time, but its text header has {card!r}. If it is in depth pass "
+            f"it is read in time, but {hint}. If it is in depth pass "
             "`domain='depth'`, or confirm time with `domain='time'`."
         )
     return "time"

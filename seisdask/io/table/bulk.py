@@ -25,7 +25,7 @@ _LARGEST_BLOCK = 2**22
 def table_parts(
     text: TextFile, decimal: Decimal | None, edit: Callable[[str], str] = str
 ) -> Iterator[SmallTable]:
-    """The rows of each block, after ``edit``. The first settles the columns, and all share its findings."""
+    """The rows of each block after ``edit``. The first settles the columns, and has all findings."""
     source, blocks = str(text.location), text.texts(_LARGEST_BLOCK)
     block, content = next(blocks)
     lines = edit(content).split("\n")

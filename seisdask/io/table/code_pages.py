@@ -16,8 +16,8 @@ NAMES = {
     "gb18030": "GBK",
 }
 _MOST_WORDS = 400
-_SYMBOLS = "°º±µ²³¼½¾©®·×§\N{NO-BREAK SPACE}‘’“”–—…•´"  # noqa: RUF001
-_COMMON_RUSSIAN = "оеаинтсрвлкмдпуг"  # noqa: RUF001
+_SYMBOLS = "°º±µ²³¼½¾©®·×§\N{NO-BREAK SPACE}‘’“”–—…•´"
+_COMMON_RUSSIAN = "оеаинтсрвлкмдпуг"
 
 
 def guess_code_page(content: bytes) -> str:

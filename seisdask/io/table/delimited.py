@@ -59,9 +59,7 @@ def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
     above = [item for item in numbered if item[0] < first and not MARKER.fullmatch(item[1])]
     notes: list[str] = []
     header, units = _header(above, shape, notes)
-    if skipped := [
-        n for n, line in above if _is_numbers(line) and not _names_columns(line, header)
-    ]:
+    if skipped := [n for n, line in above if _holds_data(line, shape, header)]:
         notes.append(
             f"{listed_lines(skipped)}, above the table, is left out although it holds numbers."
         )
@@ -89,10 +87,14 @@ def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
     )
 
 
-def _is_numbers(line: str) -> bool:
-    """Two or more, and no row of gate times or frequencies under the names."""
+def _holds_data(line: str, shape: Shape, header: Sequence[str]) -> bool:
+    """A row of gate times or frequencies under the names does not, and begins with empty cells."""
+    if is_comment(line) or line.lstrip(" ")[:1] in ",;\t" or _names_columns(line, header):
+        return False
     cells = re.findall(r"[^\s,;|]+", line)
-    return len(cells) > 1 and line.lstrip(" ")[:1] not in ",;\t" and all(map(is_number, cells))
+    is_numbers = len(cells) > 1 and all(map(is_number, cells))
+    own = split(line, shape.separator)
+    return is_numbers or (len(own) == shape.width > 2 and _is_like_row(own, shape))
 
 
 def _names_columns(line: str, header: Sequence[str]) -> bool:
@@ -103,9 +105,12 @@ def _as_saved(source: str, head: Sequence[str]) -> Delimited | None:
     """A CSV table that seisdask wrote, whose last column's name describes it."""
     for number, line in enumerate(head, 1):
         if found := _DESCRIBED.search(line):
-            _, whole = next(records(head[number - 1 :], number, found[1]))
+            start = number
+            while sum(each.count('"') for each in head[start - 1 : number]) % 2 and start > 1:
+                start -= 1  # A name before it holds a line break.
+            _, whole = next(records(head[start - 1 :], start, found[1]))
             names = split(whole, found[1])
-            said = next(n for n in names if n.lower().startswith(f"{DESCRIPTION_COLUMN} {{"))
+            said = next((n for n in names if n.lower().startswith(f"{DESCRIPTION_COLUMN} {{")), "")
             about: dict[str, Any] = parse_description(said, source)
             names = (
                 names[: len(names) - 1] if names[-1] == said else [n * (n != said) for n in names]
@@ -176,11 +181,18 @@ def _true_first(numbered: list[Numbered], body: list[Numbered], first: int, shap
         cells = rows.get(number, [])
         figures = sum(is_number(cell) or (bool(cell) and is_missing(cell)) for cell in cells)
         is_ruler = bool(re.fullmatch(r"[\s=_,;|-]+", line))
-        if cells and not is_ruler and figures and 2 * figures >= sum(map(bool, cells)):
+        is_row = cells and not is_ruler and figures and 2 * figures >= sum(map(bool, cells))
+        if is_row or _is_like_row(cells, shape):
             damaged = number
         elif MARKER.fullmatch(line) or _names(line, shape):
             return damaged
     return first
+
+
+def _is_like_row(cells: list[str], shape: Shape) -> bool:
+    """A column may hold words in its first rows, and numbers only later."""
+    under = [cell for cell, numeric in zip(cells, shape.numeric, strict=False) if numeric]
+    return len(cells) >= shape.width and 2 * sum(map(is_number, under)) > len(under)
 
 
 def _is_data(cells: list[str], shape: Shape) -> bool:
@@ -231,6 +243,9 @@ def _names(line: str, shape: Shape) -> list[str] | None:
     """A line as one name per column, if it can be cut so."""
     commented = is_comment(line)
     text = re.sub(r"^\s*[#/%!]+ *", "", line) if commented else line
+    if re.fullmatch(r"(\s*'[^']*'[\s,;]*)+", text):  # as MATLAB quotes them
+        quoted = [name.strip() for name in re.findall("'([^']*)'", text)]
+        return quoted if len(quoted) == shape.width else None
     own = _trimmed(split(text, shape.separator), shape.width)
     # More names than values: the columns at the end may be empty so far.
     enough = len(own) == shape.width or (len(own) > shape.width and not commented)
@@ -245,7 +260,7 @@ def _names(line: str, shape: Shape) -> list[str] | None:
         re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text),  # as in: Height (m)
         re.split(r"\s{2,}|\t", text.strip()),
     ]
-    if shape.separator != BLANKS and not commented:
+    if shape.separator not in (BLANKS, "\t") and not commented:
         return None
     for names in cuts:
         if len(names) == shape.width and 2 * sum(map(is_number, names)) < len(names):

@@ -35,8 +35,9 @@ class _Table:
         self.columns = dict(zip((f.name for f in layout.fields), rows.columns, strict=True))
 
     def _name(self, wanted: str) -> str:
-        """A column's name as the file has it now, whatever has happened to its case."""
-        alike = (name for name in self.columns if name.casefold() == wanted.casefold())
+        """A column's name as the file has it now, whatever has happened to its case and blanks."""
+        plain = " ".join(wanted.split()).casefold()
+        alike = (name for name in self.columns if name.casefold() == plain)
         return wanted if wanted in self.columns else next(alike, wanted)
 
     def values(self, name: str, rows: Sequence[int], dtype: str) -> NDArray[Any]:

@@ -8,7 +8,7 @@ from seisdask.io.table.delimited import HEAD_LINES
 from seisdask.io.table.numbers import is_number
 
 # OpendTect and EarthVision number their columns, and RMS gives a type to those after x, y and z.
-_NUMBERED = re.compile(r"# *(?:\d+:|Field: *\d+) *(.+)")
+_NUMBERED = re.compile(r"(?:# *(?:\d+:|Field: *\d+)|#? *Column +\d+ *:) *(.+)")
 _TYPED = re.compile(r"(?:String|Int|Float|Discrete)\s+(\S+)")
 _SENTENCE = re.compile(r"[:=]| (are|is|in|for|of|the|and) ")
 _MOST_STACKED = 4
@@ -30,6 +30,8 @@ def with_plain_header(lines: Sequence[str]) -> list[str]:
     elif head and _TYPED.fullmatch(head[0]):
         listed = {i: found[1] for i, line in enumerate(head) if (found := _TYPED.fullmatch(line))}
         listed = {-3: "X", -2: "Y", -1: "Z"} | listed
+    elif span := _listed_after_count(head):
+        listed, lines[0], lines[1] = {i: head[i] for i in span}, f"# {head[0]}", ""
     if len(listed) < 2:
         return lines
     for i in (i for i in listed if i >= 0):
@@ -41,6 +43,15 @@ def with_plain_header(lines: Sequence[str]) -> list[str]:
     names = (re.sub(r"[,;|]", " ", name).strip(' "') for name in listed.values())
     lines[last] = "# " + ", ".join(names)
     return lines
+
+
+def _listed_after_count(head: Sequence[str]) -> range:
+    """GSLIB has a title, the number of columns, and then a name on each line."""
+    if len(head) < 5 or not re.fullmatch(r"[2-9]|[1-9]\d", head[1], re.ASCII):
+        return range(0)
+    span = range(2, 2 + int(head[1]))
+    is_named = span.stop < len(head) and all(head[i][:1].isalpha() for i in span)
+    return span if is_named and len(head[span.stop].split()) == len(span) else range(0)
 
 
 def stacked_headings(lines: Sequence[str], layout: Delimited) -> tuple[list[str], set[int]]:

@@ -98,6 +98,16 @@ class SmallTable:
         """Its name and its bracket, as lower-case letters and digits."""
         return squeezed(f"{self.names[index]}{self.units[index]}")
 
+    def unnamed(self) -> "SmallTable":
+        """For a table whose headings mean nothing here, or are the words of a title."""
+        if self.is_named:
+            self.findings.add(
+                f"{self.listed}, which are no names that are known here, so their order and values decide.",
+                doubtful=True,
+            )
+        names = [f"column_{index + 1}" for index in range(len(self.names))]
+        return replace(self, names=names, descriptions=[""] * len(names))
+
     def rows(self, kept: NDArray[Any]) -> "SmallTable":
         return replace(self, columns=[c[kept] for c in self.columns], lines=self.lines[kept])
 

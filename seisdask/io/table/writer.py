@@ -33,7 +33,7 @@ def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> Tally:
 
     blocks = [_block(ds, dims, names, len(groups) > 1) for dims, names in groups.items()]
     table = pd.concat(blocks, ignore_index=True)
-    table.columns = [inert(str(name)) for name in table.columns]
+    table.columns = [inert(" ".join(str(name).split())) for name in table.columns]
     table[describe(ds)] = None
     with drafted(target) as draft, draft.explained("write"):
         table.to_csv(draft.path, index=False, lineterminator="\n", encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import ParameterError
 from seisdask.io.findings import listed_lines
-from seisdask.io.table.small import SmallTable
+from seisdask.io.table.small import Decimal, SmallTable, small_table
 from seisdask.wells import time_depth as timing
 from seisdask.wells.files.depths import Depth, depth_columns, described
 from seisdask.wells.files.frame import Frame
@@ -34,8 +35,29 @@ _SAID_UNIT = re.compile(
 )
 
 
+def parse_checkshots(source: str, lines: Sequence[str], decimal: Decimal | None) -> SmallTable:
+    """OpenWorks' own format has two-way time and then depth below the datum, each after a tag."""
+    if not any(line.startswith("TDP1") for line in lines[:5]):
+        return small_table(source, lines, decimal)
+    rows = [
+        re.sub(r"^TDP1\s+", "# Well: ", re.sub(r"^(TDP5|T/Z)|^TDP[2-4].*", "", line))
+        for line in lines
+    ]
+    table = small_table(source, rows, decimal)
+    if len(table.names) != 2:
+        return table
+    return replace(table, names=["TWT", "TVDSD"], units=["ms", ""], descriptions=["", ""])
+
+
 def has_times(table: SmallTable) -> bool:
-    return table.find(*_TIMES, _AVERAGE_VELOCITY) is not None and bool(depth_columns(table))
+    return bool(_time_columns(table) and depth_columns(table))
+
+
+def _time_columns(table: SmallTable) -> list[int]:
+    """By name, or else by unit. Average velocities come last."""
+    by_unit = [i for i in table.numeric if known_unit(table.unit(i)) in ("s", "ms")]
+    found = table.find_all(*_TIMES) or (by_unit if len(by_unit) == 1 else [])
+    return found + table.find_all(_AVERAGE_VELOCITY)
 
 
 class Checkshots:
@@ -56,17 +78,18 @@ class Checkshots:
         self.depth, self.time = _columns(frame, table, columns)
         self.is_told = reference is not None
         if reference:
-            self.depth = Depth(self.depth.index, reference)
+            self.depth = Depth(self.depth.column, reference)
         self.is_velocity = self.time in table.find_all(_AVERAGE_VELOCITY)
         self.travel = "two_way" if self.is_velocity else travel or _said_travel(table, self.time)
         self.time_unit = "ms" if self.is_velocity else time_unit or _said_unit(table, self.time)
-        self.unit = frame.length_unit(table, self.depth.index, self._misfit)
-        depths = self._downwards(frame.metres(table, self.depth.index, self.unit))
+        self.unit = frame.length_unit(table, self.depth.column, self._misfit)
+        depths = self._downwards(frame.metres(table, self.depth.column, self.unit))
         if self.depth.reference in ("md", None):
             learn_path(frame, table, depths, self.unit)
-        elif frame.zero is None and not self.is_told:  # TVD beside TVDSS gives the height.
-            if {each.reference for each in depth_columns(table)} >= {"tvd", "tvdss"}:
-                vertical_depths(frame, table, depths, self.unit)
+        elif {each.reference for each in depth_columns(table)} >= {"tvd", "tvdss"}:
+            vertical_depths(
+                frame, table, np.abs(frame.metres(table, _tvd_of(table), self.unit)), self.unit
+            )
 
     def _written_times(self) -> Floats:
         """Some programs write times below the datum as negative."""
@@ -106,7 +129,7 @@ class Checkshots:
 
     def shots(self) -> timing.Shots:
         frame, table, reference = self.frame, self.table, self.depth.reference
-        depths = self._downwards(frame.metres(table, self.depth.index, self.unit))
+        depths = self._downwards(frame.metres(table, self.depth.column, self.unit))
         times = self._from_velocities(depths) if self.is_velocity else self._written_times()
         if not self.is_told:
             frame.note_reference(table, self.depth, ": else pass `time_depth_reference='tvdss'`")
@@ -133,7 +156,7 @@ class Checkshots:
         return 2000 * frame.along(md, "tvdsd", table.source) / np.where(speeds > 0, speeds, np.nan)
 
     def _check_zero(self, depths: Floats, times: Floats) -> None:
-        """Time zero lies at the datum, so depth zero can have it only if it is measured from there."""
+        """Time zero lies at the datum, so a depth of zero beside it counts from there."""
         height = (self.frame.zero or 0) - self.frame.facts.get("datum", 0)
         is_open = self.depth.reference in (None, "tvd") and len(depth_columns(self.table)) < 2
         if is_open and height > 5 and (at_zero := (depths == 0) & (times == 0)).any():
@@ -146,6 +169,11 @@ class Checkshots:
             )
 
 
+def _tvd_of(table: SmallTable) -> int:
+    """Beside depths below sea level, it gives the height of depth zero."""
+    return next(depth.column for depth in depth_columns(table) if depth.reference == "tvd")
+
+
 def _columns(
     frame: Frame, table: SmallTable, columns: Sequence[int | str] | None
 ) -> tuple[Depth, int]:
@@ -153,7 +181,11 @@ def _columns(
         depth, time = map(table.chosen, columns)
         return described(table, depth), time
     numeric = [index for index in table.numeric if index not in table.find_all(WELL_COLUMN)]
-    if not table.is_named and len(numeric) == 2:
+    known = (
+        depth_columns(table) or _time_columns(table) or table.find(".*vel.*|v.{0,3}") is not None
+    )
+    if not known and len(numeric) == 2:
+        frame.findings.extend((table := table.unnamed()).findings)
         is_time_first = np.nanmax(np.abs(table.numbers(numeric[0])), initial=0) < LONGEST_SECONDS
         depth, time = numeric[::-1] if is_time_first else numeric
         frame.findings.add(
@@ -164,8 +196,8 @@ def _columns(
     depths = depth_columns(table)
     times = [
         index
-        for index in table.find_all(*_TIMES) + table.find_all(_AVERAGE_VELOCITY)
-        if index not in [depth.index for depth in depths]
+        for index in _time_columns(table)
+        if index not in [depth.column for depth in depths]
         and (index in table.texts or np.isfinite(table.numbers(index)).any())
     ]
     times.sort(key=lambda index: index in table.texts)
@@ -180,7 +212,7 @@ def _columns(
             "`time_depth_columns=(DEPTH, TIME)`."
         )
     if len(depths) > 1 or len(times) > 1:
-        names = table.names[depths[0].index], table.names[times[0]]
+        names = table.names[depths[0].column], table.names[times[0]]
         frame.findings.add(f"{table.source}: of its columns, {' and '.join(names)} are used.")
     return depths[0], times[0]
 

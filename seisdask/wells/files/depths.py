@@ -26,7 +26,8 @@ _NO_DEPTH = re.compile(
 )
 _SEA = r"a?msl|sub-?sea|sea[ _-]?level|\bb?sl\b|\bss\b"
 _REFERENCES = {
-    "md": r"^(top\W*)?m\.?d|measured(?! (from|below|relative))|along.?hole|\bahd|(\b|m|ft|_)md(\b|_|r?kb|rt)|[测斜]深",
+    "md": r"^(top\W*)?m\.?d|meas\W*depth|measured(?! (from|below|relative))|along.?hole|\bahd"
+    r"|(\b|m|ft)md(\b|r?kb|rt)|[测斜]深",
     "tvdsd": r"tvd\W*(sd|btdd)|srd|seismic",
     "tvdss": rf"tvd[\W_]*ss|ss[\W_]*tvd|depth[\W_]*ss|\b(m|ft)ss\b|{_SEA}|^z\b|^z_|^elev",
     "tvdgl": r"(tvd|vertical).*(b?gl\b|ground)",
@@ -36,7 +37,8 @@ _RIG = re.compile(r"\b(r?kb|k\.b|rt|df|kelly|rotary|drill ?floor|well datum)\b",
 _BELOW = r"(?:below|from|relative to|referenced? ?(?:to|at)?|datum)[ :=]+(?:the )?(?:mean )?"
 _SAID_REFERENCES = {
     "tvdsd": rf"\btvdsd\b|\b(depths?|tvd)\b.*{_BELOW}(srd|seismic)",
-    "tvdss": rf"\b(tvd[ _]?ss|sstvd)\b|\b(depths?|tvd)\b.*({_BELOW}(msl|sea)|sub-?sea)|sub-?sea depth",
+    "tvdss": rf"\b(tvd[ _]?ss|sstvd)\b|\b(depths?|tvd)\b.*({_BELOW}(msl|sea)|sub-?sea)"
+    "|sub-?sea depth",
     "tvd": r"\btvd\b|vertical depth",
     "md": r"\bmd\b|measured depth|along.?hole",
 }
@@ -52,7 +54,7 @@ _SAID_UNITS = (
 
 
 class Depth(NamedTuple):
-    index: int
+    column: int
     reference: str | None  # None if nothing says
     said_in: str | None = None  # the remark that gave the reference
 
@@ -87,7 +89,7 @@ def depth_columns(table: SmallTable) -> list[Depth]:
         if is_depth(name, table.unit(index), table.descriptions[index])
         and (index in table.numeric or _is_damaged(table, index))
     ]
-    found = [d for d in found if d.index in table.texts or _has_values(table, d.index)]
+    found = [d for d in found if d.column in table.texts or _has_values(table, d.column)]
     if len(found) > 1:  # Beside others, a plain Depth is the one along the hole.
         found = [
             d._replace(reference=None, said_in=None) if _is_bare(table, d) else d for d in found
@@ -97,7 +99,7 @@ def depth_columns(table: SmallTable) -> list[Depth]:
 
 
 def _is_bare(table: SmallTable, depth: Depth) -> bool:
-    return bool(depth.said_in) and "tvd" not in squeezed(table.names[depth.index])
+    return bool(depth.said_in) and "tvd" not in squeezed(table.names[depth.column])
 
 
 def _is_damaged(table: SmallTable, index: int) -> bool:

@@ -28,7 +28,7 @@ Misfit = Callable[[Floats], float]
 
 
 class Path(NamedTuple):
-    """In m from depth zero, at rising measured depths. Beyond its ends it runs straight on."""
+    """In m from depth zero, at measured depths that rise from 0. Beyond its end it runs straight on."""
 
     md: Floats
     tvd: Floats
@@ -37,11 +37,7 @@ class Path(NamedTuple):
 
     def at(self, md: Floats, values: Floats) -> Floats:
         slope = (values[-1] - values[-2]) / (self.md[-1] - self.md[-2])
-        return (
-            np.interp(md, self.md, values)
-            + slope * np.maximum(md - self.md[-1], 0)
-            + (np.minimum(md - self.md[0], 0) if values is self.tvd else 0)
-        )
+        return np.interp(md, self.md, values) + slope * np.maximum(md - self.md[-1], 0)
 
 
 @dataclass
@@ -159,7 +155,7 @@ class Frame:
 
     def states_unit(self, table: SmallTable) -> str | None:
         """Any depth's heading speaks for all of a table's, and else a title does."""
-        units = [known_unit(table.unit(depth.index)) for depth in depth_columns(table)]
+        units = [known_unit(table.unit(depth.column)) for depth in depth_columns(table)]
         units += [known_unit(table.header.get("STRT", ("", ""))[1]), said_unit(table.remarks)]
         return next((unit for unit in units if unit in LENGTHS), None)
 
@@ -198,13 +194,13 @@ class Frame:
         return unit
 
     def metres(self, table: SmallTable, index: int, unit: str) -> Floats:
-        """A column in its own unit, or else in the table's."""
+        """A column in the ``unit`` that was settled for its table, unless it has another."""
         own = known_unit(table.unit(index))
-        keeps = own in LENGTHS and (self.keeps_stated_units or not self.table_unit)
-        return table.numbers(index) * LENGTHS[str(own) if keeps else unit]
+        differs = own in LENGTHS and own != self.states_unit(table)
+        return table.numbers(index) * LENGTHS[str(own) if differs else unit]
 
     def note_reference(self, table: SmallTable, depth: Depth, cure: str = "") -> None:
-        name = table.names[depth.index]
+        name = table.names[depth.column]
         if depth.said_in:
             self.findings.add(
                 f"{table.source}: by its {depth.said_in}, {name} holds {WORDS[str(depth.reference)]}."
@@ -216,7 +212,7 @@ class Frame:
             )
 
     def vertical(self, md: Floats) -> Floats:
-        return md if self.path is None else self.path.at(md, self.path.tvd)
+        return md if self.path is None else self.path.at(md, self.path.tvd) + np.minimum(md, 0)
 
     def height_of(self, reference: str, source: str) -> float:
         """How far depth zero lies above the level that a vertical depth is measured from."""
@@ -240,7 +236,7 @@ class Frame:
         return self.vertical(md) - self.height_of(str(reference), source)
 
     def measured(self, depths: Floats, reference: str | None, source: str) -> Floats:
-        """The reverse of `along`. A depth that the well reaches twice is taken where it first does."""
+        """The reverse of `along`. Of two places at one depth, the first is taken."""
         if reference in (None, "md"):
             return depths
         tvd = depths + self.height_of(str(reference), source)

@@ -24,7 +24,7 @@ from seisdask.wells.files.depths import WORDS, Depth, depth_columns, described, 
 from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.identity import WELL_COLUMN
 from seisdask.wells.files.statements import statement_of
-from seisdask.wells.files.tables import header_of
+from seisdask.wells.files.tables import header_of, in_words
 from seisdask.wells.files.verticals import downwards, learn_path
 from seisdask.wells.kernels.signals import Floats
 
@@ -98,7 +98,7 @@ def _as_table(source: str, ds: xr.Dataset, findings: Findings) -> LogFile:
             str(each.get("units", "")).strip() * (each.get("units") != "1")
             for each in attrs.values()
         ],
-        [re.sub(r"^\d+\s+|\s*\{.*", "", each.get("long_name", "")) for each in attrs.values()],
+        [in_words(each.get("long_name", "")) for each in attrs.values()],
         [read[f"_{name}"].to_numpy() for name in names],
         [each.get("not_numeric") for each in attrs.values()],
         np.arange(ds.sizes[dim]) + 2,
@@ -114,7 +114,7 @@ class Logs:
         self.frame, self.attrs, table = frame, file.attrs, file.table
         frame.findings.extend(table.findings)
         self.index = _index_of(file)
-        frame.unit = unit or _unit_of(frame, table, self.index.index)
+        frame.unit = unit or _unit_of(frame, table, self.index.column)
         statement = statement_of(table.header, table.remarks, frame.unit)
         frame.names = (
             [*frame.names, *statement.names] if frame.is_named else statement.names or frame.names
@@ -124,7 +124,7 @@ class Logs:
         owners = [] if file.las else [table.columns[index] for index in table.find_all(WELL_COLUMN)]
         rows = frame.own_rows(table.source, owners) if owners else None
         self.table = table = table if rows is None else table.rows(rows)
-        self.depths = self._depths(table.numbers(self.index.index) * LENGTHS[frame.unit])
+        self.depths = self._depths(table.numbers(self.index.column) * LENGTHS[frame.unit])
         zero = (frame.zero or 0) * (self.index.reference in ("tvdss", "tvdsd"))
         frame.span = (float(np.nanmin(self.depths) + zero), float(np.nanmax(self.depths) + zero))
 
@@ -132,7 +132,7 @@ class Logs:
         table = self.table
         if np.isnan(depths).all() or np.nanmax(np.abs(depths)) > 100 * _DEEPEST:
             raise FormatError(
-                f"{table.names[self.index.index]} in {table.source} holds no depths: export it again."
+                f"{table.names[self.index.column]} in {table.source} holds no depths: export it again."
             )
         if self.index.reference == "tvdss" and np.nanmin(depths) < 0 < np.nanmax(depths):
             return downwards(depths, table.lines.astype(float))
@@ -146,9 +146,7 @@ class Logs:
     def add_path(self) -> None:
         """Curves of vertical depth tell the path, or check it."""
         if self.index.reference in ("md", None):
-            given, self.frame.table_unit = self.frame.table_unit, None
             learn_path(self.frame, self.table, self.depths, self.frame.unit)
-            self.frame.table_unit = given
 
     def curves(self) -> xr.Dataset:
         frame, table, reference = self.frame, self.table, self.index.reference
@@ -169,7 +167,7 @@ class Logs:
         md, first, level = np.unique(md[known], return_index=True, return_inverse=True)
         variables, clashing = {}, []
         for index, (name, attrs) in enumerate(self.attrs.items()):
-            if index != self.index.index:
+            if index != self.index.column:
                 values, clashes = _by_level(table.columns[index][known], first, level)
                 clashing += [name] * clashes
                 variables[name] = ("md", values, attrs | {"units": attrs.get("units") or "1"})
@@ -206,9 +204,8 @@ def _index_of(file: LogFile) -> Depth:
     first = described(table, 0)
     is_time = re.search("tim|date|^[to]wt", table.names[0], re.IGNORECASE)
     unit = table.unit(0)
-    may_be_depth = known_unit(unit) in LENGTHS or (
-        not depths and not is_time and not known_unit(unit)
-    )
+    is_length = known_unit(unit) in ("m", "ft") or 0 in [depth.column for depth in depths]
+    may_be_depth = is_length or not (depths or is_time or known_unit(unit) in ("s", "ms"))
     if file.las and 0 in table.numeric and may_be_depth and first.reference in ("md", None):
         return first
     if not depths:
@@ -219,8 +216,8 @@ def _index_of(file: LogFile) -> Depth:
     # A curve that only covers a part cannot be the index.
     if (
         file.las
-        and 0 in [depth.index for depth in depths]
-        and np.isnan(table.numbers(depths[0].index)).any()
+        and 0 in [depth.column for depth in depths]
+        and np.isnan(table.numbers(depths[0].column)).any()
     ):
         return first
     return depths[0]

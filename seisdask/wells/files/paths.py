@@ -20,6 +20,7 @@ from seisdask.wells.kernels.signals import Floats
 _INCLINATION = (
     "inc(l.*|deg|angle)?|.*inclination.*",
     "dev(i|iation.*|deg)?|(hole|drift)?angle|drift|(bore)?holedeviation|zenith.*|зенит.*|угол|井斜.*",
+    "dip",
 )
 _AZIMUTH = (
     "az.*(gn|grid).*|grid.*az.*",
@@ -66,7 +67,7 @@ def read_path(frame: Frame, table: SmallTable) -> None:
             f"{table.listed}: give measured depth with inclination and azimuth, or with vertical "
             "depth and offsets, under such names."
         )
-    main = (along or depths[0]).index
+    main = (along or depths[0]).column
 
     def misfit(metres: Floats) -> float:
         """A survey ends where the well does, as most logs do."""
@@ -104,15 +105,21 @@ def read_path(frame: Frame, table: SmallTable) -> None:
 def _named(frame: Frame, table: SmallTable) -> SmallTable:
     """Without names the columns are MD, inclination and azimuth, or OpendTect's X, Y, Z and MD."""
     numeric = table.numeric
-    if table.is_named or len(numeric) < 3:
+    if depth_columns(table) or table.find(*_INCLINATION) is not None or len(numeric) < 3:
         return table
-    values = np.nan_to_num([table.numbers(index) for index in numeric[:3]])
-    if np.abs(values[:2]).min() > 5_000:
-        names = ["X", "Y", "TVDSS", "MD"][: min(len(numeric), 4)]
-    else:
+    values = np.nan_to_num([table.numbers(index) for index in numeric[:4]])
+    legs = np.linalg.norm(np.diff(values[:3]), axis=0).sum()
+    if len(values) > 3 and abs(np.ptp(values[3]) - legs) < 0.02 * legs:
+        names = ["X", "Y", "TVDSS", "MD"]
+    elif len(numeric) == 3 and np.abs(values[:2]).min() > 5_000:
+        names = ["X", "Y", "TVDSS"]
+    elif np.ptp(values[0]) > 0 and np.abs(values[1:3]).max() <= 360:
         names = ["MD", "inclination", "azimuth"]
         if values[1].max() > max(values[2].max(), 120):
             names = ["MD", "azimuth", "inclination"]
+    else:
+        return table
+    frame.findings.extend((table := table.unnamed()).findings)
     frame.findings.add(
         f"{table.source} does not name its columns, so they are taken as {', '.join(names)}: "
         "if they are not, put a line of names above them.",
@@ -127,13 +134,12 @@ def _along_hole(frame: Frame, table: SmallTable, vertical: int, unit: str) -> Fl
     depths = downwards(frame.metres(table, vertical, unit), table.lines.astype(float))
     reference = str(depth_columns(table)[0].reference)
     places = [frame.metres(table, int(table.find(*names) or 0), unit) for names in (_EAST, _NORTH)]
+    first = depths[0] + frame.height_of(reference, table.source)
     frame.findings.add(
-        f"{table.source} has no measured depths, so they are summed along straight legs from its "
-        "first point"
-        + ", which is taken as depth zero." * (frame.zero is None)
-        + "." * (frame.zero is not None)
+        f"{table.source} has no measured depths, so they are summed along straight legs, and the "
+        f"well is taken to be vertical for the {first:.0f} m above its first point.",
+        doubtful=first > 100,
     )
-    first = 0 if frame.zero is None else depths[0] + frame.height_of(reference, table.source)
     return first + np.r_[0, np.cumsum(np.linalg.norm(np.diff([depths, *places]), axis=0))]
 
 
@@ -148,6 +154,9 @@ def _angles(frame: Frame, table: SmallTable) -> Floats | None:
     for row, index in enumerate([tilt, *bearings[:1]]):
         in_radians = table.units[index].lower().startswith("rad")
         found[row] = table.numbers(index) * (1 if in_radians else np.pi / 180)
+    if tilt == table.find("dip") and abs(np.nan_to_num(found[0, 0])) > np.pi / 4:
+        found[0] = np.pi / 2 - np.abs(found[0])
+        frame.findings.add(f"{table.source}: its dips are taken to count from the horizontal.")
     found[1, (found[0] == 0) & np.isnan(found[1])] = 0  # A vertical hole has no bearing.
     if (wrong := (found[0] < 0) | (found[0] > np.pi)).any():
         raise FormatError(
@@ -203,7 +212,12 @@ def _offsets(
         if east not in table.numeric or north not in table.numeric:
             continue
         written = np.array([table.numbers(east), table.numbers(north)])
-        if not np.isfinite(written).all():
+        # Columns that repeat the place of the wellhead say nothing of the path.
+        if not np.isfinite(written).all() or (
+            computed is not None
+            and not np.ptp(written, axis=1).any()
+            and np.abs(computed).max() > 1
+        ):
             continue
         is_on_map = np.abs(written[:, 0]).max() > 1.5 * md[0] / LENGTHS[unit] + 100
         said = known_unit(table.unit(east)) or _said_map_unit(table)

@@ -36,7 +36,8 @@ _MEASURE = re.compile(
 _ELEVATION = r"(?:[ _](?:elev\w*\.?|height))?"
 _KEYS = {
     "kelly_bushing": (
-        rf"well datum|(?:elev\w*\.?(?: of)?[ _]|datum )?(?:kelly bushing|r?k\.?b\.?|rotary table|drill ?floor){_ELEVATION}"
+        r"well datum|(?:elev\w*\.?(?: of)?[ _]|datum )?"
+        rf"(?:kelly bushing|r?k\.?b\.?|rotary table|drill ?floor){_ELEVATION}"
         r"|(?:elev\w*\.?|datum)[ _](?:rt|df)|(?:rt|df)[ _]elev\w*|tvd reference(?: elevation)?"
     ),
     "ground_level": rf"(?:ground(?: level)?|gl){_ELEVATION}",
@@ -153,8 +154,8 @@ def _in_header(header: Header, unit: str) -> dict[str, Stated]:
         above = None  # It is the height above ground of unknown height.
     ground = heights["GL"] or (base if permanent == "GL" else None)
     candidates = [
-        Stated(0, "m", "LMF") if measured_from == "MSL" else None,
         _item(header, "EREF ELZ"),
+        Stated(0, "m", "LMF") if _level(header, "LMF LGMEA") == "MSL" else None,
         ground if measured_from == "GL" else heights.get(measured_from or ""),
         *(heights[level] for level in ("KB", "DF", "RT")),
         above,

@@ -9,7 +9,7 @@ from seisdask.io import formats
 from seisdask.io.findings import Findings
 from seisdask.io.las.tables import LasFile, Table, read_las
 from seisdask.io.location import Location
-from seisdask.io.table.small import Decimal, SmallTable, small_table, text_lines
+from seisdask.io.table.small import Decimal, SmallTable, text_lines
 
 Parse = Callable[[str, Sequence[str], Decimal | None], SmallTable]
 
@@ -18,14 +18,15 @@ def read_table(
     location: Location,
     what: str,
     decimal: Decimal | None,
+    subjects: str,
     suits: Callable[[SmallTable], bool],
-    parse: Parse = small_table,
+    parse: Parse,
 ) -> SmallTable:
-    """Of a LAS file with several tables, the first that ``suits``."""
+    """Of the tables in LAS, the first that ``suits``. Those about ``subjects`` come first."""
     text, found = formats.expect_text(location, what, (formats.LAS, formats.TABLE))
     if found == formats.LAS:
         las = read_las(text)
-        ordered = sorted(las.tables, key=lambda table: table.data.subject == "log")
+        ordered = sorted(las.tables, key=lambda table: not is_about(table, subjects))
         tables = (from_las(las, table) for table in ordered)
         return next(filter(suits, tables), None) or from_las(las, las.runs(None)[0])
     findings = Findings()
@@ -34,13 +35,9 @@ def read_table(
     return table
 
 
-def sections_about(las: LasFile, well: str, subjects: str) -> list[Table]:
+def is_about(table: Table, subjects: str) -> bool:
     """LAS 3.0 may hold a well's path and tops beside its logs."""
-    return [
-        table
-        for table in las.tables
-        if table.well == well and re.search(subjects, f"{table.kind[0]} {table.kind[2]}".lower())
-    ]
+    return bool(re.search(subjects, f"{table.data.subject} {table.said('SET')}", re.IGNORECASE))
 
 
 def from_las(las: LasFile, table: Table) -> SmallTable:
@@ -49,14 +46,28 @@ def from_las(las: LasFile, table: Table) -> SmallTable:
         las.source,
         [curve.mnemonic for curve in curves],
         [curve.unit for curve in curves],
-        [re.sub(r"^\d+\s+|\s*\{.*", "", curve.description) for curve in curves],
+        [
+            in_words(curve.description) + f" {curve.value}" * curve.value.startswith("(")
+            for curve in curves
+        ],
         [column if column.dtype.kind == "f" else column.astype(object) for column in columns],
         [None] * len(curves),
         np.array(lines),
-        las.remarks,
+        [*las.remarks, *_references(table)],
         header_of(table),
         findings,
     )
+
+
+def _references(table: Table) -> list[tuple[int, str]]:
+    """LAS 3.0 says what the depths of tops are in an item such as TOPDR."""
+    items = table.header.values()
+    return [(item.line, f"depths: {item.value}") for item in items if item.mnemonic.endswith("DR")]
+
+
+def in_words(description: str) -> str:
+    """A curve's description without its number and its format."""
+    return re.sub(r"^\d+\s+|\s*\{.*", "", description)
 
 
 def header_of(table: Table) -> dict[str, tuple[str, str, str]]:

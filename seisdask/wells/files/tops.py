@@ -38,19 +38,19 @@ class Tops:
         table = self.table
         self.depth = _depth_of(frame, table)
         self.names = _names_of(table, self.depth)
-        self.unit = frame.length_unit(table, self.depth.index, self._misfit)
+        self.unit = frame.length_unit(table, self.depth.column, self._misfit)
         if self.depth.reference in ("md", None):
             learn_path(frame, table, self._downwards(self._metres()), self.unit)
 
     def _metres(self) -> Floats:
-        return self.frame.metres(self.table, self.depth.index, self.unit)
+        return self.frame.metres(self.table, self.depth.column, self.unit)
 
     def _downwards(self, depths: Floats) -> Floats:
         """Tops below sea level may have either sign. The logs tell, or else the usual way does."""
         is_negative = np.count_nonzero(depths < 0) > np.count_nonzero(depths > 0)
         if self.depth.reference not in ("tvdss", "tvdsd"):
             return -depths if is_negative else depths
-        is_height = bool(re.match("z|elev|subsea|ss$", plain(self.table.names[self.depth.index])))
+        is_height = bool(re.match("z|elev|subsea|ss$", plain(self.table.names[self.depth.column])))
         usual = -depths if is_negative or is_height else depths
         zero = self.frame.zero or 0
         return min((usual, -usual), key=lambda each: _outside(self.frame, each + zero))
@@ -162,19 +162,20 @@ def _depth_of(frame: Frame, table: SmallTable) -> Depth:
     numeric = [i for i in table.numeric if i not in table.find_all(identity.WELL_COLUMN)]
     if table.is_named:
         numeric = [i for i in numeric if not _OF_THE_WELL.fullmatch(plain(table.names[i]))]
-        if len(numeric) > 1:
-            raise frame.not_among(
-                table.source, [name for name, i in headings.items() if i in numeric]
-            )
+        wells = [name for name, i in headings.items() if i in numeric and re.search(r"\d", name)]
+        if len(wells) > 1:
+            raise frame.not_among(table.source, wells)
     else:  # Coordinates and a count of the rows may come first.
         numeric = [i for i in numeric if _may_be_depths(table.numbers(i))]
     if not numeric:
         raise FormatError(f"{table.listed}: give a name and a measured depth for each top.")
     if len(numeric) > 1:
+        first, second = (table.numbers(index) for index in numeric[:2])
+        are_bases = len(first) > 2 and np.mean(first[1:] == second[:-1]) > 0.5
         frame.findings.add(
-            f"{table.source} does not name its columns, so the depths are taken from column "
-            f"{numeric[0] + 1}: if that is wrong, put a line of names above them.",
-            doubtful=len({*table.numbers(numeric[1]).tolist()}) > 1,
+            f"{table.source} has no heading such as MD, so the depths are taken from its column "
+            f"{numeric[0] + 1}: if that is wrong, head the right one MD.",
+            doubtful=not are_bases and (table.is_named or len({*second.tolist()}) > 1),
         )
     return described(table, numeric[0])
 
@@ -185,7 +186,7 @@ def _may_be_depths(values: Floats) -> bool:
 
 
 def _names_of(table: SmallTable, depth: Depth) -> list[str]:
-    others = (depth.index, *table.find_all(identity.WELL_COLUMN))
+    others = (depth.column, *table.find_all(identity.WELL_COLUMN))
     texts = [index for index in table.texts if index not in others]
     headed = [index for index in table.find_all(*_NAMES) if index not in others]
     # Tops differ from row to row, where a well or an author does not.

@@ -22,11 +22,11 @@ def downwards(depths: Floats, rising: Floats) -> Floats:
 
 
 def vertical_depths(frame: Frame, table: SmallTable, md: Floats, unit: str) -> Floats | None:
-    """Below depth zero at each row, if the table has them. The frame learns its height from them."""
+    """Below depth zero at each row, if the table has them. They may give the frame its height."""
     columns: dict[str | None, Floats] = {}
     for depth in depth_columns(table):
-        if depth.index in table.numeric and depth.reference in ("tvd", "tvdss", "tvdsd"):
-            values = frame.metres(table, depth.index, unit)
+        if depth.column in table.numeric and depth.reference in ("tvd", "tvdss", "tvdsd"):
+            values = frame.metres(table, depth.column, unit)
             if np.isfinite(values + md).any() and np.nan_to_num(values).any():
                 columns.setdefault(depth.reference, downwards(values, md))
     below_zero, below_sea = columns.get("tvd"), columns.get("tvdss")
@@ -41,7 +41,8 @@ def vertical_depths(frame: Frame, table: SmallTable, md: Floats, unit: str) -> F
     if below_sea is None:
         return below_zero
     _learn_height(frame, table.source, md, below_zero, below_sea)
-    return below_sea + (frame.zero or 0)
+    is_distinct = below_zero is not None and not np.allclose(below_zero, below_sea, equal_nan=True)
+    return below_zero if is_distinct else below_sea + (frame.zero or 0)
 
 
 def _top(md: Floats, depths: Floats) -> list[int]:
@@ -69,7 +70,7 @@ def _learn_height(
         frame.facts["kelly_bushing"], frame.sources["kelly_bushing"] = round(height, 3), source
         frame.findings.add(
             f"No header gives the height of depth zero, and the depths in {source} put it "
-            f"{height:.2f} m above sea level{'' if is_exact else ', if the well is vertical above them'}."
+            f"{height:.2f} m above sea level{', if the well is vertical there' * (not is_exact)}."
         )
     elif frame.zero is None:
         frame.implied_zero = height

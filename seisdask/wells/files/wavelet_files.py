@@ -1,6 +1,7 @@
 """A wavelet's samples and their times, from a table or from Petrel's format."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from seisdask.core.units import known_unit
 from seisdask.errors import FormatError
 from seisdask.io import formats
 from seisdask.io.findings import Findings
+from seisdask.io.las.values import as_number
 from seisdask.io.location import Location
 from seisdask.io.table.small import Decimal, SmallTable, small_table, text_lines
 from seisdask.wells.kernels.signals import Floats
@@ -29,11 +31,14 @@ def read_samples(
     """Lags in ms, and amplitudes."""
     text, _ = formats.expect_text(location, "a wavelet as a table", (formats.TABLE,))
     lines = text_lines(text, findings)
+    lines = _without_landmark_header(lines)
     end = next((at for at, line in enumerate(lines) if re.match(r'\s*"?EOH\b', line)), 0)
     lines = [
         f"# : {line}" if at < end or _PETREL.match(line) else line for at, line in enumerate(lines)
     ]
     table = small_table(str(location), lines, decimal)
+    comments = [(n, line) for n, line in enumerate(lines, 1) if not line.lstrip()[:1].isdigit()]
+    table = replace(table, remarks=comments)  # Over one column, any of them passes for its name.
     findings.extend(table.findings)
     time, amplitude = _columns(table, bool(interval or _said(table, _INTERVAL)))
     values = table.numbers(amplitude)
@@ -67,6 +72,21 @@ def read_samples(
         doubtful=True,
     )
     return times - times[len(times) // 2], values
+
+
+def _without_landmark_header(lines: list[str]) -> list[str]:
+    """It gives the count of samples, the one at time zero, and the interval, a line each."""
+    said = [as_number(line.strip(' \t,;"')) for line in lines[1:4]]
+    if "Landmark ASCII Wavelet" not in lines[0] or len(said) < 3 or None in said:
+        return lines
+    _, zero, interval = (number or 0 for number in said)
+    return [
+        "",
+        "",
+        f"# WAVELET-TFS: {(1 - zero) * interval} ms",
+        f"# SAMPLE-RATE: {interval} ms",
+        *lines[4:],
+    ]
 
 
 def _said(table: SmallTable, pattern: re.Pattern[str]) -> float | None:

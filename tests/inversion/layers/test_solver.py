@@ -165,7 +165,8 @@ def test_bad_traces_get_a_status_and_keep_the_prior():
         np.tile(CLEAN["amplitude"].values, (6, 1)),
         np.tile(NEAR["boundary_time"].values, (6, 1)),
     )
-    data[1], data[2, 50], edges[3, 1:5], edges[4, 2] = 0, np.nan, [100, 101, 102, 103], np.nan
+    data[1], data[2, 50:53], data[5, 2] = 0, np.nan, np.nan
+    edges[3, 1:5], edges[4, 2] = [100, 101, 102, 103], np.nan
     prior = model(edges, np.tile(NEAR["layer_impedance"].values, (6, 1)))
     result = solved(volume(data), prior, min_thickness_ms=8, max_shift_ms=3)
     meanings = np.array(result["status"].attrs["flag_meanings"].split())
