@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test oldest faults lint docs bench
+.PHONY: demo test oldest faults fuzz lint docs bench
 
 demo: .venv/.run
 	$(BIN)/seisdask run recipes/demo.toml --overwrite
@@ -19,6 +19,11 @@ oldest:
 # 100 seeded kills, and every recipe from bucket to bucket.
 faults: .venv/.dev
 	SEISDASK_KILLS=100 SEISDASK_THOROUGH=1 $(BIN)/pytest -n 2 tests/cluster
+
+# Ten minutes on each parser, or with ONLY="las segy" on some of them.
+fuzz: .venv/.dev
+	$(BIN)/pip install --quiet atheris
+	$(BIN)/python -m tests.fuzz $(ONLY)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -2,14 +2,14 @@ import gc
 import os
 import uuid
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from seisdask.app.cli import main
-from tests.support import services
+from tests.support import advice, services
+from tests.support.field import FIELD_DATA
 from tests.support.proxy import Proxy
 
 settings.register_profile(
@@ -34,16 +34,22 @@ def one_blas_thread():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def advice_is_for_the_call():
+    """Whatever any test provokes, no message may advise an option that its call lacks."""
+    with pytest.MonkeyPatch.context() as patch:
+        advice.watch(patch)
+        yield
+
+
 @pytest.fixture(scope="session")
 def field_data():
     """Finds a file among the public field data, or skips the test."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("SEISDASK_DATA", default))
 
     def find(name):
-        if not (folder / name).exists():
-            pytest.skip(f"no field data at {folder / name}: set SEISDASK_DATA to its folder")
-        return folder / name
+        if not (FIELD_DATA / name).exists():
+            pytest.skip(f"no field data at {FIELD_DATA / name}: set SEISDASK_DATA to its folder")
+        return FIELD_DATA / name
 
     return find
 

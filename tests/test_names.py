@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import matplotlib as mpl
 import pytest
+import xarray as xr
 
 import seisdask as sd
 
@@ -101,3 +102,17 @@ def test_terminal_shows_the_name_as_it_is(name, cli, monkeypatch):
     for text in (described, saved, refused):
         assert shown in text
         assert "\x1b" not in text
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "two\r\nlines", " padded ", "a\tb"])
+def test_csv_gives_back_a_name_with_line_breaks_or_blanks(name, tmp_path):
+    ds = xr.Dataset({name: ("row", [1.5, 2.5], {"units": "1"})})
+    sd.save(ds, tmp_path / "a.csv")
+    assert sd.open(tmp_path / "a.csv").equals(ds)
+
+
+def test_earlier_csv_with_a_line_break_in_its_heading_opens(tmp_path):
+    ds = xr.Dataset({"two\nlines": ("row", [1.5, 2.5], {"units": "1"})})
+    sd.save(ds, path := tmp_path / "a.csv")
+    path.write_text(path.read_text().replace("two lines", '"two\nlines"'))
+    assert sd.open(path).equals(ds)

@@ -23,7 +23,7 @@ BINARY_GRIDS = {
     "a binary Surfer 7 grid": rb"DSRB",
 }
 _TEXTS = GRIDS | {
-    IESX: r"PROFILE .*\bTYPE\b",
+    IESX: r"PROFILE\s.*\sTYPE\s",
     SYSTEM: r"\s*(system\s+begin|\[general\]|\[\[(coils|moments)\]\].*)\s*$",
 }
 

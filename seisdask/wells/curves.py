@@ -11,7 +11,7 @@ from seisdask.core.schema import origin
 from seisdask.core.units import FOOT, known_unit
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
-from seisdask.io.table.small import plain, stated_unit
+from seisdask.io.table.small import as_typed, plain, stated_unit
 from seisdask.wells.kernels.signals import Floats
 
 LengthUnit = Literal["m", "ft"]
@@ -74,7 +74,7 @@ ROLES = {
 
 def mnemonic(curves: xr.Dataset, name: str) -> str:
     """In upper case, without any unit."""
-    written = re.sub(r"\s*[(\[].*", "", curves[name].attrs.get("column", name))
+    written = re.sub(r"\s*[(\[].*", "", as_typed(curves[name].attrs.get("column", name)))
     bare = re.sub(r"[_ ,]+[^_ ,]+$", "", written)
     return (bare if plain(bare) == plain(written) else written).upper()
 
@@ -83,7 +83,7 @@ def unit_of(curves: xr.Dataset, name: str) -> str:
     attrs = curves[name].attrs
     unit = attrs.get("units", "").strip()
     unit = "" if _NO_UNIT.fullmatch(unit) else unit
-    return unit or stated_unit(attrs.get("column", name), "")
+    return unit or stated_unit(as_typed(attrs.get("column", name)), "")
 
 
 def listed(curves: xr.Dataset) -> str:

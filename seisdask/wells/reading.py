@@ -301,9 +301,8 @@ def _time_above(frame: Frame, top: float, water: float, replacement: float | Non
     floor = datum - ground if ground < 0 else 0
     above = timing.time_above(top - zero + datum, floor, water, replacement)
     frame.findings.add(
-        f"No file gives times, so they come from the sonic, which is taken to begin at {above:.0f} ms"
-        + f", with depth zero {zero:g} m above sea level" * (frame.zero is None)
-        + "."
+        f"No file gives times, so they come from the sonic, which is taken to begin at {above:.0f} "
+        "ms" + f", with depth zero {zero:g} m above sea level" * (frame.zero is None) + "."
     )
     return above
 

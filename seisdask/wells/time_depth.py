@@ -159,13 +159,14 @@ def _to_two_way_ms(
     if not fitting:
         said = ways[-1].replace("_", "-")
         raise ParameterError(
-            f"{source} takes {factors[ways[-1]] * ratio:.3g} times as long as the sonic, if its times "
-            f"are {said} in {unit}: check table_unit, time_unit and sonic_unit, or insist with "
-            "`travel='two_way'` or `travel='one_way'`."
+            f"{source} takes {factors[ways[-1]] * ratio:.3g} times as long as the sonic, if its "
+            f"times are {said} in {unit}: check table_unit, time_unit and sonic_unit, or insist "
+            "with `travel='two_way'` or `travel='one_way'`."
         )
     if shots.travel is None:
         findings.add(
-            f"{source} does not say so, but by the sonic its times are {fitting[0].replace('_', '-')}."
+            f"{source} does not say so, but by the sonic its times are "
+            f"{fitting[0].replace('_', '-')}."
         )
     return factors[fitting[0]]
 

@@ -4,6 +4,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import DatasetError
+from seisdask.io.table import decoding
 from tests.support.reservoir import small
 
 
@@ -158,3 +159,32 @@ def test_table_by_line_numbers_serves_as_it_is(tmp_path):
     (tmp_path / "picks.csv").write_text("inline,crossline,A_ms,B_ms\n1,1,400,520\n24,3,400,520\n")
     found = sd.wells.extract(small().stack, horizons=sd.open(tmp_path / "picks.csv"))
     assert (found["thickness_ms"] == 120).all()
+
+
+@pytest.mark.parametrize(
+    ("odd", "told"),
+    [
+        ("# a remark", None),
+        ("7 7 *", None),
+        ("Total of 7", "line 501"),
+        ("7 7 7OO", "line 501: .*'7OO'"),
+    ],
+)
+def test_odd_line_far_into_a_file_is_treated_as_in_its_head(tmp_path, monkeypatch, odd, told):
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1024)
+    lines = [f"{1 + i // 30} {1 + i % 30} {700.25 + i}" for i in range(900)]
+    (tmp_path / "a.txt").write_text("\n".join([*lines[:500], odd, *lines[500:]]))
+    if told:
+        with pytest.raises((sd.errors.FormatError, sd.errors.SeisdaskWarning), match=told):
+            sd.wells.read_horizons(tmp_path / "a.txt")
+    else:
+        times = sd.wells.read_horizons(tmp_path / "a.txt")["pick_time"].dropna("pick")
+        np.testing.assert_array_equal(times, 700.25 + np.arange(900))
+
+
+def test_counters_and_remarks_without_headings_are_no_times_or_names(tmp_path):
+    rows = [f"{i} {431000.5 + 9 * i} 6512000.5 {700.5 + i % 3} {'ab'[i % 2]}" for i in range(9)]
+    (tmp_path / "Top.txt").write_text("\n".join(rows))
+    picks = sd.wells.read_horizons(tmp_path / "Top.txt")
+    assert set(picks["horizon"].values) == {"Top"}
+    assert (picks["x"][0], picks["pick_time"][1]) == (431000.5, 701.5)

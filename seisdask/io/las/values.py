@@ -129,9 +129,9 @@ def check_index(
     )
     if miss > 0.5 * stride:
         findings.add(
-            f"{source}, line {header['STOP'].line}: STRT and STOP give {start:.10g} to {stop:.10g}, "
-            f"but {name} runs from {index[0]:.10g} to {index[-1]:.10g}: if the file was cut short, "
-            "copy it again.",
+            f"{source}, line {header['STOP'].line}: STRT and STOP give {start:.10g} to "
+            f"{stop:.10g}, but {name} runs from {index[0]:.10g} to {index[-1]:.10g}: if the file "
+            "was cut short, copy it again.",
             doubtful=miss > 1.1 * stride,  # Many writers miscount by one row.
         )
     if step and len(gaps := np.flatnonzero(np.abs(np.diff(index)) > 1.6 * max(abs(step), usual))):

@@ -36,7 +36,8 @@ def auxiliary_kinds(
         )
         return ()
     findings.guesses.append(
-        f"Traces with the auxiliary codes {codes} at byte 29 are not live. Override with `auxiliary=True`."
+        f"Traces with the auxiliary codes {codes} at byte 29 are not live. Override with "
+        "`auxiliary=True`."
     )
     return known
 

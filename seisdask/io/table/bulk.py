@@ -17,7 +17,7 @@ from seisdask.io.table.cells import BLANKS, Delimited
 from seisdask.io.table.decoding import TextFile
 from seisdask.io.table.numbers import is_missing, is_number, without_nulls
 from seisdask.io.table.scan import Column
-from seisdask.io.table.small import Decimal, SmallTable, laid_out, small_table
+from seisdask.io.table.small import Decimal, SmallTable, as_typed, laid_out, small_table
 
 _LARGEST_BLOCK = 2**22
 
@@ -25,7 +25,7 @@ _LARGEST_BLOCK = 2**22
 def table_parts(
     text: TextFile, decimal: Decimal | None, edit: Callable[[str], str] = str
 ) -> Iterator[SmallTable]:
-    """The rows of each block after ``edit``. The first settles the columns, and has all findings."""
+    """The rows of each block after ``edit``. The first settles the columns and has all findings."""
     source, blocks = str(text.location), text.texts(_LARGEST_BLOCK)
     block, content = next(blocks)
     lines = edit(content).split("\n")
@@ -38,7 +38,7 @@ def table_parts(
     columns = [c._replace(kind="float") if c.kind == "int" else c for c in columns]
     with track(f"Reading {text.location.name}", text.stat.size) as advance:
         for block, content in blocks:
-            edited = edit(content)
+            edited = as_typed(edit(content))
             if found := _regular(edited, layout, columns):
                 numbers = block.first_line + np.arange(len(found[0]))
                 yield replace(first, columns=found, lines=numbers)

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from seisdask.core.messages import counted
@@ -27,10 +28,10 @@ def split(line: str, separator: str) -> list[str]:
         if '"' not in line:
             return line.split()
         return [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
+    cells = line.split(separator)
     if '"' in line:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.split(separator)
+        with suppress(csv.Error):  # Quotes that do not pair are ordinary characters.
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return list(map(str.strip, cells))
 
 

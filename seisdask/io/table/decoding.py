@@ -21,8 +21,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-# Programs in C pad the values in their comments with a few NULs.
-_PADDED_COMMENT = re.compile(r"^[#/!%][^\n\x00-\x08]*\x00{1,80}[ \r]*$", re.MULTILINE)
+# Programs in C pad words, and the values in comments, with a few NULs.
+_PADDED = re.compile(r"(?:^[#/!%][^\n\x00-\x08]{0,200}|[A-Za-z)])\x00{1,80}(?!\x00)", re.MULTILINE)
 # Its first section may follow a banner, or be the data.
 _LAS = re.compile(r'(?:^|[\r\n])[ \t"]*~ ?(?:[VWC]|A(?:SCII|\b))', re.IGNORECASE)
 
@@ -118,7 +118,7 @@ class TextFile:
             text = text.replace("\r", "\n")
         text = text.rstrip("\x1a\0").replace("\ufeff", "")
         if "\0" in text and not self.is_las:
-            text = _PADDED_COMMENT.sub(lambda found: found[0].replace("\0", " "), text)
+            text = _PADDED.sub(lambda found: found[0].replace("\0", " "), text)
         if "\0" in text and not self.is_las:
             line = first_line + text.count("\n", 0, text.index("\0"))
             raise FormatError(
@@ -151,7 +151,7 @@ def as_text(location: Location, stat: Stat) -> TextFile | None:
     )
     if is_las:
         return TextFile(location, stat, encoding, len(mark), is_las)
-    if _CONTROL.search(_PADDED_COMMENT.sub("", text.rstrip("\0")) if "\0" in text else text):
+    if _CONTROL.search(_PADDED.sub("", text.rstrip("\0")) if "\0" in text else text):
         return None
     if not mark and 4 * sum(c.isascii() and c != "@" for c in text) < len(text):  # as is EBCDIC
         return None

@@ -190,9 +190,11 @@ def _true_first(numbered: list[Numbered], body: list[Numbered], first: int, shap
 
 
 def _is_like_row(cells: list[str], shape: Shape) -> bool:
-    """A column may hold words in its first rows, and numbers only later."""
+    """One of its numbers may be mistyped, or a column may hold words in its first rows."""
     under = [cell for cell, numeric in zip(cells, shape.numeric, strict=False) if numeric]
-    return len(cells) >= shape.width and 2 * sum(map(is_number, under)) > len(under)
+    words = [cell for cell in under if not is_number(cell)]
+    has_slip = len(words) == 1 and bool(re.search(r"\d[.,]\d|^\d{3}", words[0]))
+    return len(cells) >= shape.width and (has_slip or 2 * len(words) < len(under))
 
 
 def _is_data(cells: list[str], shape: Shape) -> bool:

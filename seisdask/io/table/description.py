@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
 
 from seisdask.core.history import plain
-from seisdask.errors import FormatError
+from seisdask.errors import FormatError, SeisdaskError
 from seisdask.io.table import DESCRIPTION_COLUMN
 
 
@@ -44,15 +45,24 @@ def describe(ds: xr.Dataset, rows: str | None = None) -> str:
     return f"{DESCRIPTION_COLUMN} {json.dumps(about, separators=(',', ':'))}"
 
 
-def parse_description(text: str, source: str) -> dict[str, Any]:
+@contextmanager
+def trusting_description(source: str) -> Iterator[None]:
+    """Code that relies on a description fails in many ways if that was edited."""
     try:
-        found = json.loads(text[len(DESCRIPTION_COLUMN) :])
-        version, _, _ = found["format"], found["variables"], found["attrs"]
-    except (ValueError, KeyError, TypeError):
+        yield
+    except SeisdaskError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise FormatError(
             f"{source}: its description, which begins with '{DESCRIPTION_COLUMN} {{', was altered: "
             "restore it, or delete it to read a plain table."
         ) from None
+
+
+def parse_description(text: str, source: str) -> dict[str, Any]:
+    with trusting_description(source):
+        found = json.loads(text[len(DESCRIPTION_COLUMN) :])
+        version, _, _ = found["format"], found["variables"], found["attrs"]
     if version != 1:
         raise FormatError(f"{source} has table format {version}: upgrade seisdask.")
     return dict(found)

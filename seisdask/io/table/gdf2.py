@@ -232,7 +232,8 @@ def _record_types(
             if ends[kind] > _LONGEST_RECORD or len(fields) + count > _MOST_FIELDS or not count:
                 raise FormatError(
                     f"{source}, line {number}: {name} has the format {form!r}, and a record may "
-                    f"hold 1 to {_MOST_FIELDS:,} values in {_LONGEST_RECORD:,} characters: correct it."
+                    f"hold 1 to {_MOST_FIELDS:,} values in {_LONGEST_RECORD:,} characters: correct "
+                    "it."
                 )
             if shape[2].upper() != "X":
                 fields += _fields(name, count, shape[2].upper(), form, f"{more},{rest}")

@@ -77,7 +77,7 @@ def stacked_headings(lines: Sequence[str], layout: Delimited) -> tuple[list[str]
         )
         if (
             not is_heading
-            or sum(map(bool, cells)) < max(width / 2, 2)
+            or sum(map(bool, cells)) < (2 if stack else max(width / 2, 2))
             or len(stack) == _MOST_STACKED
         ):
             break
@@ -91,7 +91,7 @@ def stacked_headings(lines: Sequence[str], layout: Delimited) -> tuple[list[str]
 def _by_position(line: str, spans: Sequence[tuple[int, int]]) -> list[str]:
     """Nothing for a line whose words run on as a sentence's do."""
     line = re.sub(r"^\s*[#!%/]+", lambda found: " " * len(found[0]), line).expandtabs()
-    if len(re.split(r"\s{2,}", line.strip())) < max(len(spans) / 2, 2):
+    if len(re.split(r"\s{2,}", line.strip())) < 2:
         return []
     cells = [""] * len(spans)
     for word in re.finditer(r"\S+", line):

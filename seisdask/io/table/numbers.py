@@ -22,6 +22,7 @@ _SPACED = re.compile(r"^[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d*)?
 _FORTRAN = re.compile(r"^([+-]?\d*\.\d*)(?:[dD]|(?=[+-]\d{3}$))([+-]?\d+)$", re.MULTILINE)
 _DUMMY = re.compile(r"-9{3,}(\.(9+|0|25))?")
 _HUGE = 1e30
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 def _patterns(template: str) -> dict[str, re.Pattern[str]]:
@@ -42,8 +43,13 @@ _GROUPS = _patterns(r"LEADM\d{3}(?:(?:M\d{3})+|(?:M\d{3})*O\d*)$")
 _DIVIDES = _patterns(r"^(?!LEADM\d{3}$)[+-]?\d*M\d+(?:[eEdD][+-]?\d+)?$")
 
 
+def narrowed(text: str) -> str:
+    """East Asian keyboards type letters, digits and brackets at full width."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def _tidy(text: str) -> str:
-    text = text.replace("\N{MINUS SIGN}", "-")
+    text = narrowed(text).replace("\N{MINUS SIGN}", "-")
     text = _SPACED.sub(lambda found: re.sub(r"[^\d.,+-]", "", found[0]), text)
     return _FORTRAN.sub(r"\1e\2", _MISSING.sub("nan", text))
 

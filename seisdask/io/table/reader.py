@@ -21,7 +21,7 @@ from seisdask.io.table import DESCRIPTION_COLUMN
 from seisdask.io.table.decoding import TextFile, as_text, read_lines
 from seisdask.io.table.delimited import HEAD_LINES, delimited_layout
 from seisdask.io.table.described import open_described
-from seisdask.io.table.description import parse_description
+from seisdask.io.table.description import parse_description, trusting_description
 from seisdask.io.table.gdf2 import gdf2_layout, is_definition
 from seisdask.io.table.layout import Field, Layout
 from seisdask.io.table.numbers import Mark
@@ -47,9 +47,11 @@ def open_table(
     text, layout = _layout(text)
     described = layout.description
     if described and "rows" not in described:
-        return open_described(layout, text.all_lines())
+        with trusting_description(layout.source):
+            return open_described(layout, text.all_lines())
     if described:
-        texts = {v["column"] for v in described["variables"].values() if v["dtype"] == "str"}
+        with trusting_description(layout.source):
+            texts = {v["column"] for v in described["variables"].values() if v["dtype"] == "str"}
         fields = (replace(f, kind="text") if f.name in texts else f for f in layout.fields)
         layout = replace(layout, fields=tuple(fields))
     found = scan(text, layout, lambda i, f: keep(i, f) or f.name == "line", decimal, nulls)
@@ -60,7 +62,8 @@ def open_table(
     if notes:
         warn(f"{layout.source}: {' '.join(note[0].upper() + note[1:] for note in notes)}")
     if described and not as_columns:
-        return restored(ds, described, layout.source)
+        with trusting_description(layout.source):
+            return restored(ds, described, layout.source)
     opened = history_entry("open", {"source": text.location.address})
     ds.attrs = {"table": {"format": layout.format, "notes": notes, **layout.attrs}}
     ds.attrs["history"] = [opened]

@@ -1,6 +1,7 @@
 """Reads the tables that come with wells and horizons into memory, with all that their files say."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -17,6 +18,7 @@ from seisdask.io.table.cells import Delimited
 from seisdask.io.table.decoding import TextFile, head_of
 from seisdask.io.table.delimited import HEAD_LINES, delimited_layout
 from seisdask.io.table.headings import stacked_headings, uncommented, unfolded, with_plain_header
+from seisdask.io.table.numbers import narrowed
 from seisdask.io.table.scan import Column, whole_columns
 
 Decimal = Literal["point", "comma"]
@@ -24,6 +26,7 @@ Decimal = Literal["point", "comma"]
 _QUALIFIERS = re.compile(
     r"tvd(ss|sd|msl)?|sstvd|md|b?r?kb|b?rt|[to]wt|(one|two).?way|seismic|srd|[ab]?msl|ss\b", re.I
 )
+_WITH_UNIT = re.compile(r"([+-]?\d[\d.,]*) ?(m|ft|feet|'|ms|s)")
 _LAST_WORD = re.compile(r"[_ ,/]+((?:\w+/)?[^\W_]+)\.?$")
 
 
@@ -102,7 +105,8 @@ class SmallTable:
         """For a table whose headings mean nothing here, or are the words of a title."""
         if self.is_named:
             self.findings.add(
-                f"{self.listed}, which are no names that are known here, so their order and values decide.",
+                f"{self.listed}, which are no names that are known here, so their order and values "
+                "decide.",
                 doubtful=True,
             )
         names = [f"column_{index + 1}" for index in range(len(self.names))]
@@ -149,17 +153,18 @@ def laid_out(
     source: str, given: Sequence[str], decimal: Decimal | None
 ) -> tuple[SmallTable, Delimited | None, Sequence[Column]]:
     """The table, and how to read more of its rows if they stand in the file as they are."""
-    headed = with_plain_header(bare := uncommented(given))
+    headed = with_plain_header(bare := uncommented(given := [as_typed(line) for line in given]))
     lines, numbers = unfolded(headed)
     layout = delimited_layout(source, head_of(lines, HEAD_LINES))
     rows = layout.cut(lines, 1)
     if not rows.lines:
         raise FormatError(f"{source} has no rows of data: copy or export it again.")
-    cells = rows.columns
+    cells: Sequence[Sequence[str]] = rows.columns
     if any("END HEADER" in line for line in given[:HEAD_LINES]):  # Petrel's null has no decimals.
         cells = [["" if cell == "-999" else cell for cell in column] for column in cells]
+    cells, written = zip(*map(_without_unit, cells), strict=True)
     notes = [*layout.notes, *rows.notes[:3], *["so are more such lines."] * (len(rows.notes) > 3)]
-    columns = whole_columns(layout, rows._replace(columns=cells), decimal, notes)
+    columns = whole_columns(layout, rows._replace(columns=list(cells)), decimal, notes)
     names = [each.label for each in layout.fields]
     descriptions, stacked = stacked_headings(lines, layout)
     findings = Findings()
@@ -170,7 +175,10 @@ def laid_out(
     table = SmallTable(
         source,
         names,
-        [each.attrs.get("units", "") for each in layout.fields],
+        [
+            unit or each.attrs.get("units", "")
+            for unit, each in zip(written, layout.fields, strict=True)
+        ],
         descriptions,
         [column.values(own) for column, own in zip(columns, cells, strict=True)],
         [column.problem for column in columns],
@@ -182,4 +190,25 @@ def laid_out(
         ],
         findings=findings,
     )
-    return table, layout if bare is given and lines is headed else None, columns
+    is_plain = bare is given and lines is headed and not any(written)
+    return table, layout if is_plain else None, columns
+
+
+def as_typed(text: str) -> str:
+    """The same for all ways to write one letter or blank, so that names match."""
+    if text.isascii():
+        return text
+    return re.sub(
+        r"\N{NO-BREAK SPACE}(?!\d{3}\b)", " ", unicodedata.normalize("NFC", narrowed(text))
+    )
+
+
+def _without_unit(cells: Sequence[str]) -> tuple[Sequence[str], str]:
+    """A column whose numbers all have one unit beside them, and that unit."""
+    if not _WITH_UNIT.fullmatch(next(filter(None, cells), "")):
+        return cells, ""
+    found = [_WITH_UNIT.fullmatch(cell) for cell in cells if cell]
+    units = {known_unit(each[2]) if each else None for each in found}
+    if len(units) > 1 or (unit := units.pop()) is None:
+        return cells, ""
+    return [_WITH_UNIT.sub(r"\1", cell) for cell in cells], unit

@@ -163,8 +163,8 @@ class Checkshots:
             self.frame.findings.add(
                 f"{self.table.source}, line {self.table.lines[at_zero.argmax()]}: time zero is at "
                 f"depth zero, though the kelly bushing is {height:.1f} m above the seismic datum. "
-                "If the depths are below that datum pass `time_depth_reference='tvdsd'`, or confirm "
-                f"them with `time_depth_reference={self.depth.reference or 'md'!r}`.",
+                "If the depths are below that datum pass `time_depth_reference='tvdsd'`, or "
+                f"confirm them with `time_depth_reference={self.depth.reference or 'md'!r}`.",
                 doubtful=True,
             )
 

@@ -28,7 +28,7 @@ Misfit = Callable[[Floats], float]
 
 
 class Path(NamedTuple):
-    """In m from depth zero, at measured depths that rise from 0. Beyond its end it runs straight on."""
+    """In m from depth zero, over measured depths from 0. Beyond its end it runs straight on."""
 
     md: Floats
     tvd: Floats
@@ -75,7 +75,8 @@ class Frame:
             elif key in self.sources and abs(metres - self.facts[key]) > _AGREEMENT[key]:
                 self.findings.add(
                     f"{source} has {key} {metres:.10g} m in {place}, but {self.sources[key]} has "
-                    f"{self.facts[key]:.10g} m, which is used: else pass `{key}={round(metres, 3)}`.",
+                    f"{self.facts[key]:.10g} m, which is used: else pass "
+                    f"`{key}={round(metres, 3)}`.",
                     doubtful=True,
                 )
         self._check_rig()
@@ -186,8 +187,8 @@ class Frame:
             is_sure = min(metres, feet) < 1 <= max(metres, feet)
         other = "m" if unit == "ft" else "ft"
         self.findings.add(
-            f"{table.source} gives no unit for its depths, so they are taken as {unit}, beside logs "
-            f"in {self.unit} from {self.span[0]:.0f} to {self.span[1]:.0f} m: "
+            f"{table.source} gives no unit for its depths, so they are taken as {unit}, beside "
+            f"logs in {self.unit} from {self.span[0]:.0f} to {self.span[1]:.0f} m: "
             f"if they are in {other}, pass `table_unit={other!r}`.",
             doubtful=not is_sure,
         )
@@ -203,7 +204,8 @@ class Frame:
         name = table.names[depth.column]
         if depth.said_in:
             self.findings.add(
-                f"{table.source}: by its {depth.said_in}, {name} holds {WORDS[str(depth.reference)]}."
+                f"{table.source}: by its {depth.said_in}, {name} holds "
+                f"{WORDS[str(depth.reference)]}."
             )
         elif depth.reference is None:
             self.findings.add(

@@ -19,7 +19,7 @@ from seisdask.io.las.reader import curves_of
 from seisdask.io.las.tables import LasFile, Table, read_las
 from seisdask.io.las.values import as_number
 from seisdask.io.location import Location
-from seisdask.io.table.small import Decimal, SmallTable
+from seisdask.io.table.small import Decimal, SmallTable, as_typed
 from seisdask.wells.files.depths import WORDS, Depth, depth_columns, described, said_unit
 from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.identity import WELL_COLUMN
@@ -93,7 +93,7 @@ def _as_table(source: str, ds: xr.Dataset, findings: Findings) -> LogFile:
     attrs = {name: dict(ds[name].attrs) for name in names}
     table = SmallTable(
         source,
-        [each.get("column", name) for name, each in attrs.items()],
+        [as_typed(each.get("column", name)) for name, each in attrs.items()],
         [
             str(each.get("units", "")).strip() * (each.get("units") != "1")
             for each in attrs.values()
@@ -132,7 +132,8 @@ class Logs:
         table = self.table
         if np.isnan(depths).all() or np.nanmax(np.abs(depths)) > 100 * _DEEPEST:
             raise FormatError(
-                f"{table.names[self.index.column]} in {table.source} holds no depths: export it again."
+                f"{table.names[self.index.column]} in {table.source} holds no depths: export it "
+                "again."
             )
         if self.index.reference == "tvdss" and np.nanmin(depths) < 0 < np.nanmax(depths):
             return downwards(depths, table.lines.astype(float))
@@ -153,7 +154,8 @@ class Logs:
         if reference not in ("md", None, "tvd") and frame.zero is None:
             frame.facts["kelly_bushing"] = 0.0
             frame.findings.add(
-                f"{table.source} has {WORDS[str(reference)]} and no height, so md counts from sea level."
+                f"{table.source} has {WORDS[str(reference)]} and no height, so md counts from sea "
+                "level."
             )
         md = frame.measured(self.depths, reference, table.source)
         known = np.flatnonzero(np.isfinite(md))
@@ -161,7 +163,8 @@ class Logs:
             raise FormatError(f"{table.source} lies wholly below the well's path: check the two.")
         if len(known) < len(md):
             frame.findings.add(
-                f"{table.source}: {len(md) - len(known):,} rows have no measured depth, and are left out.",
+                f"{table.source}: {len(md) - len(known):,} rows have no measured depth, and are "
+                "left out.",
                 doubtful=reference not in ("md", None),
             )
         md, first, level = np.unique(md[known], return_index=True, return_inverse=True)

@@ -179,8 +179,8 @@ def _check_stations(frame: Frame, table: SmallTable, md: Floats, kept: NDArray[n
         )
     if not kept.all():
         frame.findings.add(
-            f"{table.source}, {listed_lines(table.lines[~kept].tolist())}: a station lacks a value, and is "
-            "left out."
+            f"{table.source}, {listed_lines(table.lines[~kept].tolist())}: a station lacks a "
+            "value, and is left out."
         )
 
 
@@ -268,7 +268,8 @@ def _agree(
     if (wrong := errors > 1 + 0.01 * (md[known] - md[known][0])).any():
         frame.findings.add(
             f"{table.source}, line {table.lines[known][wrong.argmax()]}: its {what} differ from "
-            f"those of its angles, which are used, by up to {errors.max():.1f} m: check their units.",
+            f"those of its angles, which are used, by up to {errors.max():.1f} m: check their "
+            "units.",
             doubtful=True,
         )
     return not wrong.any()

@@ -105,8 +105,8 @@ def learn_path(frame: Frame, table: SmallTable, md: Floats, unit: str) -> None:
             )
     elif (steep := np.abs(np.diff(tvd)) > 1.01 * np.diff(md) + 2 * _ROUNDING).any():
         frame.findings.add(
-            f"{table.source}, line {lines[steep.argmax() + 1]}: vertical depth changes by more than "
-            "measured depth, so the vertical depths are not used: correct them.",
+            f"{table.source}, line {lines[steep.argmax() + 1]}: vertical depth changes by more "
+            "than measured depth, so the vertical depths are not used: correct them.",
             doubtful=True,
         )
     elif len(md) > 1 and np.abs(md - tvd).max() > _ROUNDING:

@@ -232,3 +232,23 @@ def test_what_would_be_misread_is_refused(read, content, message):
 )
 def test_lines_stay_distinct(read, second, labels):
     assert read(f"/ a b c\nLine 10.1\n1 2 3\n{second}\n4 5 6\n")["line"].values.tolist() == labels
+
+
+def test_no_line_above_the_first_row_is_dropped_in_silence(read):
+    ds = read("Flown in May\n\n" + table())
+    assert ds.attrs["table"]["titles"] == ["Flown in May"]
+    with pytest.warns(SeisdaskWarning, match="Line 1, above the table, is left out"):
+        assert list(read("17 4\n" + table(" "))) == NAMES
+    with pytest.warns(SeisdaskWarning, match="Line 2: b is 'c. 2.5'"):
+        assert read("a,b\nx,c. 2.5\n" + "y,3.5\n" * 4).sizes["sounding"] == 5
+
+
+def test_column_of_words_and_then_numbers_keeps_its_first_rows(read):
+    content = "well,top,md,tvd\n" + "DP1,A,1.5,2.5\n" * 3 + "17,A,1.5,2.5\n" * 40
+    with pytest.warns(SeisdaskWarning, match="that column is text"):
+        assert read(content).sizes["sounding"] == 43
+
+
+@pytest.mark.parametrize("names", ["%'Line' 'Easting' 'Höhe' 'EM1'", "Line Easting Höhe EM1"])
+def test_names_may_be_parted_otherwise_than_values(read, names):
+    assert list(read(f"{names}\n" + table("\t", names=None))) == NAMES

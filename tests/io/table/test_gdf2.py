@@ -105,3 +105,19 @@ def test_fault_is_named_with_its_line(delivery, fields, records, message):
 def test_declared_null_is_known_in_any_spelling(delivery, field, cell):
     ds = sd.open(delivery([f"V:{field}"], [f"{cell:>8}", "  -999.0", "     3.0"]))
     np.testing.assert_array_equal(ds["V"], [np.nan, -999, 3])
+
+
+@pytest.mark.parametrize(
+    ("fields", "records", "told"),
+    [
+        (["RT:A4", *FIELDS], [RECORD] * 2, "leave out the field RT"),
+        (["RT:A4", *FIELDS], ["100101\t35.2\t-123.456\t-100.25"] * 2, "leave out the field RT"),
+        (FIELDS, [RECORD + " *"] * 2, r"ends in \*"),
+        (FIELDS, [RECORD, RECORD, "100101 "], "line 3, ends early, and is left out"),
+        (FIELDS, [RECORD, RECORD[:-8]], "line 2, ends early, and its last values are missing"),
+    ],
+)
+def test_departures_of_the_standards_own_examples(delivery, fields, records, told):
+    with pytest.warns(SeisdaskWarning, match=told):
+        ds = sd.open(delivery(fields, records))
+    assert (ds.sizes["sounding"], values(ds)) == (2, [100101, 35.2, [-123.456, -100.25]])
