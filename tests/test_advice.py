@@ -48,7 +48,7 @@ def logs(text=LAS, **tables):
     return sd.wells.read, text, tables
 
 
-# A call, its file and the tables beside it; then what its message advises, with any placeholder filled.
+# A call with its files, and what its message advises, with any placeholder filled in.
 CURES = [
     (logs(LAS.replace("DEPT.M", "DEPT.CUBIT")), {"depth_unit": "m"}),
     (logs(LAS.replace("DEPT.M", "DEPT.").replace("STRT.M", "STRT.")), {"depth_unit": "m"}),
@@ -79,14 +79,15 @@ CURES = [
     ),
     ((sd.wells.read_horizons, "IL;XL;T\n1;1;1,200\n", {}), {"decimal": "point"}),
     ((sd.wells.read_wavelet, "0 0.1\n4 1\n8 0.2\n", {}), {"centre_ms": 0}),
+    ((sd.wells.read_wavelet, "# Time zero at 4\n#\n0.1\n1\n0.2\n", {}), {"interval_ms": 4}),
     ((sd.open, LAS + OTHER, {}), {"section": 2}),
     ((sd.open, segy_bytes(ramp(3), {169: 2}, code=3), {}), {"weighting": False}),
     ((sd.open, segy_bytes(ramp(3), binary={3505: ("h", 1)}), {}), {"extended_text_headers": 0}),
     ((sd.open, segy_bytes(ramp(3))[:-9], {}), {"salvage": True}),
     ((sd.open, segy_bytes(ramp(3), interval=0), {}), {"interval_ms": 2}),
 ]
-# These stand in `assumed`, or call for another file, so no message is there to go away.
-NO_MESSAGE = {"deviation", "interval_ms"}
+# The first is advised only in `assumed`, and the others by methods that take horizons.
+NO_MESSAGE = {"deviation", "horizons", "crossing"}
 
 
 def messages_of(function, *arguments, **options):

@@ -9,7 +9,7 @@ from seisdask.core.messages import warn
 
 # A longer gap loses frequencies that the seismic has, and cannot be filled from its ends.
 _LONGEST_GAP = 2
-_TESTED_TRACES = 8
+_TESTED_TRACES, _TREND_PARTS = 8, 6
 
 
 def bridged(samples: NDArray[Any]) -> NDArray[Any]:
@@ -29,12 +29,18 @@ def bridged(samples: NDArray[Any]) -> NDArray[Any]:
 
 
 def warn_unless_seismic(samples: NDArray[Any]) -> None:
-    """Seismic swings about zero. Impedance, velocity and envelopes do not."""
+    """Impedance and velocity stay positive, and have a trend that seismic lacks."""
     traces = samples.reshape(-1, samples.shape[-1])
     traces = np.nan_to_num(traces[:: max(len(traces) // _TESTED_TRACES, 1)])
     filled = np.count_nonzero(traces, axis=1) > samples.shape[-1] / 2
-    if filled.any() and (traces[filled] >= 0).all():
+    if not filled.any() or (traces[filled] < 0).any():
+        return
+    values = traces[filled][0][traces[filled][0] > 0].astype(np.float64)
+    with np.errstate(all="ignore"):
+        means = [part.mean() for part in np.array_split(values, min(_TREND_PARTS, len(values)))]
+        has_trend = np.var(means) > 0.1 * values.var() > 0
+    if has_trend:
         warn(
-            "the traces have no negative samples, so they look like impedance or velocity, and "
-            "not like seismic: give the seismic, or remove its mean."
+            "the traces have a trend and no negative samples, so they look like impedance or "
+            "velocity: give the seismic."
         )

@@ -27,9 +27,11 @@ _SPELLINGS = {
     "m/s": "(m|м)[/_](s|sec|с)|mps",
     "km/s": "(km|км)/(s|sec|с)",
     "ft/s": "(f|ft|feet)/(s|sec)|fps",
+    "kft/s": "kft?/(s|sec)",
     "g/cm3": "(g|gm|gr|grams?|г|гр)[/_](cc|c3|cm3?|см3|кубсм)|gm?cc|gcm-?3",
     "kg/m3": "(k|kg|кг)/(m|м)3?|kgm-?3",
     "ms": "ms|msecs?|milliseconds?|millisecs?|мс",
+    "us": "us|usecs?|microseconds?",
     "s": "s|secs?|seconds?|с|сек",
 }
 _PLAIN_LETTERS = str.maketrans("µμ³", "uu3")

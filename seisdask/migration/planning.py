@@ -178,7 +178,7 @@ def advise(request: Request, earth: Earth, spacing: dict[str, float], frequency:
     if slowest > _HARD_ROCK:
         warn(
             f"{request.velocity_name} is nowhere under {slowest:.0f} m/s: if it is in ft/s, "
-            "convert it with migration.depth_velocity and `units='ft/s'`."
+            "convert it with migration.depth_velocity and `velocity_unit='ft/s'`."
         )
     # In two-way time, Nyquist's limit is a quarter of the true wavelength.
     finest, where = slowest / (4 * frequency), f"at {frequency:.3g} Hz in {slowest:.0f} m/s"

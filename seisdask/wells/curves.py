@@ -15,7 +15,7 @@ from seisdask.io.table.small import as_typed, plain, stated_unit
 from seisdask.wells.kernels.signals import Floats
 
 LengthUnit = Literal["m", "ft"]
-SonicUnit = Literal["us/ft", "us/m", "m/s", "km/s", "ft/s"]
+SonicUnit = Literal["us/ft", "us/m", "m/s", "km/s", "ft/s", "kft/s"]
 DensityUnit = Literal["g/cm3", "kg/m3"]
 
 # Microseconds alone do not say over what length.
@@ -29,6 +29,7 @@ _CONVERSIONS = {
     "m/s": lambda v: v,
     "km/s": lambda v: 1000 * v,
     "ft/s": lambda v: FOOT * v,
+    "kft/s": lambda v: 1000 * FOOT * v,
     "g/cm3": lambda v: v,
     "kg/m3": lambda v: v / 1000,
 }
@@ -43,11 +44,11 @@ class Role(NamedTuple):
     plausible: tuple[float, float]  # of the median
 
 
-_SONIC_UNITS = ("us/ft", "us/m", "m/s", "km/s", "ft/s")
+_SONIC_UNITS = ("us/ft", "us/m", "m/s", "km/s", "ft/s", "kft/s")
 ROLES = {
     "vp": Role(
         "sonic",
-        "VP DTCO DTC DT DTP DT4P DTCOMP AC DTLN DT24 SONIC PVEL VELP ДТ АК",
+        "VP DTCO DTC DT DTP DT4P DTCOMP AC DTLN DT24 SONIC PVEL VELP ДТ АК AK",
         _SONIC_UNITS,
         r"sonic|compress|delta.?t|slowness|transit|p.?wave|acoustic|^(\w?dt[cp]?|dtco|vp|ac)(_|\d|\b)",
         r"shear|stonel|s.?wave|mud|fluid|matrix|^dt_?s",
@@ -63,7 +64,7 @@ ROLES = {
     ),
     "density": Role(
         "density",
-        "DENSITY RHOB RHOZ RHO DEN DENS ZDEN RHO8 DENB ГГКП",
+        "DENSITY RHOB RHOZ RHO DEN DENS ZDEN RHO8 DENB ГГКП GGKP GGP",
         ("g/cm3", "kg/m3"),
         r"dens|rho[bz]|^(z?den|rho)(_|\d|\b)|плотн",
         r"corr(?!ected)|delta|drho|grain|matrix|fluid|mud",
@@ -83,7 +84,9 @@ def unit_of(curves: xr.Dataset, name: str) -> str:
     attrs = curves[name].attrs
     unit = attrs.get("units", "").strip()
     unit = "" if _NO_UNIT.fullmatch(unit) else unit
-    return unit or stated_unit(as_typed(attrs.get("column", name)), "")
+    unit = unit or stated_unit(as_typed(attrs.get("column", name)), "")
+    # Elsewhere usft is the US survey foot.
+    return "us/ft" if unit.lower() == "usft" and mnemonic(curves, name).startswith("DT") else unit
 
 
 def listed(curves: xr.Dataset) -> str:
@@ -175,6 +178,7 @@ def in_si(
         slow = mnemonic(curves, name).startswith(("DT", "AC"))
         likely = [each for each in likely if each.startswith("us") == slow] or likely
         likely = [usual] if usual in likely else likely
+    likely = [each for each in likely if each != "kft/s" or unit == each]  # It is never guessed.
     if unit not in role.units and len(likely) > 1:  # The extremes may rule a unit out.
         ends = {each: _CONVERSIONS[each](np.nanpercentile(raw, [5, 95])) for each in likely}
         low, high = 0.85 * role.plausible[0], 1.05 * role.plausible[1]

@@ -15,7 +15,7 @@ from seisdask.core.messages import advised_for
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.core.units import known_unit
-from seisdask.errors import DatasetError, SeisdaskError
+from seisdask.errors import DatasetError, ParameterError, SeisdaskError
 from seisdask.io.findings import Findings
 from seisdask.io.las import TIME_FROM
 from seisdask.io.location import locate
@@ -263,10 +263,20 @@ def _elastic_logs(
     """Velocities and density in our units, and the curves that they came from."""
     found, made_from, last_unit = {}, [], None
     for key, role in ROLES.items():
-        if wanted[key] != "gardner" and (
-            curve := logs.find_curve(curves, role, wanted[key], findings)
-        ):
+        if wanted[key] == "gardner":
+            continue
+        if not (curve := logs.find_curve(curves, role, wanted[key], findings)):
+            continue
+        try:
             found[key], last_unit = logs.in_si(curves, curve, role, units[key], last_unit, findings)
+        except ParameterError as doubt:
+            # A doubt about a log that nobody asked for must not cost the others.
+            if wanted[key] or (key == "vp" and not logs.mnemonic(curves, curve).startswith("AK")):
+                raise
+            findings.add(
+                f"{doubt} Until then it is not taken for the {role.option}.", doubtful=True
+            )
+        else:
             made_from.append(curve)
     return found, made_from
 

@@ -14,6 +14,8 @@ from seisdask.wells.kernels.signals import Floats
 Travel = Literal["one_way", "two_way"]
 WAYS: dict[Travel, int] = {"one_way": 2, "two_way": 1}  # to two-way time
 
+MS_IN = {"s": 1000.0, "ms": 1.0, "us": 0.001}
+
 # A sonic and a seismic time over the same rock differ by less than this factor.
 DRIFT = 1.3
 # The mean velocity over a whole well lies between these, in m/s.
@@ -35,7 +37,10 @@ class Shots(NamedTuple):
 
 def travel_in(text: str) -> Travel | None:
     """What a heading or a remark says of its times, unless it speaks of both kinds."""
-    patterns: dict[Travel, str] = {"one_way": "owt|(one|1).?way", "two_way": "twt|(two|2).?way"}
+    patterns: dict[Travel, str] = {
+        "one_way": "owt|(one|1).?way",
+        "two_way": "twt|(two|2).?way|double",
+    }
     found = [
         way for way, words in patterns.items() if re.search(f"(?<![a-z])({words})", text.lower())
     ]
@@ -143,13 +148,13 @@ def _to_two_way_ms(
     if unit is None:
         unit = "s" if times[-1] < LONGEST_SECONDS else "ms"
         findings.add(f"{source} gives no unit for its times, so they are taken as {unit}.")
-    if unit not in ("s", "ms"):
+    if unit not in MS_IN:
         raise ParameterError(
             f"{source} gives time in the unknown unit {unit!r}: pass `time_unit='ms'` or "
             "`time_unit='s'`."
         )
     ways = [shots.travel] if shots.travel else list(WAYS)
-    factors = {way: (1000 if unit == "s" else 1) * WAYS[way] for way in ways}
+    factors = {way: MS_IN[unit] * WAYS[way] for way in ways}
     ratio = drift(depths, times, depth, sonic)
     if ratio is None:
         return _without_sonic(
@@ -172,7 +177,7 @@ def _to_two_way_ms(
 
 
 def _without_sonic(
-    shots: Shots, speed: float, factors: dict[Travel, int], findings: Findings
+    shots: Shots, speed: float, factors: dict[Travel, float], findings: Findings
 ) -> float:
     """``speed`` is the mean velocity if the times are two-way ms as they stand."""
     if shots.travel is None:

@@ -64,7 +64,11 @@ def _settings(folder, content):
         return read_settings(path)
     if path.suffix != ".toml":
         keys = f'[columns]\nheight = "h"\n[[moments]]\nfile = "{path.name}"\ncolumns = ["a", "b"]\n'
-        keys += "channel = 1\n" if path.suffix == ".gex" else "receiver_behind = 13\n"
+        keys += (
+            "channel = 1\n"
+            if path.suffix == ".gex"
+            else "receiver_behind = 13\nreceiver_above = 2\n"
+        )
         path = _file(folder, "system.toml", keys.encode())
     return sd.open(_file(folder, "a.csv", b"h,a,b\n30,2.5,1.5\n"), system=path)
 

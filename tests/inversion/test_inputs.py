@@ -21,16 +21,19 @@ def test_one_nan_does_not_cost_its_trace():
     spoilt = stack.copy(deep=True)
     spoilt["amplitude"][3, 1, 100] = np.nan
     whole, found = (
-        sd.inversion.model_based(each, wavelet=tie).isel(inline=3, crossline=1).compute()
+        sd.inversion.model_based(each, wavelet=tie, background=small().background)
+        .isel(inline=3, crossline=1)
+        .compute()
         for each in (stack, spoilt)
     )
     assert found["status"] == 0
-    error = (found - whole)["relative_impedance"].std()
-    assert error < 0.1 * whole["relative_impedance"].std()
+    error = (found["impedance"] - whole["impedance"]).std()
+    assert error < 0.02 * whole["impedance"].std()
 
 
 def test_impedance_in_place_of_seismic_is_warned_of():
-    stack = small().stack
-    impedance = stack.assign(amplitude=6000 + 0.01 * stack["amplitude"] / stack["amplitude"].std())
+    impedance = small().stack.assign(amplitude=small().truth)
     with pytest.warns(SeisdaskWarning, match="look like impedance"):
-        sd.inversion.model_based(impedance, wavelet=small().tie).compute()
+        sd.inversion.model_based(
+            impedance, wavelet=small().tie, background=small().background
+        ).compute()

@@ -142,7 +142,9 @@ def _by_values(table: SmallTable) -> Roles:
         numeric = numeric[at - 2 * is_grid :]
     while len(numeric) > 2:
         pair = [values[i] for i in numeric[:2]]
-        roles = ("inline", "crossline") if _are_whole(pair) else ("x", "y")
+        roles = (
+            ("inline", "crossline") if _are_whole(pair) and not np.nanmin(pair) < 0 else ("x", "y")
+        )
         earlier = [values[i] for i in places.values()]
         if roles[0] in places or (places and not _follow(earlier, pair)):
             break

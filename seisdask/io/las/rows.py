@@ -146,7 +146,7 @@ def _unwrapped(source: str, rows: Sequence[Row], curves: list[Item], separator: 
         cells = _run_on(line.rstrip(separator), separator)
         if not steps or len(steps[-1]) == width:
             if opening == 1 and len(cells) > 1:
-                raise _miscounted(source, numbers[-1], "other values", width)
+                raise _miscounted(source, numbers[-1], f"other values up to line {number}", width)
             steps.append([])
             numbers.append(number)
         steps[-1] += cells

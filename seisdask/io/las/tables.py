@@ -1,5 +1,6 @@
 """The tables of a LAS file: each data section with its curves and the header that holds for it."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +17,8 @@ from seisdask.io.las.values import as_number, check_index, curve_values
 from seisdask.io.table import code_pages
 from seisdask.io.table.decoding import TextFile
 from seisdask.io.table.numbers import is_number
+
+_TOP = re.compile(r"([^.:\t]+?)\s*(?:\.([A-Za-z]*))?[\s,]+(-?\d+\.?\d*)\s*(?::.*)?")
 
 
 class Values(NamedTuple):
@@ -123,7 +126,24 @@ def _joined_files(sections: Sequence[Section]) -> Iterator[list[Section]]:
     yield part
 
 
+def _with_listed_tops(section: Section) -> list[Section]:
+    """LAS 2.0 has no place for tops, so programs list a name and a depth a line under ~Tops."""
+    if section.kind != "other" or not re.search("tops", section.title, re.IGNORECASE):
+        return [section]
+    tops = [(number, top) for number, line in section.lines if (top := _TOP.fullmatch(line[:200]))]
+    if not tops or len(tops) < len(section.lines):
+        return [section]
+    curves = [(section.line, f"MD.{tops[0][1][2] or ''} :"), (section.line, "NAME. : {S}")]
+    rows = [(number, f"{top[3]}\t{top[1].strip()}") for number, top in tops]
+    # A section is known by its line, so the definition takes that of the first top.
+    return [
+        Section("Tops_Definition", tops[0][0], "curves", curves),
+        Section("Tops_Data", section.line, "data", rows),
+    ]
+
+
 def _add_tables(las: LasFile, sections: Sequence[Section]) -> None:
+    sections = [each for section in sections for each in _with_listed_tops(section)]
     stated = [item for s in sections if s.kind == "version" for item in items_of(s, 2)[0]]
     version = next((as_number(item.value) for item in stated if item.mnemonic == "VERS"), 2) or 2
     items: dict[int, list[Item]] = {}

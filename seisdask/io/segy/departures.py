@@ -19,11 +19,6 @@ def structure_departures(
 ) -> list[str]:
     structure = file.structure
     found = []
-    if structure.heads is not None:
-        found.append(
-            "its traces differ in their number of extra headers, so blank ones are added, and an "
-            "export has them too. Override with `extra_trace_headers=NUMBER`."
-        )
     if structure.lengths_vary:
         found.append(
             f"its traces differ in length, so they are padded with zeros to {structure.samples} "

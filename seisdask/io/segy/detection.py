@@ -54,6 +54,9 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
 def _choose(files: Sequence[TraceFile], options: Options) -> Structure | None:
     """``files`` has the structure that the headers declare first."""
     files = [file for file in files if not evidence.starts_in_text(file)]
+    is_uneven = files and evidence.may_lack_headers(files[0])
+    if is_uneven and (uneven := evidence.walk(files[0])) and not uneven.leftover:
+        return uneven
     if files:
         trimmed = replace(files[0], structure=evidence.without_filler(files[0]))
         files[0] = trimmed if evidence.agreeing_headers(trimmed, True) else files[0]

@@ -108,7 +108,10 @@ def walk(file: TraceFile) -> Structure | None:
             window_start = position
             window = file.location.read(position, min(position + _WALK_WINDOW, structure.stop))
         count, interval = signature.unpack_from(window, position - window_start + _SIGNATURE.start)
-        head = _own_header_bytes(structure, window, position - window_start)
+        head = structure.header_bytes
+        if head > 2 * HEADER_BYTES and position + 2 * HEADER_BYTES <= structure.stop:
+            own = np.frombuffer(window, np.uint8, 2 * HEADER_BYTES, position - window_start)
+            head = int(fields.own_header_bytes(own, structure.endianness, head))
         end = position + head + count * structure.form.size
         if end > structure.stop or not count:
             break
@@ -132,13 +135,13 @@ def walk(file: TraceFile) -> Structure | None:
     return None if found.leftover and len(intervals) > 1 else found
 
 
-def _own_header_bytes(structure: Structure, window: bytes, start: int) -> int:
-    """Byte 3507 gives the most extra headers, and a trace's first one may say that it has fewer."""
-    headers = window[start : start + 2 * HEADER_BYTES]
-    if structure.header_bytes <= 2 * HEADER_BYTES or len(headers) < 2 * HEADER_BYTES:
-        return structure.header_bytes
-    own = HEADER_BYTES * (1 + int(fields.OWN_EXTRA_HEADERS.read(headers, structure.endianness)))
-    return own if HEADER_BYTES < own < structure.header_bytes else structure.header_bytes
+def may_lack_headers(file: TraceFile) -> bool:
+    structure = file.structure
+    if structure.header_bytes <= 2 * HEADER_BYTES:
+        return False
+    headers = file.headers(spread(structure.traces, _PROBES))
+    own = fields.own_header_bytes(headers, structure.endianness, structure.header_bytes)
+    return bool(structure.leftover or (own < structure.header_bytes).any())
 
 
 def _probes(file: TraceFile) -> tuple[NDArray[np.int64], Bytes]:

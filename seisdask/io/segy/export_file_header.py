@@ -33,7 +33,10 @@ def file_header(ds: xr.Dataset, plan: ExportPlan, traces: int) -> bytes:
         return header.tobytes()
     if inherited and plan.endianness != plan.positions.endianness:
         reverse(header, header.copy(), _REVISION_1 + _REVISION_2 * revised)
-    if inherited and vertical_dim(ds) != ds.attrs.get("segy", {}).get("domain", "time"):
+    is_unmarked = plan.in_depth and not text.says_depth(header[:TEXT_BYTES].tobytes())
+    if inherited and (
+        is_unmarked or vertical_dim(ds) != ds.attrs.get("segy", {}).get("domain", "time")
+    ):
         marked = text.with_sampling(header[:TEXT_BYTES].tobytes(), _sampling(ds, plan))
         header[:TEXT_BYTES] = np.frombuffer(marked, np.uint8)
     _state_structure(header, plan, revised, traces, len(file_trailer(ds, plan)))

@@ -11,6 +11,7 @@ from seisdask.errors import DatasetError
 from seisdask.io.segy import fields
 from seisdask.io.segy.export_plan import ExportPlan
 from seisdask.io.segy.fields import HEADER_BYTES, Bytes, Endianness, Field
+from seisdask.io.segy.meanings import AUXILIARY
 from seisdask.io.segy.positions import EXTENDED, STANDARD, UNIT_CODES, has_extension
 from seisdask.io.segy.scalars import choose_scalars, is_whole, unscaled
 from seisdask.io.segy.vertical import delays
@@ -41,7 +42,8 @@ def trace_headers(plan: ExportPlan, values: Values, places: NDArray[np.int64]) -
     if "live" in values:
         kinds = fields.TRACE_KIND.read(headers, order)
         flagged = np.isin(kinds, (fields.DEAD, *plan.auxiliary))
-        stays = flagged | (plan.verbatim & ~headers.any(axis=1))
+        kept = [kind for kind in plan.auxiliary if kind in AUXILIARY[plan.container]]
+        stays = np.isin(kinds, kept) | (plan.verbatim & ~headers.any(axis=1))
         fields.TRACE_KIND.write(headers, order, fields.DEAD, ~values["live"] & ~stays)
         fields.TRACE_KIND.write(headers, order, 1, values["live"] & flagged)
     if not plan.verbatim:
@@ -130,7 +132,7 @@ def _put_delays(plan: ExportPlan, headers: Bytes, wanted: Any) -> None:
         return
     scalars = np.ones(len(headers), np.int16)
     if plan.container == "segy":
-        scalars = fields.TIME_SCALAR.read(headers, order)
+        scalars = fields.time_scalars(headers, order)
         counts = unscaled(wanted, scalars)[wrong]
         stuck = wrong[~is_whole(counts) | (np.abs(counts) >= 2**15)]
         scalars[stuck] = choose_scalars(wanted[stuck, None], 2**15 - 1)
@@ -140,7 +142,7 @@ def _put_delays(plan: ExportPlan, headers: Bytes, wanted: Any) -> None:
 
 def _rescale_times(headers: Bytes, order: Endianness, rows: Any, scalars: NDArray[Any]) -> None:
     """Change the time scalar. A mute or static that no longer fits is clipped."""
-    old = fields.TIME_SCALAR.read(headers[rows], order)
+    old = fields.time_scalars(headers[rows], order)
     for field in _TIMES:
         counts = unscaled(fields.scaled(field.read(headers[rows], order), old), scalars)
         field.write(headers, order, np.rint(counts).clip(-(2**15), 2**15 - 1), rows)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from seisdask.core.schema import origin
 from seisdask.errors import DatasetError, GuessError
 from seisdask.io.lazy import Selection, is_as_read
 from seisdask.io.segy.export_plan import ExportPlan
-from seisdask.io.segy.fields import TRACE_SAMPLES
+from seisdask.io.segy.fields import TRACE_SAMPLES, own_header_bytes
 from seisdask.io.segy.grid import Arrangement
 from seisdask.io.segy.structure import Indices
 
@@ -86,7 +87,11 @@ def regular_order(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Orde
     """The order of a large survey without gaps, which takes no table."""
     shape, source = traces.shape[:-1], ds.attrs.get("segy", {})
     count, none = math.prod(shape), Arrangement({}, table=np.empty(0, np.int64))
-    if count <= MOST_READ_CELLS or (plan.verbatim and "sample_count" in ds.variables):
+    if (
+        count <= MOST_READ_CELLS
+        or plan.is_uneven
+        or (plan.verbatim and "sample_count" in ds.variables)
+    ):
         return None
     if not _goes_by_index(ds, traces):
         return Order(_nested(shape, list(range(len(shape), 0, -1))), none, count, plan.record_bytes)
@@ -165,6 +170,16 @@ def order_traces(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order
             headers = ds["padding_record"][:, : plan.header_bytes].to_numpy()
             lengths[padding] = TRACE_SAMPLES.read(headers, plan.endianness)
         edges = np.cumsum(np.append(0, plan.header_bytes + lengths * plan.form.size))
+    if plan.is_uneven:
+        headers = beside(ds, "trace_header", traces, ["header_byte"])
+        own = partial(own_header_bytes, endianness=plan.endianness, most=plan.header_bytes)
+        [heads] = gather(
+            [headers.map_blocks(own, drop_axis=-1, dtype=np.int64)], "Measuring traces"
+        )
+        lacking = np.zeros(count + 1, np.int64)
+        lacking[1 + places[places >= 0]] = plan.header_bytes - heads[places >= 0]
+        even = plan.record_bytes * np.arange(count + 1)
+        edges = (even if edges is None else edges) - np.cumsum(lacking)
     return Order(
         Arrangement({}, table=places),
         Arrangement({}, table=padding),

@@ -40,6 +40,7 @@ class ExportPlan:
     # This is the whole source, unprocessed, so its headers stand, true or not.
     verbatim: bool
     in_depth: bool = False
+    headers_added: bool = False  # Blank ones stand for extra headers that some traces lack.
     # The samples had byte 169 applied. They go back as the file had them, or else it is cleared.
     weights: Literal["none", "undone", "cleared"] = "none"
     auxiliary: tuple[int, ...] = ()  # the codes at byte 29 that already say "not live"
@@ -47,6 +48,11 @@ class ExportPlan:
     @property
     def record_bytes(self) -> int:
         return self.header_bytes + self.samples * self.form.size
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether the records go back without the headers that they never had."""
+        return self.verbatim and self.headers_added
 
     @property
     def whole_interval(self) -> int:
@@ -90,7 +96,8 @@ def plan_export(
     )
     sizes = {str(name): size for name, size in amplitude.sizes.items() if name != dim}
     whole = same_axis and sizes == source["sizes"] and len(history_of(ds)) == 1
-    whole = whole and not source.get("headers_added")
+    is_uneven = bool(source.get("headers_added"))
+    whole = whole and not (is_uneven and "padding_record" in ds.variables)
     positions = _positions(ds, source, source_order, container)
     unit = source.get("vertical_unit", 1.0) if dim == source.get("domain") else 1.0
     if dim == "depth" and positions.in_feet:  # Byte 3255 speaks for depths too.
@@ -111,6 +118,7 @@ def plan_export(
         positions=positions,
         source_container=source_container,
         verbatim=bool(stays and whole and format is None and order == source_order),
+        headers_added=is_uneven,
         in_depth=dim == "depth",
         weights="none"
         if not source.get("weighted")

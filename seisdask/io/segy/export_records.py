@@ -15,7 +15,7 @@ from seisdask.io.segy import ibm, samples
 from seisdask.io.segy.export_headers import trace_headers
 from seisdask.io.segy.export_order import Placed
 from seisdask.io.segy.export_plan import ExportPlan
-from seisdask.io.segy.fields import Bytes
+from seisdask.io.segy.fields import Bytes, own_header_bytes
 from seisdask.io.segy.meanings import weighted
 from seisdask.io.segy.structure import Indices
 from seisdask.io.segy.vertical import delay_name
@@ -79,6 +79,12 @@ def trace_runs(plan: ExportPlan, placed: Placed, blocks: Mapping[str, Any]) -> I
         records[:, : plan.header_bytes] = headers[piece]
         kept = None if originals is None else originals[chosen]
         _encode(plan, amplitude[chosen], kept, records[:, plan.header_bytes :])
+        if plan.is_uneven:
+            heads = own_header_bytes(headers[piece], plan.endianness, plan.header_bytes)
+            for record, head in zip(records, heads.tolist(), strict=True):
+                record[head : head + plan.record_bytes - plan.header_bytes] = record[
+                    plan.header_bytes :
+                ]
         yield from _runs(records, starts[piece], ends[piece])
 
 

@@ -140,10 +140,22 @@ def scaled(values: NDArray[Any], scalar: ArrayLike) -> NDArray[np.float64]:
     return values * np.maximum(factor, 1) / np.maximum(-factor, 1)
 
 
+def time_scalars(headers: Bytes, endianness: Endianness) -> NDArray[np.int16]:
+    """Before revision 1 byte 215 was free, so what is no power of ten is no scalar."""
+    scalars = TIME_SCALAR.read(headers, endianness)
+    return np.where(np.isin(scalars, odd_scalars(scalars)), 0, scalars).astype(np.int16)
+
+
 def odd_scalars(scalars: NDArray[Any]) -> list[int]:
     """The distinct scalars that are no power of ten."""
     found = np.unique(scalars).tolist()
     return [scalar for scalar in found if abs(scalar) not in (0, 1, 10, 100, 1000, 10000)]
+
+
+def own_header_bytes(headers: Bytes, endianness: Endianness, most: int) -> NDArray[np.int64]:
+    """Byte 3507 gives the most extra headers, and a trace's first one may say that it has fewer."""
+    own = HEADER_BYTES * (1 + OWN_EXTRA_HEADERS.read(headers, endianness).astype(np.int64))
+    return np.where((own > HEADER_BYTES) & (own < most), own, most)
 
 
 def declares_revision_2(file_header: bytes | Bytes) -> bool:

@@ -12,7 +12,7 @@ from seisdask.io.segy.options import Options
 from seisdask.io.segy.structure import Structure
 
 # Dummies, time breaks, upholes, sweeps, timing and water breaks. SU has other uses for later codes.
-_AUXILIARY = {"su": range(3, 9), "segy": (*range(3, 11), *range(18, 22))}
+AUXILIARY = {"su": range(3, 9), "segy": (*range(3, 11), *range(18, 22))}
 _LARGEST_EXPONENT = 64
 _MOST_AUXILIARY_KINDS = 6
 
@@ -21,7 +21,7 @@ def auxiliary_kinds(
     structure: Structure, headers: Bytes, options: Options, findings: Findings
 ) -> tuple[int, ...]:
     """The codes at byte 29 of the traces that are not live, beside the dead ones."""
-    known = tuple(_AUXILIARY[structure.container])
+    known = tuple(AUXILIARY[structure.container])
     kinds = fields.TRACE_KIND.read(headers, structure.endianness)
     found = np.unique(kinds[np.isin(kinds, known)]).tolist()
     if options.auxiliary:

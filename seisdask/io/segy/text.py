@@ -81,6 +81,11 @@ def depth_card(block: bytes) -> str | None:
     return " ".join(found[0].split()) if found else None
 
 
+def speaks_of_time(block: bytes) -> bool:
+    """As the header of a depth migration does that was stretched back to time."""
+    return bool(re.search(r"(?i)(?<![a-z])(time(?!/depth)|twt|ms|msec)(?![a-z])", _decoded(block)))
+
+
 def names_depth(name: str, block: bytes) -> bool:
     """Whether a file's name speaks of depth, where nothing speaks of time."""
     is_timed = re.search(r"(?i)time|twt", name) or "SAMPLES IN TIME" in _decoded(block)

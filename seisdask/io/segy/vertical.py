@@ -15,7 +15,7 @@ from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Endianness
 from seisdask.io.segy.options import Options
 from seisdask.io.segy.structure import Structure
-from seisdask.io.segy.text import depth_card, names_depth, says_depth
+from seisdask.io.segy.text import depth_card, names_depth, says_depth, speaks_of_time
 
 FEET = 2  # the measurement system at byte 3255
 
@@ -45,7 +45,7 @@ class Claims(NamedTuple):
 
 def delays(headers: Bytes, endianness: Endianness, container: str) -> NDArray[np.float64]:
     """SU has no time scalar: its byte 215 means something else."""
-    scalar = fields.TIME_SCALAR.read(headers, endianness) if container == "segy" else 0
+    scalar = fields.time_scalars(headers, endianness) if container == "segy" else 0
     return fields.scaled(fields.DELAY.read(headers, endianness), scalar)
 
 
@@ -97,8 +97,9 @@ def find_vertical(
         doubtful = fields.odd_scalars(scalars) or scalars[scalars > 1].tolist()
         if structure.container == "segy" and doubtful:
             findings.departures.append(
-                f"the time scalar at byte 215 is {doubtful[0]}, which is unusual, and was applied "
-                f"to the delay. Override with `{first_option}=NUMBER`."
+                f"the time scalar at byte 215 is {doubtful[0]}, which is unusual, and was "
+                f"{'not ' * bool(fields.odd_scalars(scalars))}applied to the delay. Override with "
+                f"`{first_option}=NUMBER`."
             )
     return Vertical(dim, interval, first, varies, unit)
 
@@ -140,7 +141,13 @@ def _domain(
             "Override with `domain='time'`."
         )
         return "depth"
-    hint = f"its text header has {card!r}" if (card := depth_card(text)) else None
+    card = depth_card(text)
+    if card and not speaks_of_time(text):
+        findings.departures.append(
+            f"its text header has {card!r}, so it is read in depth. Override with `domain='time'`."
+        )
+        return "depth"
+    hint = f"its text header has {card!r}" if card else None
     if hint is None and names_depth(name, text):
         hint = "its name speaks of depth"
     interval = _commonest(fields.TRACE_INTERVAL.read(headers, order))

@@ -151,11 +151,12 @@ def as_text(location: Location, stat: Stat) -> TextFile | None:
     )
     if is_las:
         return TextFile(location, stat, encoding, len(mark), is_las)
-    if _CONTROL.search(_PADDED.sub("", text.rstrip("\0")) if "\0" in text else text):
+    is_padded = "\0" in text and "\n" in text
+    if _CONTROL.search(_PADDED.sub("", text.rstrip("\0")) if is_padded else text):
         return None
     if not mark and 4 * sum(c.isascii() and c != "@" for c in text) < len(text):  # as is EBCDIC
         return None
-    return TextFile(location, stat, encoding, len(mark)) if text.strip("\0") or mark else None
+    return TextFile(location, stat, encoding, len(mark))
 
 
 def read_lines(location: Location, what: str) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from seisdask.core.units import known_unit
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
 from seisdask.io.table import DESCRIPTION_COLUMN, plain_text
@@ -18,14 +19,17 @@ from seisdask.io.table.workbench import workbench_facts
 HEAD_LINES = 300
 _SAMPLE_ROWS = 24
 _MOST_TITLES = 60
+_MOST_PREAMBLE = 6
 # A tab, a semicolon or a bar is seldom there by chance. A comma may be decimal.
 _SEPARATORS = {"\t": 0.2, ";": 0.2, "|": 0.2, ",": 0.01, BLANKS: 0.0}
 _DESCRIBED = re.compile(rf'([,;\t|]) *"?{DESCRIPTION_COLUMN} \{{', re.IGNORECASE)
 _DESCRIBING_COMMENT = f"/ {DESCRIPTION_COLUMN} {{"
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|k?m|ft|feet|met\w+|m?s|pp[mt]|deg|degrees|[fnp]t(/s)?|k?hz|.?v/.*|ohm.?m|-|",
+    r"[(\[].*[)\]]|k?m|ft|feet|met\w+|m?s|pp[mt]|deg|degrees|[fnp]t(/s)?|k?hz|.?v/.*|ohm.?m|-|"
+    r"|g?api|%|°|pu|dec|frac|mv|in|b/e",
     re.I,
 )
+_REMARKS = re.compile("notes?|comments?|remarks?", re.IGNORECASE)  # Rows may end before these.
 _LABELS = ("line", "name", "id", "station", "date")
 _PROSE = {"and", "are", "at", "by", "for", "from", "in", "is", "of", "on", "the", "to", "with"}
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
@@ -42,7 +46,7 @@ class Shape(NamedTuple):
 def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
     if described := _as_saved(source, head):
         return described
-    numbered = [(n, line) for n, line in enumerate(head, 1) if line.strip(' \t,;|"')]
+    numbered = [(n, line) for n, line in records(head, 1, ",;\t") if line.strip(' \t,;|"')]
     numbered = [(n, line) for n, line in numbered if not re.fullmatch(r'"?sep=."?[,;\t]*', line)]
     body = [item for item in numbered if not (is_comment(item[1]) or MARKER.fullmatch(item[1]))]
     shape = _shape([line for _, line in body])
@@ -81,7 +85,7 @@ def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
         shape.separator,
         first,
         tuple(header),
-        len(fields),
+        shape.width if all(map(_REMARKS.fullmatch, header[shape.width :])) else len(fields),
         not shape.numeric[0],
         shape.numeric.count(False),
     )
@@ -92,7 +96,7 @@ def _holds_data(line: str, shape: Shape, header: Sequence[str]) -> bool:
     if is_comment(line) or line.lstrip(" ")[:1] in ",;\t" or _names_columns(line, header):
         return False
     cells = re.findall(r"[^\s,;|]+", line)
-    is_numbers = len(cells) > 1 and all(map(is_number, cells))
+    is_numbers = len(cells) > bool(header) and all(map(is_number, cells))
     own = split(line, shape.separator)
     return is_numbers or (len(own) == shape.width > 2 and _is_like_row(own, shape))
 
@@ -176,6 +180,8 @@ def _true_first(numbered: list[Numbered], body: list[Numbered], first: int, shap
     # Gate times or frequencies under the names leave the first columns empty.
     if len(later) > 1 and not any(cells[:2]) and all(rows[n][0] for n in later[:_SAMPLE_ROWS]):
         return later[0]
+    if not any(re.search(r"[^\W\d_]", line) for n, line in numbered if n < first):
+        return _after_preamble(rows, first, shape)
     damaged = first
     for number, line in reversed([item for item in numbered if item[0] < first]):
         cells = rows.get(number, [])
@@ -186,6 +192,15 @@ def _true_first(numbered: list[Numbered], body: list[Numbered], first: int, shap
             damaged = number
         elif MARKER.fullmatch(line) or _names(line, shape):
             return damaged
+    return first
+
+
+def _after_preamble(rows: dict[int, list[str]], first: int, shape: Shape) -> int:
+    """A table without names may follow a few short lines, such as its count of rows."""
+    for number, cells in list(rows.items())[:_MOST_PREAMBLE]:
+        is_short = len(cells) < shape.width or (shape.width > 2 and not any(cells[1:]))
+        if number >= first and not is_short:
+            return number
     return first
 
 
@@ -212,10 +227,10 @@ def _header(above: list[Numbered], shape: Shape, notes: list[str]) -> tuple[list
     worded = [(n, line) for n, line in above if re.search(r"[^\W\d_]|\b0\W+1\W+2\b", line)]
     fitting = [(n, names) for n, line in worded if (names := _names(line, shape))]
     fitting = [item for item in fitting if _PROSE.isdisjoint(item[1])] or fitting
-    if len(fitting) > 1 and fitting[-1][0] == fitting[-2][0] + 1:
+    if len(fitting) > 1 and fitting[-1][0] == _next_line(dict(worded), fitting[-2][0]):
         names, units = fitting[-2][1], fitting[-1][1]
         alike = len(set(units)) < 0.7 * len(set(names))
-        if alike or 2 * sum(bool(_UNIT.fullmatch(unit)) for unit in units) > len(units):
+        if alike or 2 * sum(map(is_unit, units)) > len(units):
             return names, [unit.strip("()[]") for unit in units]
     if fitting:
         plain = [names for n, names in fitting if not is_comment(dict(worded)[n])]
@@ -233,6 +248,15 @@ def _header(above: list[Numbered], shape: Shape, notes: list[str]) -> tuple[list
                 "for a title and the columns are numbered."
             )
     return [], []
+
+
+def _next_line(lines: dict[int, str], number: int) -> int:
+    """A name in quotes may run over several lines."""
+    return number + lines[number].count("\n") + 1
+
+
+def is_unit(word: str) -> bool:
+    return bool(_UNIT.fullmatch(word) or known_unit(word))
 
 
 def _trimmed(names: list[str], width: int) -> list[str]:
@@ -266,7 +290,7 @@ def _names(line: str, shape: Shape) -> list[str] | None:
         return None
     for names in cuts:
         if len(names) == shape.width and 2 * sum(map(is_number, names)) < len(names):
-            return names if all(names) else None
+            return names if all(names) and not any(n.endswith(":") for n in names) else None
     return None
 
 

@@ -11,6 +11,7 @@ from seisdask.io.table.numbers import is_number
 _NUMBERED = re.compile(r"(?:# *(?:\d+:|Field: *\d+)|#? *Column +\d+ *:) *(.+)")
 _TYPED = re.compile(r"(?:String|Int|Float|Discrete)\s+(\S+)")
 _SENTENCE = re.compile(r"[:=]| (are|is|in|for|of|the|and) ")
+_OVER_LABELS = re.compile("comments?|remarks?|notes?|annotations?", re.IGNORECASE)
 _MOST_STACKED = 4
 
 
@@ -21,6 +22,9 @@ def with_plain_header(lines: Sequence[str]) -> list[str]:
     listed = {i: found[1] for i, line in enumerate(head) if (found := _NUMBERED.fullmatch(line))}
     if any("Field:" in head[i] for i in listed):
         listed = {i: re.sub(r"\s+(\S+).*", r" (\1)", name) for i, name in listed.items()}
+    if head and head[0].startswith("dTect") and head.count("!") > 1:  # OpendTect's own header
+        end = head.index("!", head.index("!") + 1)
+        lines[:end] = [f"# {line}" * ("-Unit:" in line) for line in head[:end]]
     marks = [line.upper() for line in head]
     if "BEGIN HEADER" in marks and "END HEADER" in marks:  # as Petrel has it
         first, last = marks.index("BEGIN HEADER"), marks.index("END HEADER")
@@ -96,7 +100,8 @@ def _by_position(line: str, spans: Sequence[tuple[int, int]]) -> list[str]:
     cells = [""] * len(spans)
     for word in re.finditer(r"\S+", line):
         gaps = [max(start - word.end(), word.start() - stop) for start, stop in spans]
-        cells[gaps.index(min(gaps))] += f" {word[0]}"
+        if min(gaps) <= 0 or not _OVER_LABELS.fullmatch(word[0]):
+            cells[gaps.index(min(gaps))] += f" {word[0]}"
     return [cell.strip() for cell in cells]
 
 

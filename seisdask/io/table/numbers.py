@@ -82,11 +82,11 @@ def to_floats(cells: Sequence[str], decimal: Mark = ".") -> NDArray[np.float64]:
         return np.fromiter(map(float, parts), np.float64, len(cells))
 
 
-def is_number(cell: str) -> bool:
-    """In any notation."""
+def is_number(cell: str, marks: Sequence[Mark] = (",", ".")) -> bool:
+    """With any of these decimal marks."""
     if not any(c.isdigit() for c in cell):
         return False
-    for decimal in OTHER.values():
+    for decimal in marks:
         try:
             to_floats([cell], decimal)
         except ValueError:
@@ -122,10 +122,12 @@ class Census:
         self._add_marks(text, lines)
         if "." in self.unclear and not self.decimals:
             self.bare = self.bare or bool(re.search(r"^[+-]?\d{3}$", text, re.MULTILINE))
+        decimal: Mark = "," if self.decimals == {","} else "."
         try:
-            values = to_floats(cells, "," if self.decimals == {","} else ".")
+            values = to_floats(cells, decimal)
         except ValueError:
-            self._add_words(cells, lines)
+            self._add_words(cells, lines, decimal)
+            self.whole = False
             return
         found = values[~np.isnan(values)]
         self.numbers += len(found)
@@ -152,9 +154,9 @@ class Census:
             if mark not in self.unclear and (found := _EITHER[mark].search(text)):
                 self.unclear[mark] = (lines[text.count("\n", 0, found.start())], found[0])
 
-    def _add_words(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+    def _add_words(self, cells: Sequence[str], lines: Sequence[int], decimal: Mark) -> None:
         for cell, line in zip(cells, lines, strict=True):
-            if is_number(cell):
+            if is_number(cell, (decimal,)):
                 self.numbers += 1
             elif not is_missing(cell) and cell.lower().lstrip("+-") not in ("inf", "infinity"):
                 self.words += 1

@@ -159,7 +159,8 @@ def _settle(
         found = () if census.dummy is None or declares else (census.dummy,)
         dummies.update(found)
         whole = census.whole and not (found or census.has_nulls) and field.kind != "float"
-        mark = decimal or _decimal_mark(layout, field, census, marks, grouped)
+        told = None if census.grouped else decimal  # 1,200.5 can be read in one way only.
+        mark = told or _decimal_mark(layout, field, census, marks, grouped)
         columns.append(Column("int" if whole else "float", mark, (*nulls, *found)))
     named = [f"{value:.12g}" for value in sorted(dummies)]
     named += ["any value beyond 1e30"] * any(census.huge for census in numeric)

@@ -16,7 +16,7 @@ from seisdask.io.findings import Findings
 from seisdask.io.table import code_pages
 from seisdask.io.table.cells import Delimited
 from seisdask.io.table.decoding import TextFile, head_of
-from seisdask.io.table.delimited import HEAD_LINES, delimited_layout
+from seisdask.io.table.delimited import HEAD_LINES, delimited_layout, is_unit
 from seisdask.io.table.headings import stacked_headings, uncommented, unfolded, with_plain_header
 from seisdask.io.table.numbers import narrowed
 from seisdask.io.table.scan import Column, whole_columns
@@ -24,7 +24,8 @@ from seisdask.io.table.scan import Column, whole_columns
 Decimal = Literal["point", "comma"]
 # A bracket may also say what is measured, as in (ms TWT) or (mMD).
 _QUALIFIERS = re.compile(
-    r"tvd(ss|sd|msl)?|sstvd|md|b?r?kb|b?rt|[to]wt|(one|two).?way|seismic|srd|[ab]?msl|ss\b", re.I
+    r"tvd(ss|sd|msl)?|sstvd|md|b?r?kb|b?rt|[to]wt|(one|two).?way|seismic|srd|[ab]?msl|ss\b|length",
+    re.I,
 )
 _WITH_UNIT = re.compile(r"([+-]?\d[\d.,]*) ?(m|ft|feet|'|ms|s)")
 _LAST_WORD = re.compile(r"[_ ,/]+((?:\w+/)?[^\W_]+)\.?$")
@@ -167,11 +168,13 @@ def laid_out(
     columns = whole_columns(layout, rows._replace(columns=list(cells)), decimal, notes)
     names = [each.label for each in layout.fields]
     descriptions, stacked = stacked_headings(lines, layout)
+    if len(stacked) > 1 and all(map(is_unit, names)):  # The last line alone fitted the columns.
+        names = descriptions
     findings = Findings()
     for note in notes:
         if not (stacked and "taken for a title" in note):
             findings.add(f"{source}: {note}", doubtful="to mark a missing" not in note)
-    used = {numbers[line - 1] for line in (*rows.lines, *stacked)}
+    used = {numbers[line - 1] for line in (*rows.lines, *sorted(stacked)[-1:])}
     table = SmallTable(
         source,
         names,

@@ -15,6 +15,7 @@ from seisdask.wells import time_depth as timing
 from seisdask.wells.files.depths import Depth, depth_columns, described
 from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.identity import WELL_COLUMN
+from seisdask.wells.files.reports import report_table
 from seisdask.wells.files.verticals import downwards, learn_path, vertical_depths
 from seisdask.wells.kernels.signals import Floats
 
@@ -25,7 +26,7 @@ _TIMES = (
     "(?!.*(int|delta|diff)).*(twt|twoway|2way).*",
     f"{_CORRECTED}(?!.*(int|delta|vel)).*(owt|oneway|time).*",
     "(?!.*(int|delta|diff)).*(owt|oneway|1way).*",
-    "(?!.*(int|delta|diff|vel|drift)).*time.*|t(ms|s|0)?|tt|врем.*|时间",
+    "(?!.*(int|delta|diff|vel|drift)).*time.*|t(ms|s|0)?|tt|(temps|tiempo|zeit|врем).*|时间",
 )
 _AVERAGE_VELOCITY = "v(el(ocity)?)?(av[eg]?|average|mean)|(av[eg]?|average|mean)v(el(ocity)?)?"
 _SPEEDS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": LENGTHS["ft"]}
@@ -38,7 +39,7 @@ _SAID_UNIT = re.compile(
 def parse_checkshots(source: str, lines: Sequence[str], decimal: Decimal | None) -> SmallTable:
     """OpenWorks' own format has two-way time and then depth below the datum, each after a tag."""
     if not any(line.startswith("TDP1") for line in lines[:5]):
-        return small_table(source, lines, decimal)
+        return report_table(source, lines, decimal)
     rows = [
         re.sub(r"^TDP1\s+", "# Well: ", re.sub(r"^(TDP5|T/Z)|^TDP[2-4].*", "", line))
         for line in lines
@@ -110,9 +111,9 @@ class Checkshots:
             return 0.5
         known = known[np.argsort(depths[known], kind="stable")]
         depths, times = depths[known], times[known]
-        in_seconds = self.time_unit == "s" or (not self.time_unit and times.max() < LONGEST_SECONDS)
+        unit = self.time_unit or ("s" if times.max() < LONGEST_SECONDS else "ms")
         ways = [self.travel] if self.travel else list(timing.WAYS)
-        scaled = [times * (1000 if in_seconds else 1) * timing.WAYS[way] for way in ways]
+        scaled = [times * timing.MS_IN.get(unit, 1) * timing.WAYS[way] for way in ways]
         md, velocity = self.sonic
         vertical = self.frame.vertical(md)
         along = md if self.depth.reference in ("md", None) else vertical
@@ -125,7 +126,7 @@ class Checkshots:
             )
         speeds = [2000 * np.ptp(depths) / max(np.ptp(each), 1e-9) for each in scaled]
         is_likely = any(timing.SLOWEST < speed < timing.FASTEST for speed in speeds)
-        return 2.0 if not is_likely else 0.9 if np.isfinite(elapsed).any() else 0.2
+        return 2.0 if not is_likely else 1.0 if np.isfinite(elapsed).any() else 0.2
 
     def shots(self) -> timing.Shots:
         frame, table, reference = self.frame, self.table, self.depth.reference

@@ -13,39 +13,40 @@ WORDS: dict[str, str] = {
     "tvd": "vertical depths below the kelly bushing",
     "tvdss": "vertical depths below sea level",
     "tvdsd": "vertical depths below the seismic datum",
-    "tvdgl": "vertical depths below the ground",
+    "tvdgl": "vertical depths below the ground or the sea floor",
 }
 
 _DEPTH = re.compile(
     r"^(top)?(md|mdepth|ahd|tvd|sstvd|vd$|dep(th?)?$|dept|tdep|ss$|subsea|z$|elev(ation)?$)"
-    r"|depth|(md|tvd|tvdss)$|^(top|topt|from|measured|глуб.*|кровля|[测井斜垂顶]?深度?)$"
+    r"|depth|(md|tvd|tvdss)$|^(top|topt|pick|from|measured|profond.*|profund.*|t(eu|ie)fe|глуб.*|кровля|[测井斜垂顶]?深度?)$"
 )
 _NO_DEPTH = re.compile(
     "base|bot|btm|thick|err|unc|total|water|source|shot(?!depth)|gun|hydroph|delta|diff|interval"
-    "|unit|type|datum|^(kb|gl|rt|df)|^mdt"
+    "|unit|type|(?<!below)(?<!from)datum|^(kb|gl|rt|df)|^mdt"
 )
+_FORECAST = re.compile("prog|plan|predict|expect|forecast", re.IGNORECASE)
 _SEA = r"a?msl|sub-?sea|sea[ _-]?level|\bb?sl\b|\bss\b"
 _REFERENCES = {
     "md": r"^(top\W*)?m\.?d|meas\W*depth|measured(?! (from|below|relative))|along.?hole|\bahd"
     r"|(\b|m|ft)md(\b|r?kb|rt)|[测斜]深",
-    "tvdsd": r"tvd\W*(sd|btdd)|srd|seismic",
+    "tvdsd": r"tvd\W*(sd|btdd)|srd|seismic|(below|from) datum",
     "tvdss": rf"tvd[\W_]*ss|ss[\W_]*tvd|depth[\W_]*ss|\b(m|ft)ss\b|{_SEA}|^z\b|^z_|^elev",
-    "tvdgl": r"(tvd|vertical).*(b?gl\b|ground)",
-    "tvd": r"tvd|^vd\b|vertical|垂深",
+    "tvdgl": r"(tvd|vertical|below|from).*([gm]l\b|ground|mud.?line|sea.?(bed|floor))|bsf\b",
+    "tvd": r"tvd|^vd\b|vertical|true.?vert|垂深",
 }
 _RIG = re.compile(r"\b(r?kb|k\.b|rt|df|kelly|rotary|drill ?floor|well datum)\b", re.IGNORECASE)
 _BELOW = r"(?:below|from|relative to|referenced? ?(?:to|at)?|datum)[ :=]+(?:the )?(?:mean )?"
+_LENGTH = r"(m|met(?:er|re)s?|ft|feet)"
 _SAID_REFERENCES = {
     "tvdsd": rf"\btvdsd\b|\b(depths?|tvd)\b.*{_BELOW}(srd|seismic)",
     "tvdss": rf"\b(tvd[ _]?ss|sstvd)\b|\b(depths?|tvd)\b.*({_BELOW}(msl|sea)|sub-?sea)"
-    "|sub-?sea depth",
+    rf"|sub-?sea depth|(?<![\d.] )(?<![\d.])\b{_LENGTH} (below (mean )?(msl|sea)|sub-?sea|ss\b)",
     "tvd": r"\btvd\b|vertical depth",
     "md": r"\bmd\b|measured depth|along.?hole",
 }
-_LENGTH = r"(m|met(?:er|re)s?|ft|feet)"
 # From the most telling to the least.
 _SAID_UNITS = (
-    rf"\b(?:unit in depth|(?:depth|md|z|length)[ _]units?)\W+{_LENGTH}\b",
+    rf"\b(?:unit in depth|(?:depth|md|z|length)[ _-]units?)\W+{_LENGTH}\b",
     rf"\b(?:depths?|md|tvd\w*)\b[^:=]*?\bin {_LENGTH}\b",
     rf"\b(?:depths?|md|tvd\w*)\b[^:=(\d]*[(\[]{_LENGTH}\b[^:=\d]*$",
     rf"^units?\W+{_LENGTH}\b",
@@ -95,7 +96,8 @@ def depth_columns(table: SmallTable) -> list[Depth]:
             d._replace(reference=None, said_in=None) if _is_bare(table, d) else d for d in found
         ]
     order = ["md", None, "tvdss", "tvdsd", "tvd", "tvdgl"]
-    return sorted(found, key=lambda depth: order.index(depth.reference))
+    found.sort(key=lambda depth: order.index(depth.reference))
+    return sorted(found, key=lambda depth: bool(_FORECAST.search(table.names[depth.column])))
 
 
 def _is_bare(table: SmallTable, depth: Depth) -> bool:

@@ -157,6 +157,9 @@ class Frame:
     def states_unit(self, table: SmallTable) -> str | None:
         """Any depth's heading speaks for all of a table's, and else a title does."""
         units = [known_unit(table.unit(depth.column)) for depth in depth_columns(table)]
+        if (listed := table.find("(depth|md)?(units?|uom)")) in table.texts and listed is not None:
+            said = {known_unit(str(cell)) for cell in set(table.columns[listed].tolist())}
+            units += list(said) * (len(said) == 1)
         units += [known_unit(table.header.get("STRT", ("", ""))[1]), said_unit(table.remarks)]
         return next((unit for unit in units if unit in LENGTHS), None)
 

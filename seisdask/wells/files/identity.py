@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 # The headings of a column that says which well each row belongs to.
 WELL_COLUMN = (
     "(common|short)?(well|wellbore|borehole|hole|bore|wlb|wlbwellbore)(name|id|identifier|no|number|label)?"
-    "|uwi(api)?|api(no|number|num|1[024])?|bhid|uniquewellid.*|скв(ажина)?|井[名号]"
+    "|uwi(api)?|api(no|number|num|1[024])?|bhid|site?id|uniquewellid.*|скв(ажина)?|井[名号]"
 )
 _UNSET = re.compile(r"|nan|none|unknown|undefined|n/?a|well ?name|0+|[-_.?]+", re.IGNORECASE)
 

@@ -36,7 +36,7 @@ _SAVED_AS = {
     "x": "X",
     "y": "Y",
 }
-_DEEPEST = 50_000.0  # m
+_SELDOM_DEEPER, _NEVER_DEEPER = 9_000.0, 5e6  # m
 
 
 @dataclass
@@ -130,7 +130,7 @@ class Logs:
 
     def _depths(self, depths: Floats) -> Floats:
         table = self.table
-        if np.isnan(depths).all() or np.nanmax(np.abs(depths)) > 100 * _DEEPEST:
+        if np.isnan(depths).all() or np.nanmax(np.abs(depths)) > _NEVER_DEEPER:
             raise FormatError(
                 f"{table.names[self.index.column]} in {table.source} holds no depths: export it "
                 "again."
@@ -236,12 +236,13 @@ def _unit_of(frame: Frame, table: SmallTable, index: int) -> str:
             "`depth_unit='ft'`."
         )
     if unit not in LENGTHS:
+        unit = "ft" if np.nanmax(np.abs(table.numbers(index)), initial=0) > _SELDOM_DEEPER else "m"
         frame.findings.add(
-            f"{table.source} gives no unit for {name}, so it is taken as m: pass `depth_unit='m'` "
-            "or `depth_unit='ft'`.",
+            f"{table.source} gives no unit for {name}, so it is taken as {unit}: pass "
+            "`depth_unit='m'` or `depth_unit='ft'`.",
             doubtful=True,
         )
-        return "m"
+        return unit
     if (other := known_unit(in_header)) in ("m", "ft") and other != unit:
         start = as_number(table.header["STRT"][0])
         frame.findings.add(

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
-from seisdask.io.table.small import Decimal, SmallTable, small_table
+from seisdask.io.table.small import Decimal, SmallTable
 from seisdask.wells.files.depths import depth_columns
 from seisdask.wells.files.frame import Frame, Path
+from seisdask.wells.files.reports import report_table
 from seisdask.wells.files.statements import Stated, Statement
 from seisdask.wells.files.verticals import downwards, vertical_depths
 from seisdask.wells.kernels.signals import Floats
@@ -48,7 +49,7 @@ def parse_survey(source: str, lines: Sequence[str], decimal: Decimal | None) -> 
         return re.sub(r"(?<![\w.])(\d+\.\d*) ?[NE](?![\w+-])", r"\1", line)
 
     rows = [signed(line) if line.lstrip()[:1].isdigit() else line for line in lines]
-    return small_table(source, rows, decimal)
+    return report_table(source, rows, decimal)
 
 
 def is_survey(table: SmallTable) -> bool:
@@ -148,6 +149,7 @@ def _angles(frame: Frame, table: SmallTable) -> Floats | None:
     tilt, bearings = table.find(*_INCLINATION), table.find_all(*_AZIMUTH)
     if tilt is None:
         return None
+    bearings.sort(key=lambda index: "grid" not in table.heading(index))
     if len(bearings) > 1:
         frame.findings.add(f"{table.source}: of its azimuths, {table.names[bearings[0]]} is used.")
     found = np.zeros((2, len(table.lines)))

@@ -13,10 +13,10 @@ Remarks = Sequence[tuple[int, str]]
 
 _IDENTIFIERS = ("UWI", "API", "APIN", "UWID")
 _HEIGHTS = {
-    "KB": "EKB KB KBE KBEL ELKB KB_ELEV KB_ELEVATION ELEV_KB RKB",
+    "KB": "EKB KB KBE KBEL KBELEV ELKB KB_ELEV KB_ELEVATION ELEV_KB RKB",
     "DF": "EDF DF DFE ELDF",
     "RT": "ERT RT RTE",
-    "GL": "EGL GL GLE ELGL GL_ELEV ELEV_GL GRND",
+    "GL": "EGL GL GLE ELGL GL_ELEV GLELEV ELEV_GL GRND",
 }
 _ABBREVIATIONS = {
     "KB": "r?kb|kelly.*",
@@ -29,37 +29,42 @@ _POSITIONS = {
     "y": "YWELL YCOORD Y NORTH NORTHING YLOC Y_LOC SURFY UTMY",
 }
 _NUMBER = r"([+-]?\d+(?:[ ,]\d{3}(?![\d]))*(?:[.,]\d+)?)"
-_UNIT = r"(m|met(?:er|re)s?|ft|f(?=\s*$)|feet|')"
+_UNIT = r"(m|met(?:er|re)s?|(?:us)?ft|f(?=\s*$)|feet|')"
 _MEASURE = re.compile(
     rf"{_NUMBER}\s*{_UNIT}?(?:\s*(?:K\.?B|G\.?L|D\.?F|A?MSL|ASL)\.?)?", re.IGNORECASE
 )
 _ELEVATION = r"(?:[ _](?:elev\w*\.?|height))?"
 _KEYS = {
     "kelly_bushing": (
+        r"(?:tvd|md) reference\W[^@]{0,60}@|datum name\W[^(]{0,60}|"
         r"well datum|(?:elev\w*\.?(?: of)?[ _]|datum )?"
         rf"(?:kelly bushing|r?k\.?b\.?|rotary table|drill ?floor){_ELEVATION}"
         r"|(?:elev\w*\.?|datum)[ _](?:rt|df)|(?:rt|df)[ _]elev\w*|tvd reference(?: elevation)?"
     ),
-    "ground_level": rf"(?:ground(?: level)?|gl){_ELEVATION}",
+    "ground_level": rf"(?<!above )(?:ground(?: level)?|gl|sea ?(?:bed|floor)){_ELEVATION}",
+    "rig": r"(?:r?kb|kelly bushing|rt|df)(?: height)? above (?:ground(?: level)?|gl)",
+    "water": "water depth",
     "datum": rf"(?:srd|seismic(?: reference)? datum){_ELEVATION}",
     "x": r"(?:well ?head |surface )?(?:x(?:[- _]?coord\w*)?|easting)",
     "y": r"(?:well ?head |surface )?(?:y(?:[- _]?coord\w*)?|northing)",
 }
 # A bare x or y needs a sign after it to be told from prose.
-_BETWEEN = {True: r"\s*[:=,;\t][\s:=,;]*", False: r"[\s:=,;]+"}
+_BETWEEN = {True: r"\s*[:=,;\t][\s:=,;]*", False: r"[\s:=,;(]+"}
 _SAYS = {
     key: re.compile(
         rf"(?<![\w/-])(?:{words})\s*(?:[(\[]([^)\]]*)[)\]])?{_BETWEEN[key in _POSITIONS]}"
-        rf"{_NUMBER}[ ,;\t]*\(?(?:{_UNIT}(?![a-z]))?",
+        rf"{_NUMBER}[ ,;\t]*\(?(?:{_UNIT}(?![a-z]))?( below| bm?sl)?",
         re.IGNORECASE,
     )
     for key, words in _KEYS.items()
 }
 _WELL = re.compile(
-    r"(?:^|\s\s|\t)well(?:[ _]?name|bore)?\s*[:=][\s,;]*([^\t,;]+?)\s*(?:\s\s|[\t,;]|$)",
+    r"(?:^|\s\s|\t)well(?:[ _]?name)?\s*[:=][\s,;]*([^\t,;]+?)\s*(?:\s\s|[\t,;]|$)",
     re.IGNORECASE,
 )
-_ELSEWHERE = re.compile("false|bottom|target|origin|delta|shift", re.IGNORECASE)
+_BORE = re.compile(_WELL.pattern.replace("well", "wellbore"), re.IGNORECASE)
+_OF_KB = re.compile(r"^(elev\w*\W+(of )?)?(kelly bushing|kb)( elev\w*)?$", re.IGNORECASE)
+_ELSEWHERE = re.compile(r"false|bottom|target|\borigin\b|delta|shift", re.IGNORECASE)
 _LONGEST_LINE = 300
 
 
@@ -85,9 +90,16 @@ def statement_of(header: Header, remarks: Remarks, unit: str) -> Statement:
         for key, fact in _in_words(line[:_LONGEST_LINE], place):
             facts.setdefault(key, fact)
     facts |= _in_header(header, unit)
+    rig, water = facts.pop("rig", None), facts.pop("water", None)
+    if water and "ground_level" not in facts:
+        facts["ground_level"] = water._replace(value=-abs(water.value))
+    if rig and "ground_level" in facts:
+        facts.setdefault("kelly_bushing", _sum(facts["ground_level"], rig, unit))
     numbers = [header[key][0] for key in _IDENTIFIERS if key in header and is_set(header[key][0])]
     names = [header["WELL"][0]] if "WELL" in header else [name for _, name in wells_named(remarks)]
-    return Statement([*filter(is_set, names[:1]), *numbers], next(iter(numbers), None), facts)
+    bores = [found[1] for _, line in remarks if (found := _BORE.search(line[:_LONGEST_LINE]))]
+    names = names[:1] + bores[:1] * (not header)
+    return Statement([*filter(is_set, names), *numbers], next(iter(numbers), None), facts)
 
 
 def wells_named(remarks: Remarks) -> list[tuple[int, str]]:
@@ -107,10 +119,15 @@ def _in_words(line: str, place: str) -> Iterator[tuple[str, Stated]]:
     for key, pattern in _SAYS.items() if not _ELSEWHERE.search(line) else ():
         if (found := pattern.search(line)) and (value := _number(found[2])):
             unit = known_unit(found[3] or found[1] or "")
-            yield key, Stated(value, unit if unit in LENGTHS else None, place)
+            yield (
+                key,
+                Stated(
+                    -abs(value) if found[4] else value, unit if unit in LENGTHS else None, place
+                ),
+            )
 
 
-def _item(header: Header, mnemonics: str, *, may_be_zero: bool = False) -> Stated | None:
+def _item(header: Header, mnemonics: str) -> Stated | None:
     """Programs write 0 where they do not know."""
     for mnemonic in (name for name in mnemonics.split() if name in header):
         text, unit, description = header[mnemonic]
@@ -120,12 +137,7 @@ def _item(header: Header, mnemonics: str, *, may_be_zero: bool = False) -> State
         is_other = (unit and unit not in LENGTHS) or re.search(
             "resist|temp|dens", description, re.I
         )
-        if (
-            value is not None
-            and value not in USUAL_NULLS
-            and (value or may_be_zero)
-            and not is_other
-        ):
+        if value is not None and value not in USUAL_NULLS and value and not is_other:
             return Stated(value, unit or None, mnemonic)
     return None
 
@@ -141,27 +153,36 @@ def _level(header: Header, mnemonics: str) -> str | None:
     return None
 
 
+def _sum(base: Stated, above: Stated, unit: str) -> Stated:
+    metres = sum(each.value * LENGTHS[each.unit or unit] for each in (above, base))
+    return Stated(metres, "m", f"{base.said_as} and {above.said_as}")
+
+
 def _in_header(header: Header, unit: str) -> dict[str, Stated]:
     heights = {level: _item(header, mnemonics) for level, mnemonics in _HEIGHTS.items()}
-    measured_from = _level(header, "LMF LGMEA DREF DMF")
+    measured_from = _level(header, "LMF LGMEA DREF MEASUREMENT_REF DMF")
     permanent = _level(header, "PDAT PD")
     base = _item(header, "EPD EPDAT") or (heights["GL"] if permanent == "GL" else None)
     above = _item(header, "APD APDAT")
     if above and base:
-        metres = sum(each.value * LENGTHS[each.unit or unit] for each in (above, base))
-        above = Stated(metres, "m", f"{base.said_as} and {above.said_as}")
+        above = _sum(base, above, unit)
     elif permanent == "GL":
         above = None  # It is the height above ground of unknown height.
     ground = heights["GL"] or (base if permanent == "GL" else None)
     candidates = [
-        _item(header, "EREF ELZ"),
+        _item(header, "EREF ELZ ELEV_MEAS_REF"),
         Stated(0, "m", "LMF") if _level(header, "LMF LGMEA") == "MSL" else None,
         ground if measured_from == "GL" else heights.get(measured_from or ""),
         *(heights[level] for level in ("KB", "DF", "RT")),
+        _item(header, " ".join(key for key, item in header.items() if _OF_KB.search(item[2]))),
+        _item(header, "ELEV")
+        if _level(header, "ELEV_TYPE ELEVTYPE") in ("KB", "DF", "RT")
+        else None,
         above,
         base if permanent == measured_from is not None else None,
     ]
     found = {key: _item(header, mnemonics) for key, mnemonics in _POSITIONS.items()}
     found |= {"kelly_bushing": next(filter(None, candidates), None), "ground_level": ground}
+    found["water"] = _item(header, "WD WDEP WATD WATER_DEPTH")
     found["datum"] = _item(header, "SRD ESRD SRDE")
     return {key: fact for key, fact in found.items() if fact}

@@ -25,7 +25,14 @@ _NAMES = (
 # In a table with a row per well, these are no tops.
 _OF_THE_WELL = re.compile(
     "(surface|utm)?[xy](coord.*)?|east.*|north.*|lat.*|lon.*|r?kb.*|gl|rt|df|td|.*elev.*|total.*"
-    "|datum|id|no|index|year|column\\d+|t?[to]wt.*|.*time.*"
+    "|datum|.*id|no|index|year|column\\d+|t?[to]wt.*|.*time.*"
+)
+_WELL_HEADING = re.compile(r"\s*well( name)?\s*:", re.IGNORECASE)
+# What stands in place of the depth of a top that the well does not have.
+_ABSENT = re.compile(
+    r"(?<=[,;\t ])(N[RPL]|NDE|(?i:absent|eroded|faulted out"
+    r"|not (reached|present|logged|penetrated)))"
+    r"(?=[,;\t]|\s*$)"
 )
 _WORDY = r"\S+(?: \S+)*"
 
@@ -97,6 +104,11 @@ def has_tops(table: SmallTable) -> bool:
 
 def parse_tops(source: str, lines: Sequence[str], decimal: Decimal | None) -> SmallTable:
     """Between blanks a name may be several words, so the lines are first cut in other ways."""
+    if lines[0].startswith("dTect"):
+        return small_table(source, _from_opendtect(lines), decimal)
+    lines = [
+        f"# {line}" if _WELL_HEADING.match(line) else _ABSENT.sub("NaN", line) for line in lines
+    ]
     body = [line.strip() for line in lines if line.strip() and not is_comment(line)]
     rows = [line for line in body if re.search(r"\d", line)]
     marked = sum(bool(re.search(r"[\t;|\"]|,\D|\D,", line)) for line in rows)
@@ -115,6 +127,22 @@ def parse_tops(source: str, lines: Sequence[str], decimal: Decimal | None) -> Sm
                 if not table.findings.departures and (table.is_named or pattern == _WORDY):
                     return table
     return small_table(source, [_with_tabs(line) for line in lines], decimal)
+
+
+def _from_opendtect(lines: Sequence[str]) -> list[str]:
+    """Its markers are numbered keys and values. Each goes on the line of its depth."""
+    found, names = ["Name\tMD"], {}
+    for line in lines[1:]:
+        said = re.fullmatch(r"(\d+)\.(Name|Depth along hole): *(.*)", line.strip())
+        if said and said[2] == "Name":
+            names[said[1]] = said[3]
+        is_depth = said is not None and said[2] != "Name"
+        found.append(
+            f"{names.get(said[1], '')}\t{said[3]}"
+            if said and is_depth
+            else f"# {line}" * ("-Unit:" in line)
+        )
+    return found
 
 
 def _with_tabs(line: str) -> str:
@@ -158,6 +186,10 @@ def _depth_of(frame: Frame, table: SmallTable) -> Depth:
     if table.is_named and len(own := identity.matches(frame.names, list(headings))) == 1:
         return described(table, headings[own[0]])._replace(reference=None, said_in=None)
     if found := depth_columns(table):
+        if len(found) > 1:
+            frame.findings.add(
+                f"{table.source}: of its depths, {table.names[found[0].column]} is used."
+            )
         return found[0]
     numeric = [i for i in table.numeric if i not in table.find_all(identity.WELL_COLUMN)]
     if table.is_named:

@@ -1,4 +1,4 @@
-"""A wavelet's samples and their times, from a table or from Petrel's format."""
+"""A wavelet's samples and their times, from a table or from an interpretation program's format."""
 
 import re
 from dataclasses import replace
@@ -16,8 +16,11 @@ from seisdask.wells.kernels.signals import Floats
 
 _NUMBER = r"[\s:=,;]+([+-]?\d*[.,]?\d+(?:e[+-]?\d+)?)[\s,;(]*(ms|s)?\b"
 _FIRST = re.compile(rf"(?:WAVELET-TFS|time of first sample|start time|first time){_NUMBER}", re.I)
-_INTERVAL = re.compile(rf"(?:sampl\w*[- _](?:rate|interval)|\bdt){_NUMBER}", re.IGNORECASE)
-_PETREL = re.compile(r'\s*"?(WAVELET-|SAMPLE-RATE|EO[HD]\b)')
+_INTERVAL = re.compile(rf"(?:sampl\w*[- _](?:rate|interval)|\bdt|~SR){_NUMBER}", re.IGNORECASE)
+_ZERO = re.compile(rf"(?:time zero|zero time)(?: is)?(?: at)?{_NUMBER}", re.IGNORECASE)
+_FIRST_INDEX = re.compile(rf"Index First Sample{_NUMBER}")  # OpendTect's
+_ZERO_NUMBER = re.compile(rf"~TZ{_NUMBER}")  # Hampson-Russell's, from 1
+_KEYED = re.compile(r'\s*"?(WAVELET-|SAMPLE-RATE|EO[HD]\b|~)')
 _FINEST_MS = 0.05
 
 
@@ -33,10 +36,12 @@ def read_samples(
     lines = text_lines(text, findings)
     lines = _without_landmark_header(lines)
     end = next((at for at, line in enumerate(lines) if re.match(r'\s*"?EOH\b', line)), 0)
-    lines = [
-        f"# : {line}" if at < end or _PETREL.match(line) else line for at, line in enumerate(lines)
+    if lines[0].startswith("dTect"):
+        end = max((at for at, line in enumerate(lines) if line.strip() == "!"), default=0)
+    rows = [
+        "" if (end and at <= end) or _KEYED.match(line) else line for at, line in enumerate(lines)
     ]
-    table = small_table(str(location), lines, decimal)
+    table = small_table(str(location), rows, decimal)
     comments = [(n, line) for n, line in enumerate(lines, 1) if not line.lstrip()[:1].isdigit()]
     table = replace(table, remarks=comments)  # Over one column, any of them passes for its name.
     findings.extend(table.findings)
@@ -46,6 +51,8 @@ def read_samples(
         times = (interval or _said(table, _INTERVAL) or 0) * np.arange(len(values))
     else:
         times = table.numbers(time)
+    if times[0] > times[-1]:
+        table, times, values = table.rows(np.arange(len(times))[::-1]), times[::-1], values[::-1]
     steps = np.diff(times)
     wrong = (
         np.isnan(values)
@@ -66,9 +73,14 @@ def read_samples(
         return times - (centre or 0), values
     if (first := _said(table, _FIRST)) is not None:
         return times - times[0] + first * (scale if abs(first) < 1 else 1), values
+    if (zero := _said(table, _ZERO)) is not None:
+        return times - zero, values
+    first, number = _said(table, _FIRST_INDEX), _said(table, _ZERO_NUMBER)
+    if first is not None or number is not None:
+        return times - times[0] + (first or 1 - (number or 1)) * (times[1] - times[0]), values
     findings.add(
-        f"{location} has no negative times, so its middle is taken as lag zero: "
-        "if not, pass `centre_ms=0`.",
+        f"{location} has no negative times, so its middle is taken as lag zero: if its start is, "
+        f"pass `centre_ms=0`, or if its peak is, `centre_ms={times[np.abs(values).argmax()]:g}`.",
         doubtful=True,
     )
     return times - times[len(times) // 2], values

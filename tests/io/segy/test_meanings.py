@@ -56,7 +56,7 @@ def test_joined_files_keep_their_own_weights(tmp_path):
 
 def test_one_factor_on_floats_is_left_until_asked_for(tmp_path):
     path = write_segy(tmp_path / "a.sgy", ramp(4), {169: 2})
-    assert "weighting=True" in sd.open(path).attrs["segy"]["guesses"][0]
+    assert "weighting=True" in sd.open(path).attrs["segy"]["guesses"][-1]
     np.testing.assert_array_equal(sd.open(path)["amplitude"], ramp(4))
     np.testing.assert_array_equal(sd.open(path, weighting=True)["amplitude"], ramp(4) / 4)
 
@@ -65,7 +65,7 @@ def test_factor_that_the_sample_of_headers_missed_is_caught(tmp_path, monkeypatc
     monkeypatch.setattr(scan, "CHEAP_ON_DISK", 0)
     monkeypatch.setattr(scan, "_SAMPLE_HEADERS", 8)
     path = write_segy(tmp_path / "a.sgy", ramp(200), {169: np.arange(200) == 77}, code=3)
-    with pytest.raises(GuessError, match="trace 78 .* weighting factor"):
+    with pytest.raises(GuessError, match=r"trace 78 .* weighting factor"):
         sd.open(path).load()
 
 
@@ -91,9 +91,10 @@ def test_each_trace_may_have_its_own_number_of_extra_headers(tmp_path):
         record[472:480] = b"SEG00001"
         records.append(record[: 240 * (1 + count)] + record[720:])
     (tmp_path / "a.sgy").write_bytes(whole[:3600] + b"".join(records))
-    with pytest.warns(SeisdaskWarning, match="differ in their number of extra headers"):
-        ds = sd.open(tmp_path / "a.sgy")
-    sd.save(ds, tmp_path / "b.sgy")
+    ds = sd.open(tmp_path / "a.sgy")
+    sd.save(ds, tmp_path / "same.sgy")
+    assert (tmp_path / "same.sgy").read_bytes() == (tmp_path / "a.sgy").read_bytes()
+    sd.save(ds.assign(amplitude=1 * ds["amplitude"]), tmp_path / "b.sgy")
     for found in (ds, sd.open(tmp_path / "b.sgy")):
         np.testing.assert_array_equal(found["amplitude"], ramp(5))
 
