@@ -19,6 +19,7 @@ CONTENTS = {
     "Methods": [
         "surface",
         "wells",
+        "well-files",
         "inversion",
         "layered",
         "prestack",

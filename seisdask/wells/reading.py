@@ -1,7 +1,7 @@
 """A well from the files that it was delivered in."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,35 +15,21 @@ from seisdask.core.messages import advised_for
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.core.units import known_unit
-from seisdask.errors import DatasetError, ParameterError, SeisdaskError
+from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.las import TIME_FROM
 from seisdask.io.location import locate
-from seisdask.io.table.small import Decimal, SmallTable
+from seisdask.io.table.small import Decimal
 from seisdask.wells import curves as logs
 from seisdask.wells import time_depth as timing
 from seisdask.wells.curves import ROLES, DensityUnit, LengthUnit, SonicUnit
-from seisdask.wells.files.checkshots import Checkshots, has_times, parse_checkshots
+from seisdask.wells.files.checkshots import Told
+from seisdask.wells.files.delivery import Delivery
 from seisdask.wells.files.depths import Reference
 from seisdask.wells.files.frame import Frame
-from seisdask.wells.files.logs import LogFile, Logs, open_logs
-from seisdask.wells.files.paths import is_survey, parse_survey, read_path
-from seisdask.wells.files.tables import from_las, is_about, read_table
-from seisdask.wells.files.tops import Tops, has_tops, parse_tops
+from seisdask.wells.files.logs import open_logs
 from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.properties import UNITS, with_impedances
-
-# What each file holds, what LAS 3.0 calls it, how to know it, and how to cut it into a table.
-_TABLES = {
-    "deviation": (
-        "a deviation survey",
-        "inclin|deviat|direction|survey|traj",
-        is_survey,
-        parse_survey,
-    ),
-    "time_depth": ("a table of depth and time", "check|shot|time", has_times, parse_checkshots),
-    "tops": ("a table of tops", "top|marker", has_tops, parse_tops),
-}
 
 
 @method("reduce")
@@ -160,23 +146,9 @@ def read(
     facts = {key: value for key, value in given.items() if value is not None}
     frame = Frame([name or location.stem], bool(name), facts | ({"datum": datum} if datum else {}))
     paths = {"deviation": deviation, "time_depth": time_depth, "tops": tops}
-    tables = {
-        key: read_table(locate(path), _TABLES[key][0], decimal, *_TABLES[key][1:])
-        for key, path in paths.items()
-        if path
-    }
-
-    logged = Logs(frame, file, depth_unit)
-    if "deviation" not in tables:
-        _own_section(frame, file, "deviation", read_path)
-    if "tops" not in tables:
-        marked = _own_section(frame, file, "tops", Tops)
-    frame.table_unit = table_unit
-    frame.keeps_stated_units = not all(map(frame.states_unit, tables.values()))
-    if "deviation" in tables:
-        read_path(frame, tables["deviation"])
-    logged.add_path()
-    curves = logged.curves()
+    told = Told(time_depth_columns, time_depth_reference, travel, time_unit)
+    delivery = Delivery(frame, file, paths, told, depth_unit, table_unit, decimal)
+    curves = delivery.logs.curves()
     md = curves["md"].to_numpy()
 
     wanted = {"vp": sonic, "vs": shear, "density": density}
@@ -187,24 +159,15 @@ def read(
         logs.named_curve(curves, made_from[0] if "vp" in found else "sonic")
         found["density"] = 0.31 * found["vp"] ** 0.25
     velocity = found.get("vp", md * np.nan)
-
-    if "time_depth" in tables:
-        told = (time_depth_columns, time_depth_reference, travel, time_unit)
-        checkshots = Checkshots(frame, tables["time_depth"], *told, (md, velocity))
-    if "tops" in tables:
-        marked = Tops(frame, tables["tops"])
+    delivery.take_tables(md, velocity)
     curves, place = _positions(frame, curves)
     found |= place
 
-    elapsed = timing.sonic_time(frame.vertical(md), velocity)
-    shots: timing.Shots | None
-    if "time_depth" in tables:
-        shots = checkshots.shots()
-    elif timed := _time_curve(curves, time_curve):
+    shots = delivery.checkshots.shots() if delivery.checkshots else None
+    if shots is None and (timed := _time_curve(curves, time_curve)):
         shots = _as_shots(curves, timed, travel, time_unit)
         made_from.append(timed)
-    else:
-        shots = None
+    elapsed = timing.sonic_time(frame.vertical(md), velocity)
     if shots:
         along = frame.along(md, shots.reference, shots.source)
         found["twt"] = timing.checked_times(shots, along, elapsed, bool(travel), frame.findings)
@@ -223,35 +186,14 @@ def read(
         for key, curve in curves.data_vars.items()
     }
     well = with_impedances(xr.Dataset(own | others, {"md": curves["md"].variable}, attrs))
-    if marked:
-        names, depths = marked.measured()
+    if delivery.tops:
+        names, depths = delivery.tops.measured()
         well = well.assign_coords(top=("top", names, {"units": "1"})).assign(
             top_md=("top", depths, {"units": "m"})
         )
     well.attrs |= frame.findings.reported()
     well.encoding["source"] = str(source)
     return well
-
-
-def _own_section(
-    frame: Frame,
-    file: LogFile,
-    key: str,
-    use: Callable[[Frame, SmallTable], Tops | None],
-) -> Tops | None:
-    """Nobody asked for it, so a fault in it must not cost the logs."""
-    _, subjects, suits, _ = _TABLES[key]
-    if file.las is None:
-        return None
-    others = [t for t in file.las.tables if t.well == file.runs[0].well and t not in file.runs]
-    for table in (table for table in others if is_about(table, subjects)):
-        try:
-            if suits(own := from_las(file.las, table)):
-                frame.findings.add(f"{own.source}: its section {table.label} is used too.")
-                return use(frame, own)
-        except SeisdaskError as error:
-            frame.findings.add(f"A section is left out, since {error}", doubtful=True)
-    return None
 
 
 def _elastic_logs(

@@ -115,7 +115,7 @@ def test_binary_grids(write, dialect, surface):
 
 @pytest.mark.parametrize("dialect", horizons.TEXTS)
 def test_horizon_of_many_blocks_is_the_same(write, monkeypatch, dialect):
-    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1024)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 4096)
     surface = horizons.Surface(columns=40, rows=30)
     assert_same_picks(
         sd.wells.read_horizons(write("Reed.txt", horizons.TEXTS[dialect](surface))), surface

@@ -97,6 +97,20 @@ def test_logs_against_depth_below_the_sea_meet_their_tops(read):
     np.testing.assert_allclose(read(logs)["md"], WELL.md + WELL.height)
 
 
+def test_logs_against_vertical_depth_take_their_path_from_the_checkshots(read):
+    logs = files.table_as_las("TVD.M :\nGR.API :", WELL.tvd(WELL.md), WELL.md)
+    shots = "MD TVD TWT\n" + files.rows(WELL.md, WELL.tvd(WELL.md), WELL.twt(WELL.md))
+    well = read(logs, time_depth=shots)
+    np.testing.assert_allclose(well["md"], well["GR"], atol=1e-3)
+
+
+def test_other_curves_do_not_pass_for_a_path(read):
+    curves = "DEPT.M :\nELEV.M :\nSS.CPS :\nGR_TVD.API :"
+    well = read(files.table_as_las(curves, WELL.md, 0 * WELL.md + 25, WELL.md / 2, WELL.md / 3))
+    assert "tvdss" not in well
+    assert any("taken to be vertical" in each for each in well.attrs["assumed"])
+
+
 @pytest.mark.parametrize("name", ["well.zarr", "well.las"])
 def test_info_shows_what_was_assumed(cli, tmp_path, name):
     (tmp_path / "a.las").write_text(files.las(WELL))

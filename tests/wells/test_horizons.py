@@ -166,6 +166,8 @@ def test_table_by_line_numbers_serves_as_it_is(tmp_path):
     [
         ("# a remark", None),
         ("7 7 *", None),
+        ("7 7", "line 501: 2 values"),
+        ("7 7 7 7", "line 501: 4 values"),
         ("Total of 7", "line 501"),
         ("7 7 7OO", "line 501: .*'7OO'"),
     ],
@@ -180,6 +182,16 @@ def test_odd_line_far_into_a_file_is_treated_as_in_its_head(tmp_path, monkeypatc
     else:
         times = sd.wells.read_horizons(tmp_path / "a.txt")["pick_time"].dropna("pick")
         np.testing.assert_array_equal(times, 700.25 + np.arange(900))
+
+
+def test_empty_cells_are_missing_and_short_rows_refused_in_any_block(tmp_path, monkeypatch):
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1024)
+    lines = ["IL,XL,A,B", *(f"{i},1,700,{'900' * (i % 2)}" for i in range(1, 901))]
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    assert sd.wells.read_horizons(tmp_path / "a.csv")["pick_time"].count() == 1350
+    (tmp_path / "a.csv").write_text("\n".join(lines).replace("\n700,1,700,", "\n700,1,700"))
+    with pytest.raises(sd.errors.FormatError, match="line 701: 3 values"):
+        sd.wells.read_horizons(tmp_path / "a.csv")
 
 
 def test_counters_and_remarks_without_headings_are_no_times_or_names(tmp_path):

@@ -120,11 +120,12 @@ def _check_domain(location: Location, statement: Statement, findings: Findings) 
 
 def _to_ms(location: Location, times: Floats, unit: str | None, findings: Findings) -> None:
     """In place, and downwards."""
+    low, high = np.fmin.reduce(times, initial=np.inf), np.fmax.reduce(times, initial=-np.inf)
     null = (times >= 99_999) | (times <= -99_999)
-    for value in _NULLS:
+    for value in (value for value in _NULLS if low <= value <= high):
         null |= times == value
     # -1 is a time only among other negative seconds.
-    if not ((times < 0) & (times > -LONGEST_SECONDS) & (times != -1)).any():
+    if low < 0 and not ((times < 0) & (times > -LONGEST_SECONDS) & (times != -1)).any():
         null |= times == -1
     if count := np.count_nonzero(null):
         findings.add(
@@ -139,4 +140,5 @@ def _to_ms(location: Location, times: Floats, unit: str | None, findings: Findin
     is_negative = np.count_nonzero(times < 0) > np.count_nonzero(times > 0)
     if is_negative:
         findings.add(f"{location} has negative times, which are taken to be below the datum.")
-    times *= (1000 if unit == "s" else 1) * (-1 if is_negative else 1)
+    if unit == "s" or is_negative:
+        times *= (1000 if unit == "s" else 1) * (-1 if is_negative else 1)

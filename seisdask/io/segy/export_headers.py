@@ -42,8 +42,8 @@ def trace_headers(plan: ExportPlan, values: Values, places: NDArray[np.int64]) -
     if "live" in values:
         kinds = fields.TRACE_KIND.read(headers, order)
         flagged = np.isin(kinds, (fields.DEAD, *plan.auxiliary))
-        kept = [kind for kind in plan.auxiliary if kind in AUXILIARY[plan.container]]
-        stays = np.isin(kinds, kept) | (plan.verbatim & ~headers.any(axis=1))
+        known = [kind for kind in plan.auxiliary if kind in AUXILIARY[plan.container]]
+        stays = np.isin(kinds, known) | (plan.verbatim & ~headers.any(axis=1))
         fields.TRACE_KIND.write(headers, order, fields.DEAD, ~values["live"] & ~stays)
         fields.TRACE_KIND.write(headers, order, 1, values["live"] & flagged)
     if not plan.verbatim:

@@ -20,6 +20,7 @@ from seisdask.io.table.scan import Column
 from seisdask.io.table.small import Decimal, SmallTable, as_typed, laid_out, small_table
 
 _LARGEST_BLOCK = 2**22
+_MISSING = ("NaN", "nan", "NA", "*")
 
 
 def table_parts(
@@ -39,7 +40,10 @@ def table_parts(
     with track(f"Reading {text.location.name}", text.stat.size) as advance:
         for block, content in blocks:
             edited = as_typed(edit(content))
-            if found := _regular(edited, layout, columns):
+            found = _regular(edited, layout, columns, _MISSING)
+            if not found and _has_every_separator(edited, layout):
+                found = _regular(edited, layout, columns, (*_MISSING, ""))
+            if found:
                 numbers = block.first_line + np.arange(len(found[0]))
                 yield replace(first, columns=found, lines=numbers)
             else:
@@ -49,7 +53,9 @@ def table_parts(
         first.findings.add(f"{source}: {code_pages.note(block.code_page)}")
 
 
-def _regular(content: str, layout: Delimited, columns: Sequence[Column]) -> list[NDArray[Any]]:
+def _regular(
+    content: str, layout: Delimited, columns: Sequence[Column], missing: Sequence[str]
+) -> list[NDArray[Any]]:
     """Nothing unless every line is a whole row of plain values."""
     types = {i: "category" if column.kind == "text" else "f8" for i, column in enumerate(columns)}
     commas = any(column.decimal == "," for column in columns) and layout.separator != ","
@@ -60,7 +66,8 @@ def _regular(content: str, layout: Delimited, columns: Sequence[Column]) -> list
             decimal="," if commas else ".",
             header=None,
             dtype=types,
-            na_filter=False,
+            keep_default_na=False,
+            na_values=missing,
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
@@ -74,11 +81,19 @@ def _regular(content: str, layout: Delimited, columns: Sequence[Column]) -> list
         if column.kind != "text":
             arrays.append(without_nulls(found[index].to_numpy(copy=True), column.nulls))
             continue
+        if found[index].isna().any():
+            return []
         labels = np.array([label.strip() for label in found[index].cat.categories], object)
         if any(not label or label.startswith("#") for label in labels):
             return []
         arrays.append(labels[found[index].cat.codes.to_numpy()])
     return arrays
+
+
+def _has_every_separator(content: str, layout: Delimited) -> bool:
+    """pandas fills a short row with empty cells, so those pass only where no row is short."""
+    expected = (content.count("\n") + 1) * (len(layout.fields) - 1)
+    return layout.separator != BLANKS and content.count(layout.separator) == expected
 
 
 def _irregular(

@@ -125,15 +125,14 @@ class Delimited(Layout):
             return False
         if all(re.fullmatch(r"[=_-]{3,}|", cell) for cell in cells):
             return True
-        if is_number(cells[0]) or is_missing(cells[0]):
+        is_full = len(cells) >= len(self.fields)
+        if (is_full and self.begins_with_text) or is_number(cells[0]) or is_missing(cells[0]):
             return False
-        if len(cells) >= len(self.fields):
+        if is_full:
             numbers = sum(map(is_number, cells))
-            is_sentence = len(cells) != len(self.fields) or cells[0].endswith(":")
-            is_sentence = is_sentence and sum(map(bool, cells)) - numbers > max(
-                self.text_columns, 1
-            )
-            return not self.begins_with_text and (not numbers or is_sentence)
+            is_sentence = len(cells) > len(self.fields) or cells[0].endswith(":")
+            words = sum(map(bool, cells)) - numbers
+            return not numbers or (is_sentence and words > max(self.text_columns, 1))
         return not self.begins_with_text or not any(cells[1:])
 
     def _fitted(self, cells: list[str], number: int) -> list[str]:

@@ -45,8 +45,8 @@ class TextFile:
     is_las: bool = False  # which may hold NUL bytes
 
     def texts(self, largest: int = 0) -> Iterator[tuple[Block, str]]:
-        """Each block, and its lines joined by line feeds. Blocks double up to ``largest`` bytes."""
-        start, line, page, size = self.start, 1, None, BLOCK_BYTES
+        """Each block, and its lines joined by line feeds. Small blocks may grow to ``largest``."""
+        start, line, page, size = self.start, 1, None, BLOCK_BYTES // (4 if largest else 1)
         while start < self.stat.size:
             content = self._whole_lines(start, size)
             text, page = self._decode(content, line, page)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,15 @@ def _time_columns(table: SmallTable) -> list[int]:
     return found + table.find_all(_AVERAGE_VELOCITY)
 
 
+class Told(NamedTuple):
+    """What the user says of the table."""
+
+    columns: Sequence[int | str] | None
+    reference: str | None
+    travel: timing.Travel | None
+    time_unit: str | None
+
+
 class Checkshots:
     """Read in two steps, since they may tell of the path that their depths depend on."""
 
@@ -68,14 +78,11 @@ class Checkshots:
         self,
         frame: Frame,
         table: SmallTable,
-        columns: Sequence[int | str] | None,
-        reference: str | None,
-        travel: timing.Travel | None,
-        time_unit: str | None,
+        told: Told,
         sonic: tuple[Floats, Floats],
     ) -> None:
         self.frame, self.table, self.sonic = frame, frame.select(table), sonic
-        table = self.table
+        table, (columns, reference, travel, time_unit) = self.table, told
         self.depth, self.time = _columns(frame, table, columns)
         self.is_told = reference is not None
         if reference:

@@ -77,6 +77,9 @@ def is_depth(name: str, unit: str, description: str = "") -> bool:
     if known_unit(unit) not in (None, *LENGTHS):
         return False
     words = plain(name)
+    # A depth may have an odd unit, but SS in counts and GR_TVD in API are logs.
+    if unit and not known_unit(unit) and not re.match("md|tvd|dept|measured", words):
+        return False
     if not _DEPTH.search(words) or re.fullmatch(r"column\d+", words):
         words = plain(description)
     return bool(_DEPTH.search(words) and not _NO_DEPTH.search(words))

@@ -144,10 +144,13 @@ class Logs:
             return -depths
         return depths
 
+    @property
+    def is_along_hole(self) -> bool:
+        return self.index.reference in ("md", None)
+
     def add_path(self) -> None:
         """Curves of vertical depth tell the path, or check it."""
-        if self.index.reference in ("md", None):
-            learn_path(self.frame, self.table, self.depths, self.frame.unit)
+        learn_path(self.frame, replace(self.table, remarks=[]), self.depths, self.frame.unit)
 
     def curves(self) -> xr.Dataset:
         frame, table, reference = self.frame, self.table, self.index.reference

@@ -27,7 +27,8 @@ def vertical_depths(frame: Frame, table: SmallTable, md: Floats, unit: str) -> F
     for depth in depth_columns(table):
         if depth.column in table.numeric and depth.reference in ("tvd", "tvdss", "tvdsd"):
             values = frame.metres(table, depth.column, unit)
-            if np.isfinite(values + md).any() and np.nan_to_num(values).any():
+            # A column that never changes is the elevation of the wellhead, or was left unfilled.
+            if len(np.unique(values[np.isfinite(values + md)])) > 1:
                 columns.setdefault(depth.reference, downwards(values, md))
     below_zero, below_sea = columns.get("tvd"), columns.get("tvdss")
     if below_sea is None and below_zero is None and "tvdsd" in columns:
