@@ -131,7 +131,7 @@ def _columns(terms: xr.Dataset, nyquist: float, name: str) -> NDArray[np.intp]:
     """For each frequency from 0 to Nyquist, the nearest one that has terms."""
     if "frequency" not in terms.dims or "step" not in terms["frequency"].attrs:
         raise DatasetError(
-            f"{origin(terms)} has no terms per frequency: estimate them with "
+            f"{origin(terms)} has no terms per frequency: give surface.estimate "
             "`quantity='spectrum'`, or apply these with surface.compensate."
         )
     axis, attrs = terms["frequency"].to_numpy(), terms["frequency"].attrs

@@ -1,7 +1,7 @@
 """Turns the cells of a LAS data section into values, and checks them against the header."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +12,7 @@ from seisdask.core.units import LENGTHS, known_unit
 from seisdask.io.findings import Findings, listed_lines
 from seisdask.io.las.rows import Cells
 from seisdask.io.las.sections import Item
-from seisdask.io.table.numbers import Mark, is_missing, is_number, to_floats
+from seisdask.io.table.numbers import is_missing, is_number, to_floats
 
 # Files that declare one null, or none, often hold another.
 USUAL_NULLS = (-999.25, -999.0, -9999.0, -9999.25, -99999.0, -999.99, -9999.99, -999999.0)
@@ -23,18 +23,14 @@ def as_number(text: str) -> float | None:
     if not is_number(text):
         return None
     with suppress(ValueError):
-        value = float(to_floats([text], _decimal([text]))[0])
+        value = float(to_floats([_with_point(text)])[0])
         return value if np.isfinite(value) else None
     return None
 
 
-def _decimal(cells: Sequence[str]) -> Mark:
-    """LAS has no separator of thousands, so a comma is decimal unless there are points too."""
-    return (
-        ","
-        if any("," in c for c in cells) and not any("," in c and "." in c for c in cells)
-        else "."
-    )
+def _with_point(cell: str) -> str:
+    """LAS has no separator of thousands, so a comma is decimal unless a point stands beside it."""
+    return cell if "." in cell else cell.replace(",", ".")
 
 
 def curve_values(
@@ -67,7 +63,7 @@ def _parsed(
     if isinstance(column, np.ndarray):
         return np.array(column)
     with suppress(ValueError):
-        return to_floats(column, _decimal(column))
+        return to_floats(list(map(_with_point, column)))
     numbers = {cell: as_number(cell) for cell in set(column)}
     words = [at for at, c in enumerate(column) if numbers[c] is None and not is_missing(c)]
     count = sum(numbers[cell] not in (None, null) for cell in column)

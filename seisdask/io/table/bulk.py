@@ -2,7 +2,9 @@
 
 import io
 import itertools
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +16,13 @@ from seisdask.core.progress import track
 from seisdask.errors import FormatError
 from seisdask.io.table import code_pages
 from seisdask.io.table.cells import BLANKS, Delimited
-from seisdask.io.table.decoding import TextFile
+from seisdask.io.table.decoding import Block, TextFile
 from seisdask.io.table.numbers import is_missing, is_number, without_nulls
 from seisdask.io.table.scan import Column
 from seisdask.io.table.small import Decimal, SmallTable, as_typed, laid_out, small_table
 
 _LARGEST_BLOCK = 2**22
+_THREADS = 2
 _MISSING = ("NaN", "nan", "NA", "*")
 
 
@@ -37,17 +40,29 @@ def table_parts(
         return
     yield first
     columns = [c._replace(kind="float") if c.kind == "int" else c for c in columns]
-    with track(f"Reading {text.location.name}", text.stat.size) as advance:
-        for block, content in blocks:
-            edited = as_typed(edit(content))
-            found = _regular(edited, layout, columns, _MISSING)
-            if not found and _has_every_separator(edited, layout):
-                found = _regular(edited, layout, columns, (*_MISSING, ""))
+
+    def parsed(block: Block, content: str) -> tuple[Block, str, list[NDArray[Any]]]:
+        found = _regular(content, layout, columns, _MISSING)
+        if not found and _has_every_separator(content, layout):
+            found = _regular(content, layout, columns, (*_MISSING, ""))
+        return block, content, found
+
+    # pandas parses without the interpreter's lock, so the next block is read meanwhile.
+    with (
+        ThreadPoolExecutor(_THREADS) as pool,
+        track(f"Reading {text.location.name}", text.stat.size) as advance,
+    ):
+        started = (pool.submit(parsed, each, as_typed(edit(content))) for each, content in blocks)
+        waiting = deque(itertools.islice(started, _THREADS))
+        while waiting:
+            waiting.extend(itertools.islice(started, 1))
+            block, content, found = waiting.popleft().result()
             if found:
-                numbers = block.first_line + np.arange(len(found[0]))
-                yield replace(first, columns=found, lines=numbers)
+                yield replace(
+                    first, columns=found, lines=block.first_line + np.arange(len(found[0]))
+                )
             else:
-                yield _irregular(first, edited.split("\n"), block.first_line, layout, columns)
+                yield _irregular(first, content.split("\n"), block.first_line, layout, columns)
             advance(block.stop - block.start)
     if block.code_page:
         first.findings.add(f"{source}: {code_pages.note(block.code_page)}")

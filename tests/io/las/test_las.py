@@ -74,6 +74,11 @@ def test_minus_999_is_missing_only_far_from_the_other_values(read):
         assert read(PLAIN.replace("-21.0", "-999"))["SP"].count() == 2
 
 
+def test_one_decimal_comma_among_points_makes_no_thousands(read):
+    ds = read(f"{TOP}{CURVES}~A\n1.0 123.450 1.0\n2.0 123,420 1.0\n")
+    np.testing.assert_array_equal(ds["GR"], [123.45, 123.42])
+
+
 def test_index_may_pass_through_the_null(read):
     ds = read(f"{TOP}{CURVES}~A\n-999 1 2\n-999.25 -999.25 2\n-999.5 1 2\n")
     assert (ds["DEPT"].count(), ds["GR"].count()) == (3, 2)
