@@ -104,6 +104,16 @@ def test_logs_against_vertical_depth_take_their_path_from_the_checkshots(read):
     np.testing.assert_allclose(well["md"], well["GR"], atol=1e-3)
 
 
+def test_departure_beside_both_offsets_is_no_offset(read):
+    east, north = WELL.offsets(WELL.md)
+    bearing = np.degrees(np.arctan2(east[-1], north[-1])) + 0 * east
+    columns = np.degrees(WELL.angle(WELL.md)), bearing, north, east, np.hypot(east, north)
+    heading = "MD (m),Incl,Azimuth,North,East,Departure,TVD\n"
+    rows = files.rows(WELL.md, *columns, WELL.tvd(WELL.md), separator=",")
+    well = read(deviation=heading + rows)
+    np.testing.assert_allclose([well["east"], well["north"]], [east, north], atol=0.01)
+
+
 def test_other_curves_do_not_pass_for_a_path(read):
     curves = "DEPT.M :\nELEV.M :\nSS.CPS :\nGR_TVD.API :"
     well = read(files.table_as_las(curves, WELL.md, 0 * WELL.md + 25, WELL.md / 2, WELL.md / 3))

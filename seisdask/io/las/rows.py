@@ -141,9 +141,9 @@ def _wraps(rows: Sequence[Row], width: int, is_declared: bool, separator: str) -
 
 def _unwrapped(source: str, rows: Sequence[Row], curves: list[Item], separator: str) -> Cut:
     width, steps, numbers = len(curves), list[list[str]](), list[int]()
-    opening = len(rows[0][2])
-    for number, line, _ in rows:
-        cells = _run_on(line.rstrip(separator), separator)
+    lines = [(number, _run_on(line.rstrip(separator), separator)) for number, line, _ in rows]
+    opening = len(lines[0][1])
+    for number, cells in lines:
         if not steps or len(steps[-1]) == width:
             if opening == 1 and len(cells) > 1:
                 raise _miscounted(source, numbers[-1], f"other values up to line {number}", width)

@@ -209,8 +209,10 @@ def _offsets(
     frame: Frame, table: SmallTable, unit: str, md: Floats, computed: Floats | None
 ) -> Floats | None:
     """East and north of the wellhead by the table's own columns. Map coordinates place the head."""
-    found = None
-    for east, north in zip(table.find_all(*_EAST), table.find_all(*_NORTH), strict=False):
+    found, easts, norths = None, table.find_all(*_EAST), table.find_all(*_NORTH)
+    if len(easts) > len(norths):  # Beside both offsets, departure is the distance from the head.
+        easts = [index for index in easts if index != table.find("departure")]
+    for east, north in zip(easts, norths, strict=False):
         if east not in table.numeric or north not in table.numeric:
             continue
         written = np.array([table.numbers(east), table.numbers(north)])

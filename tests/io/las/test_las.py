@@ -33,6 +33,8 @@ FORMS = {
     "no dot": PLAIN.replace("GR.API :", "GR API gamma ray"),
     "a unit after a blank": PLAIN.replace("DEPT.M", "DEPT . M"),
     "wrapped but not declared": f"{TOP}{CURVES}~A\n" + ROWS.replace(" 6", "\n6"),
+    "wrapped, with values that touch": f"{TOP.replace('NO', 'YES')}{CURVES}~A\n"
+    + ROWS.replace(" 6", "\n6").replace(" -", "-"),
     "NULs in the header": PLAIN.replace("A-1", "A-1\0\0"),
     "from a spreadsheet": f"{TOP}{CURVES}~A\n".replace("\n", ",,\n") + ROWS.replace(" ", ","),
     "labelled 1.2, laid out as 2.0": PLAIN.replace("2.0 :", "1.2 :"),
