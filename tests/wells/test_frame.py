@@ -114,6 +114,14 @@ def test_departure_beside_both_offsets_is_no_offset(read):
     np.testing.assert_allclose([well["east"], well["north"]], [east, north], atol=0.01)
 
 
+def test_report_in_a_sheet_with_a_margin_and_a_footer(read):
+    rows = files.rows(WELL.md, WELL.tvd(WELL.md), separator=",").splitlines()
+    lines = ["Path report,", "MD[m],TVD[m]", *rows, ",", '"All is in metres\nfrom the rig",']
+    with pytest.warns(SeisdaskWarning, match=f"line {len(lines)} holds no numbers"):
+        well = read(deviation="".join(f",{line}\n" for line in lines))
+    np.testing.assert_allclose(well["tvdss"], WELL.tvdss(WELL.md), atol=1e-3)
+
+
 def test_other_curves_do_not_pass_for_a_path(read):
     curves = "DEPT.M :\nELEV.M :\nSS.CPS :\nGR_TVD.API :"
     well = read(files.table_as_las(curves, WELL.md, 0 * WELL.md + 25, WELL.md / 2, WELL.md / 3))

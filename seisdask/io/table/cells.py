@@ -125,6 +125,8 @@ class Delimited(Layout):
             return False
         if all(re.fullmatch(r"[=_-]{3,}|", cell) for cell in cells):
             return True
+        if not cells[0] and sum(map(bool, cells)) == 1:  # A sheet's table may begin in column B.
+            return len(max(cells).split()) > 2
         is_full = len(cells) >= len(self.fields)
         if (is_full and self.begins_with_text) or is_number(cells[0]) or is_missing(cells[0]):
             return False

@@ -53,8 +53,15 @@ def _top(md: Floats, depths: Floats) -> list[int]:
 
 
 def _starts_at_sea(frame: Frame, md: Floats, depths: Floats) -> bool:
+    """A leaning well may have lost just that much by chance."""
     first, zero = _top(md, depths)[0], frame.zero or 0
-    return zero > 3 and abs(md[first] - depths[first] - zero) < _ROUNDING / 2
+    is_short = zero > 3 and abs(md[first] - depths[first] - zero) < _ROUNDING / 2
+    return is_short and (md[first] < 100 or _starts_vertical(md, depths))
+
+
+def _starts_vertical(md: Floats, depths: Floats) -> bool:
+    top = _top(md, depths)
+    return len(top) > 1 and bool(np.ptp(md[top] - depths[top]) < 0.005 * np.ptp(md[top]))
 
 
 def _learn_height(
@@ -66,8 +73,7 @@ def _learn_height(
     if below_zero is not None and np.isfinite(below_zero - below_sea).any():
         difference = float(np.nanmedian(below_zero - below_sea))
         height, is_exact = (difference, True) if abs(difference) > 0.01 else (height, is_exact)
-    drift = np.ptp(md[top] - below_sea[top]) / max(np.ptp(md[top]), 1e-9)
-    if frame.zero is None and (is_exact or (len(top) > 1 and drift < 0.005)):
+    if frame.zero is None and (is_exact or _starts_vertical(md, below_sea)):
         frame.facts["kelly_bushing"], frame.sources["kelly_bushing"] = round(height, 3), source
         frame.findings.add(
             f"No header gives the height of depth zero, and the depths in {source} put it "
