@@ -122,6 +122,12 @@ def test_report_in_a_sheet_with_a_margin_and_a_footer(read):
     np.testing.assert_allclose(well["tvdss"], WELL.tvdss(WELL.md), atol=1e-3)
 
 
+@pytest.mark.parametrize("said", ["KB-MSL: 31.5", "RKB to MSL (m) 31.5", "RT above MSL = 31.5 m"])
+def test_height_said_as_a_distance_to_the_sea(read, said):
+    well = read(files.las(WELL, height=""), tops=f"# {said}\nName,MD (m)\nA,1100\n")
+    assert well.attrs["kelly_bushing"] == 31.5
+
+
 def test_other_curves_do_not_pass_for_a_path(read):
     curves = "DEPT.M :\nELEV.M :\nSS.CPS :\nGR_TVD.API :"
     well = read(files.table_as_las(curves, WELL.md, 0 * WELL.md + 25, WELL.md / 2, WELL.md / 3))

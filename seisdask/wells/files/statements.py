@@ -37,7 +37,7 @@ _ELEVATION = r"(?:[ _](?:elev\w*\.?|height))?"
 _KEYS = {
     "kelly_bushing": (
         r"(?:tvd|md) reference\W[^@]{0,60}@|datum name\W[^(]{0,60}|"
-        r"well datum|(?:elev\w*\.?(?: of)?[ _]|datum )?"
+        r"(?:r?kb|rt|df) ?(?:-|to|above) ?msl|well datum|(?:elev\w*\.?(?: of)?[ _]|datum )?"
         rf"(?:kelly bushing|r?k\.?b\.?|rotary table|drill ?floor){_ELEVATION}"
         r"|(?:elev\w*\.?|datum)[ _](?:rt|df)|(?:rt|df)[ _]elev\w*|tvd reference(?: elevation)?"
     ),
