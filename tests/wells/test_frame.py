@@ -128,6 +128,13 @@ def test_height_said_as_a_distance_to_the_sea(read, said):
     assert well.attrs["kelly_bushing"] == 31.5
 
 
+def test_thinned_survey_keeps_its_own_offsets(read):
+    md, tilt, bearing, east = [0, 400, 1200], [0, 0, 0], [0, 0, 0], [0, 12, 30]
+    rows = files.rows(*map(np.array, (md, tilt, bearing, east, [0, 0, 0])))
+    well = read(deviation=f"MD(m) Incl Azim DX DY\n{rows}")
+    np.testing.assert_allclose(well["east"], np.interp(WELL.md, md, east), atol=1e-3)
+
+
 def test_other_curves_do_not_pass_for_a_path(read):
     curves = "DEPT.M :\nELEV.M :\nSS.CPS :\nGR_TVD.API :"
     well = read(files.table_as_las(curves, WELL.md, 0 * WELL.md + 25, WELL.md / 2, WELL.md / 3))

@@ -269,7 +269,9 @@ def _agree(
         for each in (computed, stated)
     ]
     errors = np.abs(reach[0] - reach[1])
-    if (wrong := errors > 1 + 0.01 * (md[known] - md[known][0])).any():
+    legs = np.diff(md[known], prepend=md[known][0])
+    # Angles miss the turns between stations that are far apart.
+    if (wrong := errors > 1 + np.cumsum(legs * np.where(legs > 150, 0.05, 0.01))).any():
         frame.findings.add(
             f"{table.source}, line {table.lines[known][wrong.argmax()]}: its {what} differ from "
             f"those of its angles, which are used, by up to {errors.max():.1f} m: check their "
