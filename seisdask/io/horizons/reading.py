@@ -92,7 +92,9 @@ def picks_in(
             findings.add(f"{location} says that x and y are in feet, so they are converted to m.")
         times = found.arrays.get("time", np.empty(0))[start:]
         _to_ms(location, times, time_unit or statement.time_unit, findings)
-    variables = {"horizon": ("pick", found.arrays["horizon"], PLAIN)}
+    # Without fastpath, pandas would look at every name in search of dates.
+    names = xr.Variable(("pick",), found.arrays["horizon"], PLAIN, fastpath=True)
+    variables: dict[str, Any] = {"horizon": names}
     for name in PLACES:
         if name in found.arrays and not np.isnan(found.arrays[name]).all():
             variables[name] = (

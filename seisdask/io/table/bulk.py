@@ -39,12 +39,18 @@ def table_parts(
         yield small_table(source, list(itertools.chain(lines, rest)), decimal)
         return
     yield first
+    # Whole numbers parse faster as such, though a later block may have fractions there.
+    types = {
+        i: "category" if c.kind == "text" else "f8"
+        for i, c in enumerate(columns)
+        if c.kind != "int"
+    }
     columns = [c._replace(kind="float") if c.kind == "int" else c for c in columns]
 
     def parsed(block: Block, content: str) -> tuple[Block, str, list[NDArray[Any]]]:
-        found = _regular(content, layout, columns, _MISSING)
+        found = _regular(content, layout, columns, types, _MISSING)
         if not found and _has_every_separator(content, layout):
-            found = _regular(content, layout, columns, (*_MISSING, ""))
+            found = _regular(content, layout, columns, types, (*_MISSING, ""))
         return block, content, found
 
     # pandas parses without the interpreter's lock, so the next block is read meanwhile.
@@ -69,10 +75,13 @@ def table_parts(
 
 
 def _regular(
-    content: str, layout: Delimited, columns: Sequence[Column], missing: Sequence[str]
+    content: str,
+    layout: Delimited,
+    columns: Sequence[Column],
+    types: dict[int, str],
+    missing: Sequence[str],
 ) -> list[NDArray[Any]]:
     """Nothing unless every line is a whole row of plain values."""
-    types = {i: "category" if column.kind == "text" else "f8" for i, column in enumerate(columns)}
     commas = any(column.decimal == "," for column in columns) and layout.separator != ","
     try:
         found = pd.read_csv(
@@ -84,7 +93,7 @@ def _regular(
             keep_default_na=False,
             na_values=missing,
             skip_blank_lines=False,
-            skipinitialspace=True,
+            skipinitialspace=" " in content,
             low_memory=False,
         )
     except ValueError:
@@ -94,7 +103,9 @@ def _regular(
     arrays = []
     for index, column in enumerate(columns):
         if column.kind != "text":
-            arrays.append(without_nulls(found[index].to_numpy(copy=True), column.nulls))
+            if found[index].dtype.kind not in "fi":
+                return []
+            arrays.append(without_nulls(found[index].to_numpy("f8", copy=True), column.nulls))
             continue
         if found[index].isna().any():
             return []

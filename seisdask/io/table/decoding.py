@@ -102,7 +102,7 @@ class TextFile:
         while len(ends) < 20 and (end := content.rfind(mark, 0, end)) >= 0:
             if end % len(mark) == 0:
                 ends.append(end + len(mark))
-                if content.count(quote, 0, end) % 2 == 0:
+                if quote not in content or content.count(quote, 0, end) % 2 == 0:
                     return ends[-1]
         return ends[0] if ends else 0
 
