@@ -20,3 +20,9 @@ def test_damaged_file_gives_a_result_or_one_of_our_errors(name, tmp_path, data):
     stop = start + data.draw(st.sampled_from([0, 1, 7, 10_000]))
     patch = data.draw(st.sampled_from([b"", b"\n", b"\0", b"-", b"9" * 400, b"nan", b'"', b"\xff"]))
     assert targets.run(name, tmp_path, content[:start] + patch + content[stop:]) in (True, False)
+
+
+@pytest.mark.parametrize("name", ["horizons", "las", "table"])
+@pytest.mark.parametrize("mark", [b"\xfe\xff", b"\xef\xbb\xbf"])
+def test_byte_order_mark_alone_is_refused(name, mark, tmp_path):
+    assert not targets.run(name, tmp_path, mark)

@@ -31,7 +31,7 @@ def table_parts(
 ) -> Iterator[SmallTable]:
     """The rows of each block after ``edit``. The first settles the columns and has all findings."""
     source, blocks = str(text.location), text.texts(_LARGEST_BLOCK)
-    block, content = next(blocks)
+    block, content = next(blocks, (Block(0, 0, 1, None), ""))  # A byte order mark may be all.
     lines = edit(content).split("\n")
     first, layout, columns = laid_out(source, lines, decimal)
     if layout is None:
