@@ -21,7 +21,7 @@ from benchmarks.inputs import cube, scratch
 from benchmarks.tables import at_least, table
 from benchmarks.timing import SEISDASK
 from seisdask.app.cluster import running
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 
 INVERT = """
 [steps.stack]

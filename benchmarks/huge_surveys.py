@@ -13,9 +13,9 @@ import numpy as np
 import xarray as xr
 
 import seisdask as sd
-from seisdask.core.tiling import trace_tile
-from seisdask.io.location import locate
-from seisdask.io.resuming import UNFINISHED, Work
+from seisdask.engine.tiling import trace_tile
+from seisdask.io.commit.receipts import UNFINISHED, Claim
+from seisdask.io.storage import locate
 from seisdask.io.store import writer
 from seisdask.io.store.plan import plan_store
 
@@ -58,7 +58,7 @@ def soundings(count: int) -> xr.Dataset:
 def write_empty(ds: xr.Dataset, path: Path) -> None:
     """A real store, in which all is zero but the coordinates and the first block, with the well."""
     plan, store = plan_store(ds, "balanced"), locate(path)
-    work = Work.begin(store, plan.fingerprint, str(path))
+    work = Claim.begin(store, plan.fingerprint, str(path))
     records = {}
     for name, array in plan.arrays.items():
         records[name] = np.zeros((math.prod(array.layout.shard_grid), 2), np.int64)

@@ -9,7 +9,7 @@ import seisdask as sd
 from benchmarks.inputs import cube, scratch
 from benchmarks.tables import at_least, growth, table
 from benchmarks.timing import SEISDASK, call_cost, medians, one_thread, process_cost, python_call
-from seisdask.inversion.kernels import operators, quadratic, spikes
+from seisdask.inversion.poststack.kernels import operators, quadratic, spikes
 from tests.support.traces import convolved, ricker, volume, wavelet
 
 SAMPLES, INTERVAL = 500, 4.0

@@ -11,7 +11,7 @@ from benchmarks.inputs import scratch
 from benchmarks.inversion import INSIDE, INTERVAL, RACE_HEADS, SAMPLES, race
 from benchmarks.tables import growth, table
 from benchmarks.timing import SEISDASK, call_cost, one_thread, process_cost, python_call
-from seisdask.inversion.kernels import angles, gaussian
+from seisdask.inversion.prestack.kernels import angles, gaussian
 from tests.support import elastic
 from tests.support.traces import ricker, wavelet
 

@@ -5,7 +5,7 @@ import numpy as np
 import seisdask as sd
 from benchmarks.inputs import field_data
 from benchmarks.tables import table
-from seisdask.prony.outcomes import Status
+from seisdask.prony.status import Status
 from tests.support import cosines as truth
 from tests.support.cosines import PUBLISHED, cosines, noisy, relative_error, survey
 

@@ -13,7 +13,7 @@ from seisdask.core.families import family_names as _family_names
 
 if TYPE_CHECKING:
     from seisdask import aem, inversion, migration, prony, surface, synthetic, traces, wells
-    from seisdask.core.progress import progress
+    from seisdask.engine.progress import progress
     from seisdask.io.opening import open
     from seisdask.io.saving import save
     from seisdask.io.store.verifying import verify
@@ -43,7 +43,7 @@ _FUNCTIONS = {
     "save": "io.saving",
     "verify": "io.store.verifying",
     "plot": "plotting.dispatch",
-    "progress": "core.progress",
+    "progress": "engine.progress",
 }
 
 if not TYPE_CHECKING:

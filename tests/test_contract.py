@@ -18,10 +18,10 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.app.signatures import REQUIRED, description_of, options_of
-from seisdask.core import on_demand
-from seisdask.core.execution import loaded
 from seisdask.core.methods import all_methods
 from seisdask.core.schema import VERTICAL_UNITS
+from seisdask.engine import chunks
+from seisdask.engine.execution import loaded
 from tests.support.surveys import no_computing
 
 METHODS = all_methods()
@@ -119,7 +119,7 @@ def test_chunking_does_not_change_the_result(case, cut):
 @each([m for m in METHODS if m.kind == "lazy" and m.takes_dataset])
 def test_graph_for_very_many_blocks_gives_the_same(case, monkeypatch):
     expected = case.expected()
-    monkeypatch.setattr(on_demand, "MANY_BLOCKS", 0)
+    monkeypatch.setattr(chunks, "MANY_BLOCKS", 0)
     assert_same(loaded(case(case.ds.chunk({case.dims[0]: 9})), ""), expected)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from seisdask.aem import outcomes
+from seisdask.aem import status as outcomes
 from seisdask.aem.packing import (
     Packing,
     measurements,
@@ -13,12 +13,13 @@ from seisdask.aem.packing import (
     without_results,
 )
 from seisdask.core.arguments import NonNegative
-from seisdask.core.blocks import Fields, Output, float_type, map_traces
+from seisdask.core.arrays import Fields, Floats, float_type
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
-from seisdask.core.soundings import CHANNEL, SOUNDING, Floats
+from seisdask.core.soundings import CHANNEL, SOUNDING
 from seisdask.core.systems import System
+from seisdask.engine.blocks import Output, map_blocks
 
 
 @method("lazy")
@@ -45,22 +46,21 @@ def apparent_resistivity(ds: xr.Dataset, *, min_signal: NonNegative = 1) -> xr.D
     ds, system = survey_and_system(ds)
     packed, packing = pack(measurements(ds, system), 256)
     dtype, attrs = float_type(ds["response"].dtype), {"units": "ohm m"}
-    found = map_traces(
+    found = map_blocks(
         _apparent_block,
-        ds,
+        xr.Variable((SOUNDING, "packed"), packed),
         outputs={
             "apparent_resistivity": Output({CHANNEL: ds.sizes[CHANNEL]}, dtype, attrs),
             "half_space_resistivity": Output({}, dtype, attrs),
             "misfit": Output({}, dtype, outcomes.MISFIT_ATTRS),
             "status": Output({}, np.uint8, outcomes.STATUS_ATTRS),
         },
-        traces=xr.Variable((SOUNDING, "packed"), packed),
         packing=packing,
         system=system,
         min_signal=min_signal,
         source=outcomes.Source(origin(ds)),
     )
-    return without_results(ds).assign({name: array.variable for name, array in found.items()})
+    return without_results(ds).assign(found)
 
 
 def _apparent_block(

@@ -7,16 +7,18 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.aem import outcomes
+from seisdask.aem import status as outcomes
 from seisdask.aem.packing import BLOCK_SOUNDINGS, Packing, pack, per_sounding
 from seisdask.core.arguments import Positive, Seed
-from seisdask.core.blocks import Fields, Output, float_type, map_traces
+from seisdask.core.arrays import Fields, Floats, float_type
 from seisdask.core.methods import method
-from seisdask.core.schema import origin, status_attrs
-from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, Floats, as_soundings
+from seisdask.core.schema import origin
+from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, as_soundings
+from seisdask.core.status import status_attrs
 from seisdask.core.systems import System, system_of
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import DatasetError
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 
 _STATUS = status_attrs(["good", "no_model", "bad_height"])
 _ASSUMED_NOISE = 0.05
@@ -83,17 +85,16 @@ def forward(
     if jacobian:
         outputs["jacobian"] = Output(channels | {LAYER: ds.sizes[LAYER]}, dtype, {"units": units})
         outputs["height_derivative"] = Output(channels, dtype, {"units": f"({units})/m"})
-    found = map_traces(
+    found = map_blocks(
         _model_block,
-        ds,
+        xr.Variable((SOUNDING, "packed"), packed),
         outputs=outputs,
-        traces=xr.Variable((SOUNDING, "packed"), packed),
         packing=packing,
         system=instruments,
         jacobian=jacobian,
         seed=seed,
     )
-    ds = ds.assign({name: array.variable for name, array in found.items()})
+    ds = ds.assign(found)
     return ds.assign_coords(instruments.coordinates()).assign_attrs(
         system=instruments.as_attribute()
     )

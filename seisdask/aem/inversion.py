@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from annotated_types import Interval
 
-from seisdask.aem import layering, outcomes
+from seisdask.aem import layering, status
 from seisdask.aem.layering import Prior
 from seisdask.aem.lines import Piece, map_lines
 from seisdask.aem.packing import (
@@ -23,11 +23,12 @@ from seisdask.aem.packing import (
 )
 from seisdask.aem.settings import Settings, SolverName
 from seisdask.core.arguments import Count, NonNegative, Positive
-from seisdask.core.blocks import Output, float_type
+from seisdask.core.arrays import Floats, float_type
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
-from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, Floats, line_starts
+from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, line_starts
+from seisdask.engine.blocks import Output
 from seisdask.errors import ParameterError
 
 _SUM = "sum"
@@ -182,7 +183,7 @@ def invert(
         tuple(map(tuple, sums.tolist())),
         given,
         wanted,
-        outcomes.Source(origin(ds)),
+        status.Source(origin(ds)),
     )
     # A random walk remembers all of its line, so no overlap would be enough.
     block = None if solver == "published" else block_soundings
@@ -262,8 +263,8 @@ def _outputs(ds: xr.Dataset, prior: Prior, sums: int) -> dict[str, Output]:
         "predicted": Output(
             {CHANNEL: ds.sizes[CHANNEL]}, dtype, {"units": ds["response"].attrs.get("units", "1")}
         ),
-        "misfit": Output({}, dtype, outcomes.MISFIT_ATTRS),
-        "status": Output({}, np.uint8, outcomes.STATUS_ATTRS),
+        "misfit": Output({}, dtype, status.MISFIT_ATTRS),
+        "status": Output({}, np.uint8, status.STATUS_ATTRS),
     }
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from seisdask.core.soundings import Floats
+from seisdask.core.arrays import Floats
 from seisdask.core.systems import System
 from seisdask.errors import ParameterError
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from dask.tokenize import tokenize
 from numpy.typing import NDArray
 
-from seisdask.core.soundings import Floats
+from seisdask.core.arrays import Floats
+from seisdask.engine.dask_internals import array_from_tasks
 
 # Short lines share a task up to this many soundings, which is about a second of work.
 _TASK_SOUNDINGS = 2048
@@ -86,8 +86,7 @@ def map_lines(
         blocks = (TaskRef((packed.name, i, 0)) for i in range(first, last + 1))
         tasks[name, index, 0] = Task((name, index, 0), call, *blocks)
     chunks = (tuple(pieces[-1].own.stop - pieces[0].own.start for pieces in groups), (width,))
-    graph = HighLevelGraph.from_collections(name, tasks, [packed])  # type: ignore[arg-type, list-item]
-    return da.Array(graph, name, chunks, meta=np.empty((0, 0)))
+    return array_from_tasks(name, tasks, chunks, float, [packed])
 
 
 def _solve_pieces(solve: Solver, pieces: Sequence[Piece], *blocks: Floats) -> Floats:

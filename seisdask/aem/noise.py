@@ -10,11 +10,11 @@ from scipy.stats import median_abs_deviation
 from seisdask.aem.forward import forward
 from seisdask.aem.packing import survey_and_system
 from seisdask.core.arguments import NonNegative
-from seisdask.core.execution import loaded
 from seisdask.core.messages import counted, warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, require_variables
 from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 
 _FEWEST_SOUNDINGS = 10

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import in_blocks
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import origin, require_variables
-from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, Floats, as_soundings
+from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, as_soundings
 from seisdask.core.systems import System, system_of
+from seisdask.engine.chunks import rechunk
 from seisdask.errors import DatasetError
 
 BLOCK_SOUNDINGS = 2048
@@ -45,7 +46,7 @@ def pack(arrays: Mapping[str, Any], rows: int = BLOCK_SOUNDINGS) -> tuple[da.Arr
     )
     inputs: list[Any] = []
     for axis, array in enumerate(arrays.values(), 2):
-        inputs += [in_blocks(array, (rows, -1)[: array.ndim]), (0, axis)[: array.ndim]]
+        inputs += [rechunk(array, (rows, -1)[: array.ndim]), (0, axis)[: array.ndim]]
     packed = da.blockwise(
         _side_by_side,
         (0, 1),

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.aem.kernels import gates, quadrature
-from seisdask.aem.kernels.earth import Floats, Modeller
+from seisdask.aem.kernels.earth import Modeller
 from seisdask.aem.kernels.quadrature import Grid, Path, Pattern
+from seisdask.core.arrays import Floats
 from seisdask.core.systems import Coils, Moment, System
 from seisdask.core.units import MU0
 

@@ -3,8 +3,8 @@
 from typing import Literal, NamedTuple
 
 from seisdask.aem.layering import Prior
-from seisdask.aem.outcomes import Source
 from seisdask.aem.packing import Packing
+from seisdask.aem.status import Source
 from seisdask.core.systems import System
 
 SolverName = Literal["anchored", "sequential", "independent", "published"]

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from seisdask.aem import outcomes
+from seisdask.aem import status as outcomes
 from seisdask.aem.kernels import filters, half_space, smoother
 from seisdask.aem.kernels.correction import Problem
-from seisdask.aem.kernels.earth import Floats, evaluate_all
+from seisdask.aem.kernels.earth import evaluate_all
 from seisdask.aem.kernels.filters import Coupling, Estimates
 from seisdask.aem.layering import Prior
 from seisdask.aem.lines import Piece
 from seisdask.aem.packing import usable_data
 from seisdask.aem.physics import FOR_FITTING, Physics, physics_of
 from seisdask.aem.settings import Settings
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.soundings import steps_along
 

@@ -17,7 +17,7 @@ import dask
 from seisdask.app.cluster_class import cluster_class, start_cluster
 from seisdask.app.wording import printable
 from seisdask.core.arguments import Count, checked_arguments
-from seisdask.core.progress import progress
+from seisdask.engine.progress import progress
 from seisdask.errors import ParameterError, StorageError
 
 _CONNECT_SECONDS = 5
@@ -203,8 +203,8 @@ def _answering(place: str) -> str:
 
 def _greet(client: Any, shown: bool) -> None:
     """Blocks are sized from the workers' memory, so nothing is opened before one has come."""
-    from seisdask.core.preflight import check_versions
-    from seisdask.core.remote import explained
+    from seisdask.engine.cluster import explained
+    from seisdask.engine.worker_checks import check_versions
 
     def say(text: str) -> None:
         if shown:

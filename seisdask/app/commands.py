@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from collections.abc import Callable
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -12,18 +11,19 @@ from seisdask.app import report
 from seisdask.app.cluster import check_running, for_dry_run, is_remote, running
 from seisdask.app.flags import Command, Section, Values, build_command
 from seisdask.app.in_place import check_in_place
+from seisdask.app.rescan import with_rescan
 from seisdask.app.signatures import Option, description_of, input_help, options_of, resolved
-from seisdask.core.forecast import DryRunStop, dry_run
 from seisdask.core.messages import counted, readable_size
 from seisdask.core.methods import Method
-from seisdask.core.tiling import block_bytes, blocks_of
-from seisdask.errors import GuessError, ParameterError, SeisdaskWarning, TargetExistsError
+from seisdask.engine.dry_run import DryRunStop, forecasting
+from seisdask.engine.tiling import block_bytes, blocks_of
+from seisdask.errors import ParameterError, SeisdaskWarning, TargetExistsError
 from seisdask.io import formats, opening, saving
-from seisdask.io.joining import expand
-from seisdask.io.location import locate
-from seisdask.io.locking import exclusive
-from seisdask.io.resuming import earlier_block_bytes
-from seisdask.io.scratch import scratch_beside
+from seisdask.io.combine.joining import expand
+from seisdask.io.commit.locks import exclusive
+from seisdask.io.commit.receipts import earlier_block_bytes
+from seisdask.io.storage import locate
+from seisdask.io.storage.scratch import scratch_beside
 
 _SOURCE = "A file, a store or a URL."
 _TARGET = "Where to write: a name that ends in .zarr, .sgy, .segy, .su, .csv, .xyz, .dat or .las."
@@ -39,18 +39,6 @@ def _writing() -> Section:
 
 def _running() -> Section:
     return Section("Running", options_of(running))
-
-
-def with_rescan(work: Callable[[Values], None], reading: Values) -> None:
-    """Start again with every header read, if a guess from a sample of them proves wrong."""
-    try:
-        work(reading)
-    except GuessError as error:
-        if reading.get("scan"):
-            raise
-        reason = str(error).rpartition(":")[0]
-        warnings.warn(f"{reason}, so all headers are scanned.", SeisdaskWarning, stacklevel=1)
-        work({**reading, "scan": True})
 
 
 @contextmanager
@@ -76,7 +64,7 @@ def _prepared(source: str | None, target: str, writing: Values, run: Values) -> 
 
     if is_dry:
         try:
-            with running(**for_dry_run(run)), dry_run():
+            with running(**for_dry_run(run)), forecasting():
                 yield foresee
         except DryRunStop as stop:
             report.line(f"Would write {location}, after a pass for {stop}")
@@ -190,7 +178,7 @@ def _plot(summary: str) -> Command:
 
 
 def _run(summary: str) -> Command:
-    from seisdask.app.recipe_run import run_recipe
+    from seisdask.app.recipe.running import run_recipe
 
     def run(recipe: str, given: Values, run: Values) -> None:
         run_recipe(recipe, given.pop("set", ()), run, **given)

@@ -1,12 +1,12 @@
 """Guards a command whose target is among its sources, since giving it again must be safe."""
 
 from seisdask.errors import ParameterError, TargetExistsError
-from seisdask.io.exporting import tidy_if_landed
-from seisdask.io.joining import covers
-from seisdask.io.location import Location, locate
+from seisdask.io.combine.joining import covers
+from seisdask.io.commit.protocol import tidy_if_landed
+from seisdask.io.commit.targets import companions
 from seisdask.io.saving import STORE_SUFFIX
+from seisdask.io.storage import Location, locate
 from seisdask.io.store.swap import finish_replacing
-from seisdask.io.targets import companions
 
 
 def check_in_place(source: str, target: Location) -> None:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from seisdask.app.wording import as_flags, printable
 from seisdask.core.messages import counted, readable_size
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 
 _LONGEST_VALUE = 100
 

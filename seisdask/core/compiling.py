@@ -51,7 +51,7 @@ def kernel(function: F) -> F:
 def _cache_folder(package: Path) -> str | None:
     """Named by all the package's sources: numba misses an edit to a callee in another file."""
     try:
-        shared = Path(__file__), Path(__file__).with_name("lanes.py")
+        shared = Path(__file__), Path(__file__).with_name("simd.py")
         sources = [path.read_bytes() for path in (*shared, *sorted(package.glob("*.py")))]
         home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         root = Path(os.environ.get("NUMBA_CACHE_DIR") or home)

@@ -4,7 +4,7 @@ import ast
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
-_FRAME = {"app", "core", "io", "plotting"}
+_FRAME = {"app", "core", "engine", "io", "plotting"}
 
 
 def family_names() -> list[str]:

@@ -53,12 +53,19 @@ def _with_owner(message: str) -> str:
     return f"{message} That is an option of {function}: call it first, and pass its result."
 
 
+def _is_on_worker() -> bool:
+    try:
+        return bool(sys.modules["distributed"].get_worker())
+    except (KeyError, AttributeError, ValueError):
+        return False
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     message = without_secrets(_with_owner(message))
-    worker = sys.modules.get("distributed.worker")
-    if worker and hasattr(worker.thread_state, "execution_state"):
-        worker.warn(message, SeisdaskWarning)  # It reaches the client, and the worker's log.
+    if _is_on_worker():
+        # This reaches the client, and the worker's log.
+        sys.modules["distributed"].warn(message, SeisdaskWarning)
         return
     frame, level = currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("seisdask."):

@@ -2,19 +2,19 @@
 
 import functools
 import inspect
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Literal, ParamSpec
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import xarray as xr
 
-from seisdask.core.arguments import checked_arguments
+from seisdask.core.arguments import checked_arguments, seconds_warning
 from seisdask.core.families import family_names
 from seisdask.core.history import history_entry, history_of
 from seisdask.core.messages import suggest, warn
 from seisdask.core.schema import MADE_BY, require_dataset
-from seisdask.core.slips import in_seconds
 from seisdask.errors import ParameterError, SeisdaskError
 
 P = ParamSpec("P")
@@ -72,7 +72,7 @@ def method(kind: Kind) -> Callable[[Callable[P, xr.Dataset]], Callable[P, xr.Dat
             call: Callable[..., xr.Dataset] = function
             earlier = history_of(inputs[0]) if inputs else []
             history = [*earlier, history_entry(name, parameters)]
-            doubt = in_seconds(inputs[0] if inputs else None, parameters)
+            doubt = seconds_warning(inputs[0] if inputs else None, parameters)
             try:
                 result = call(*inputs, **parameters).assign_attrs(history=history)
             except SeisdaskError as error:
@@ -107,3 +107,22 @@ def find_method(name: str) -> Method:
         known = ["open", *(found.name for found in all_methods())]
         raise ParameterError(f"there is no method {name!r}: {suggest(name, known)}")
     return _REGISTRY[name]
+
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def shared_docs(**passages: str) -> Callable[[F], F]:
+    """Replace each line of a docstring that is just a passage's name. Put it under ``@method``."""
+
+    def expand(line: str) -> str:
+        name = line.strip()
+        if name not in passages:
+            return line
+        return textwrap.indent(textwrap.dedent(passages[name]).strip(), line.removesuffix(name))
+
+    def describe(function: F) -> F:
+        function.__doc__ = "\n".join(map(expand, (function.__doc__ or "").splitlines()))
+        return function
+
+    return describe

@@ -1,6 +1,6 @@
 """What a seismic survey is: its dimensions, its variables and their checks."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -33,9 +33,9 @@ AS_READ = "as_read"
 MADE_BY = "made_by"
 
 # These describe the file's samples and mean nothing beside new ones.
-_TIED_TO_SAMPLES = ("ibm_raw", "sample_count", "padding_record", "padding_index")
+TIED_TO_SAMPLES = ("ibm_raw", "sample_count", "padding_record", "padding_index")
 # What a survey carries only so that it can go back to SEG-Y.
-RAW_VARIABLES = (*_TIED_TO_SAMPLES, "trace_header", "file_header", "file_trailer")
+RAW_VARIABLES = (*TIED_TO_SAMPLES, "trace_header", "file_header", "file_trailer")
 
 
 def require_dataset(ds: object, caller: str) -> xr.Dataset:
@@ -139,26 +139,6 @@ def time_step(ds: xr.Dataset) -> float:
     return interval
 
 
-def with_amplitude(ds: xr.Dataset, amplitude: xr.DataArray) -> xr.Dataset:
-    """``ds`` with processed samples, its headers passed through."""
-    new = amplitude.variable.transpose(*ds["amplitude"].dims).copy(deep=False)
-    new.attrs, new.encoding = {"units": "1", **ds["amplitude"].attrs, **amplitude.attrs}, {}
-    return ds.drop_vars(_TIED_TO_SAMPLES, errors="ignore").assign(amplitude=new)
-
-
-def status_attrs(
-    meanings: Sequence[str], *, warn_of: Sequence[str] = (), advice: str | None = None
-) -> Mapping[str, object]:
-    """CF attributes of a ``status`` that counts from 0, good. ``save`` warns of ``warn_of``."""
-    return {
-        "units": "1",
-        "flag_values": list(range(len(meanings))),
-        "flag_meanings": " ".join(meanings),
-        "flag_warnings": " ".join(warn_of),
-        **({"flag_advice": advice} if advice else {}),
-    }
-
-
 def volumes(ds: xr.Dataset) -> list[str]:
     """The variables that have samples along a trace, amplitude first."""
     found = [
@@ -190,7 +170,7 @@ def as_amplitude(ds: xr.Dataset, variable: str | None = None) -> xr.Dataset:
 
 def without_amplitude(ds: xr.Dataset) -> xr.Dataset:
     """The headers and axes, to which a result adds volumes of its own."""
-    return ds.drop_vars(["amplitude", *_TIED_TO_SAMPLES], errors="ignore")
+    return ds.drop_vars(["amplitude", *TIED_TO_SAMPLES], errors="ignore")
 
 
 def lateral_dims(ds: xr.Dataset) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import suggest
 from seisdask.core.schema import origin
 from seisdask.errors import DatasetError, ParameterError
@@ -15,7 +16,6 @@ SOUNDING, CHANNEL, LAYER = "sounding", "channel", "layer"
 # The attributes of a `line` that stands in for labels which the file does not have.
 NO_LINES = {"units": "1", "long_name": "file number"}
 
-Floats = NDArray[np.float64]
 
 _METRES_PER_DEGREE = 111_195.0
 # No aircraft moves less than this between soundings, if the unit is the metre.

@@ -2,17 +2,28 @@
 
 import math
 import re
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FOOT = 0.3048
 # The defined value from before 2019, which other EM codes use. SciPy has the measured one.
 MU0 = 4e-7 * math.pi
 
+# The metres in each unit that `known_unit` may give for a length.
+LENGTHS = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001}
+LENGTHS |= {"ft": FOOT, "in": FOOT / 12, "0.1in": FOOT / 120}
+# These spellings mean a length in any column, where "f" or "in" may mean something else.
 METRES = {
-    **dict.fromkeys(("m", "metres", "meters", "metre", "meter"), 1.0),
-    **dict.fromkeys(("ft", "feet", "foot"), FOOT),
-    "km": 1000.0,
-    "cm": 0.01,
+    **{unit: LENGTHS[unit] for unit in ("m", "ft", "km", "cm")},
+    **dict.fromkeys(("metres", "meters", "metre", "meter"), LENGTHS["m"]),
+    **dict.fromkeys(("feet", "foot"), LENGTHS["ft"]),
 }
+
+VelocityUnits = Literal["m/s", "km/s", "ft/s"]
+METRES_PER_SECOND = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT}
+_VELOCITY_STARTS = {"km/s": r"km|kilomet|m/ms", "ft/s": r"ft|feet|foot|f/s|fps"}
 
 _SPELLINGS = {
     "m": "m|mt|mtrs?|meters?|metres?|metros?|м|метер|метры?|米",
@@ -35,15 +46,18 @@ _SPELLINGS = {
     "s": "s|secs?|seconds?|с|сек",
 }
 _PLAIN_LETTERS = str.maketrans("µμ³", "uu3")
-# Metres in each unit that `known_unit` may give for a depth.
-LENGTHS = {"m": 1.0, "ft": FOOT, "0.1in": FOOT / 120, "in": FOOT / 12, "cm": 0.01, "mm": 0.001}
-LENGTHS["km"] = 1000.0
 
 
 def known_unit(text: str) -> str | None:
     """The one spelling of a unit of length, time, slowness, velocity or density."""
     plain = re.sub(r"[\s^*.()\[\]]", "", text).lower().translate(_PLAIN_LETTERS)
     return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, plain)), None)
+
+
+def velocity_units(velocity: "xr.DataArray") -> str:
+    """Return the unit that a velocity's attributes state, or m/s if they state none."""
+    units = str(velocity.attrs.get("units", "")).lower().strip()
+    return next((name for name, start in _VELOCITY_STARTS.items() if re.match(start, units)), "m/s")
 
 
 # The attributes of a variable in each unit.

@@ -1,6 +1,5 @@
 """Impedance from stacks and gathers, how far to trust it, and what rock it means."""
 
-from seisdask.inversion.damping import choose_damping
 from seisdask.inversion.geology.fitting import fit_rocks
 from seisdask.inversion.geology.maps import layer_maps
 from seisdask.inversion.geology.predicting import classify, regress
@@ -9,18 +8,19 @@ from seisdask.inversion.layers.inversion import layered
 from seisdask.inversion.layers.prior import layered_prior
 from seisdask.inversion.layers.refining import refine_prior
 from seisdask.inversion.layers.tables import layer_horizons, layer_table
-from seisdask.inversion.linear import coloured, model_based, recursive
-from seisdask.inversion.neural import genetic, train
+from seisdask.inversion.poststack.damping import choose_damping
+from seisdask.inversion.poststack.linear import coloured, model_based, recursive
+from seisdask.inversion.poststack.neural import genetic, train
+from seisdask.inversion.poststack.sparse import sparse_spike
 from seisdask.inversion.prestack.anomalies import avo_anomaly
 from seisdask.inversion.prestack.azimuths import azimuthal_fit
 from seisdask.inversion.prestack.conversion import angle_gathers
+from seisdask.inversion.prestack.geostatistical import geostatistical
 from seisdask.inversion.prestack.joint import joint_facies
 from seisdask.inversion.prestack.modelling import model_gathers
 from seisdask.inversion.prestack.priors import elastic_prior
 from seisdask.inversion.prestack.simultaneous import bayesian, simultaneous
 from seisdask.inversion.prestack.stacking import angle_stacks, intercept_gradient
-from seisdask.inversion.sparse import sparse_spike
-from seisdask.inversion.stochastic.inversion import geostatistical
 from seisdask.inversion.validation import cross_validate
 
 __all__ = [

@@ -7,14 +7,14 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import beside, whole_traces
-from seisdask.core.on_demand import sliced, spread_over
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import origin, vertical_axis, volumes
 from seisdask.core.units import IMPEDANCE
+from seisdask.engine.blocks import aligned, whole_traces
+from seisdask.engine.chunks import broadcast, sliced
+from seisdask.engine.reading import reread
 from seisdask.errors import DatasetError
 from seisdask.io.horizons.surfaces import on_traces_of
-from seisdask.io.lazy import reblocked
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.kernels.wavelets import lags_of
 from seisdask.wells.ties import Wavelet, sampled_wavelet
 from seisdask.wells.wavelets import usual_wavelet
@@ -47,7 +47,7 @@ def wavelet_rows(
         (-1, -2),
         sliced(traces.data, (*middle, slice(*within))).rechunk(-1),
         axes,
-        sliced(beside(ds, "live", traces), middle).rechunk(-1),
+        sliced(aligned(ds, "live", traces), middle).rechunk(-1),
         axes[:-1],
         new_axes={-1: 1, -2: 2 * half + 1},
         concatenate=True,
@@ -103,7 +103,7 @@ def aligned_background(
     chunks = dict(zip(traces.dims, traces.data.chunks, strict=True)) | {
         "time": (values.sizes["time"],)
     }
-    data = reblocked(data, tuple(chunks[dim] for dim in order))
+    data = reread(data, tuple(chunks[dim] for dim in order))
     own, wanted = vertical_axis(background[[name]].rename({name: "amplitude"})), vertical_axis(ds)
     if own.shape != wanted.shape or not np.allclose(own, wanted):
         if own[0] > wanted[-1] or own[-1] < wanted[0] or (np.diff(own) <= 0).any():
@@ -118,7 +118,7 @@ def aligned_background(
             meta=np.empty((0,) * data.ndim),
         )
     if len(order) < traces.ndim:
-        data = spread_over(data, order, traces.chunksizes)
+        data = broadcast(data, order, traces.chunksizes)
     usual = IMPEDANCE["units"] if log == "impedance" else "1"
     return data, usual if name == "amplitude" else values.attrs.get("units", usual)
 

@@ -4,18 +4,19 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Positive
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats
 from seisdask.core.history import history_of
 from seisdask.core.methods import method
 from seisdask.core.schema import as_amplitude, lateral_dims, origin, volumes
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
 from seisdask.inversion.inputs import background_name
-from seisdask.inversion.kernels.layer_terms import layer_of
 from seisdask.inversion.layers.calibration import FINE
+from seisdask.inversion.layers.kernels.terms import layer_of
 from seisdask.inversion.layers.models import TABLES
 from seisdask.inversion.scores import BAND, score_table, scores
 from seisdask.wells import positions
-from seisdask.wells.kernels.signals import Floats, in_time
+from seisdask.wells.kernels.signals import in_time
 from seisdask.wells.ties import (
     Ties,
     checked_ties,

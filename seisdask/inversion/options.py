@@ -6,7 +6,7 @@ from annotated_types import Interval, Len
 from pydantic import BeforeValidator
 
 from seisdask.core.arguments import Positive
-from seisdask.core.docstrings import sharing
+from seisdask.core.methods import shared_docs
 
 
 def _as_tuple(given: object) -> object:
@@ -32,5 +32,5 @@ _WINDOW = """
     base
         Its lower horizon. By default the last.
 """
-window_over_background = sharing(WINDOW=_WINDOW.format("background"))
-window_over_prior = sharing(WINDOW=_WINDOW.format("prior"))
+window_over_background = shared_docs(WINDOW=_WINDOW.format("background"))
+window_over_prior = shared_docs(WINDOW=_WINDOW.format("prior"))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from seisdask.core.arrays import Floats
 from seisdask.errors import ParameterError
 from seisdask.wells.kernels import signals
-from seisdask.wells.kernels.signals import Floats
 
 BAND = (10.0, 45.0)
 _NAMES = ("correlation", "mean_error", "largest_error")

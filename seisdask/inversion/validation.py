@@ -12,14 +12,14 @@ from seisdask.core.methods import method
 from seisdask.core.schema import lateral_dims
 from seisdask.errors import ParameterError, SeisdaskWarning
 from seisdask.inversion.judging import label_of, score_at_well
-from seisdask.inversion.kernels.quadratic import rim
 from seisdask.inversion.layers.inversion import layered
 from seisdask.inversion.layers.prior import layered_prior
 from seisdask.inversion.layers.settings import USUAL_SWEEPS
-from seisdask.inversion.linear import coloured, model_based, recursive
-from seisdask.inversion.neural import genetic, train
+from seisdask.inversion.poststack.kernels.quadratic import halo_depth
+from seisdask.inversion.poststack.linear import coloured, model_based, recursive
+from seisdask.inversion.poststack.neural import genetic, train
+from seisdask.inversion.poststack.sparse import SolverName, sparse_spike
 from seisdask.inversion.scores import BAND, score_table
-from seisdask.inversion.sparse import SolverName, sparse_spike
 from seisdask.wells import background as make_background
 from seisdask.wells import positions
 from seisdask.wells.ties import (
@@ -111,7 +111,9 @@ def cross_validate(
     }
     rows, reach = (
         [],
-        USUAL_SWEEPS if inversion == "layered" else rim(damping or 0.03, lateral_smoothing or 0),
+        USUAL_SWEEPS
+        if inversion == "layered"
+        else halo_depth(damping or 0.03, lateral_smoothing or 0),
     )
     for tie in ties:
         rest = [other for other in ties if other is not tie]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from seisdask.errors import FormatError, MissingSourceError
-from seisdask.io.location import DiskLocation, Location, Stat
+from seisdask.io.storage import DiskLocation, Location, Stat
 from seisdask.io.table.decoding import TextFile, as_text
 
 LAS, TABLE, IESX, SYSTEM = "LAS", "a table", "an IESX horizon", "a system file"

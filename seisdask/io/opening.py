@@ -12,14 +12,14 @@ from seisdask.core.arguments import Positive, checked_arguments
 from seisdask.core.soundings import with_line_index
 from seisdask.errors import FormatError, ParameterError, SeisdaskError
 from seisdask.io import formats
-from seisdask.io.joining import expand, join
-from seisdask.io.location import Location, PathLike, locate
+from seisdask.io.combine.joining import expand, join
+from seisdask.io.combine.partial_stacks import join_stacks, offsets_as_angles
 from seisdask.io.segy.candidates import MOST_EXTENDED_TEXTS, MOST_EXTRA_HEADERS, MOST_SAMPLES
 from seisdask.io.segy.fields import Endianness
 from seisdask.io.segy.options import CoordinateUnit
 from seisdask.io.segy.reader import open_segy
 from seisdask.io.segy.samples import FormatName
-from seisdask.io.stacks import join_stacks, offsets_as_angles
+from seisdask.io.storage import Location, PathLike, locate
 from seisdask.io.table.decoding import TextFile, as_text
 from seisdask.io.table.numbers import MARKS
 

@@ -8,29 +8,35 @@ from typing import Any
 
 import xarray as xr
 
-from seisdask.core import forecast
 from seisdask.core.arguments import checked_arguments
-from seisdask.core.forecast import DryRunStop, Forecast
 from seisdask.core.messages import warn
 from seisdask.core.schema import require_dataset
+from seisdask.core.status import StatusCounts, has_status, named_counts
+from seisdask.engine.dry_run import DryRunStop, Forecast, forecasting
 from seisdask.errors import ParameterError
-from seisdask.io.location import Location, PathLike, locate
-from seisdask.io.locking import exclusive
-from seisdask.io.resuming import UNFINISHED
+from seisdask.io.commit.locks import exclusive
+from seisdask.io.commit.receipts import UNFINISHED
+from seisdask.io.commit.targets import (
+    LANDING,
+    NEW,
+    OLD,
+    check_file_target,
+    check_writable,
+    companions,
+)
 from seisdask.io.segy.fields import Endianness
 from seisdask.io.segy.samples import FormatName, find_format
+from seisdask.io.storage import Location, PathLike, locate
 from seisdask.io.store.layout import Preset
-from seisdask.io.tally import Tally, has_status, named_counts
-from seisdask.io.targets import LANDING, NEW, OLD, check_file_target, check_writable, companions
 
 STORE_SUFFIX = ".zarr"
 
 # A writer takes (ds, target, overwrite), and by keyword those options of `save` that it knows.
 _WRITERS = {
     STORE_SUFFIX: "store.writer:write_store",
-    ".sgy": "segy.writer:write_segy",
-    ".segy": "segy.writer:write_segy",
-    ".su": "segy.writer:write_segy",
+    ".sgy": "segy.export.writer:write_segy",
+    ".segy": "segy.export.writer:write_segy",
+    ".su": "segy.export.writer:write_segy",
     ".csv": "table.writer:write_table",
     ".las": "las.writer:write_las",
     ".xyz": "table.export:write_rows",
@@ -135,7 +141,7 @@ def foresee(
 ) -> Forecast:
     check_save(target, overwrite, options, create_folders=True)
     try:
-        with forecast.dry_run():
+        with forecasting():
             _writer(target)(ds, target, overwrite, **_given(options))
     except DryRunStop as stop:
         found = stop.forecast
@@ -166,7 +172,7 @@ def _given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: v for name, v in options.items() if v is not None and v is not False}
 
 
-def _writer(target: Location) -> Callable[..., Tally]:
+def _writer(target: Location) -> Callable[..., StatusCounts]:
     if target.suffix in (".png", ".pdf", ".svg", ".jpg"):
         raise ParameterError(f"{target} is a picture: save a .zarr, and draw that with plot.")
     if target.suffix not in _WRITERS:
@@ -174,5 +180,5 @@ def _writer(target: Location) -> Callable[..., Tally]:
             f"cannot tell what to write from the name {target}: end it in {', '.join(_WRITERS)}."
         )
     module, _, function = _WRITERS[target.suffix].partition(":")
-    writer: Callable[..., Tally] = getattr(import_module(f"seisdask.io.{module}"), function)
+    writer: Callable[..., StatusCounts] = getattr(import_module(f"seisdask.io.{module}"), function)
     return writer

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisdask.core.execution import gather, loaded
 from seisdask.core.history import history_of, plain
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import POSITIONS, RAW_VARIABLES, as_amplitude, volumes
 from seisdask.core.soundings import SOUNDING
-from seisdask.io.headers import header_endianness
+from seisdask.engine.execution import gather, loaded
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, TEXT_BYTES, standard_fields
+from seisdask.io.segy.header_variables import header_endianness
 from seisdask.io.segy.samples import FORMATS
 from seisdask.io.segy.text import text_encoding, text_lines
 

@@ -4,7 +4,7 @@ import tomllib
 from typing import Any
 
 from seisdask.errors import FormatError
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.decoding import read_lines
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import in_blocks
+from seisdask.core.arrays import Array
 from seisdask.core.schema import vertical_axis
+from seisdask.engine.chunks import rechunk
 from seisdask.errors import DatasetError
 from seisdask.migration import geometry, placing, velocity_input
 from seisdask.migration.geometry import Frame
 from seisdask.migration.graph import Graph, repeated
 from seisdask.migration.kernels.earth import Earth
-from seisdask.migration.kernels.operators import Array
 from seisdask.migration.planning import Request
 
 
@@ -54,7 +54,7 @@ class Earths:
     def _cut_into_lines(self) -> Any:
         """On the section's own grid, the velocity is never needed whole."""
         cut = tuple(-1 if dim in self.request.dims else 1 for dim in self.frame.dims)
-        self.arrays = [in_blocks(array, (*cut, -1)[: array.ndim]) for array in self.arrays]
+        self.arrays = [rechunk(array, (*cut, -1)[: array.ndim]) for array in self.arrays]
         # The check reads a copy. Otherwise every line would wait in memory for its verdict.
         copies = [repeated(array) for array in self.arrays]
         lines = np.ndindex(copies[1].numblocks)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from seisdask.core.arrays import Array
 from seisdask.errors import SolverError
 from seisdask.migration.graph import Later
 from seisdask.migration.kernels import transform
 from seisdask.migration.kernels.earth import Earth
 from seisdask.migration.kernels.fourier import Stepper
-from seisdask.migration.kernels.operators import Array, Grid
+from seisdask.migration.kernels.operators import Grid
 from seisdask.migration.kernels.recording import Recording
 from seisdask.migration.planning import Plan, Request, Stepping, overlapping
 

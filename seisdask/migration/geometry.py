@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seisdask.core.arrays import Array
 from seisdask.core.schema import GATHER_DIMS
 from seisdask.core.units import METRES
 from seisdask.errors import DatasetError
 from seisdask.migration.graph import Graph
-from seisdask.migration.kernels.operators import Array
 
 # Positions that put traces closer than this, in metres, are in degrees or kilometres.
 _CLOSEST = 0.1

@@ -5,10 +5,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import DTypeLike
+
+from seisdask.engine.dask_internals import all_tasks, array_from_tasks
+from seisdask.engine.fusion import Unfused
 
 # ``Graph.later``, or ``operator.call`` for work that stays within one task.
 Later = Callable[..., Any]
@@ -24,7 +25,7 @@ class Graph:
 
     def later(self, function: Callable[..., object], *arguments: object) -> Any:
         key = self._key(function.__name__.strip("_"))
-        self._tasks[key] = Task(key, function, *map(_argument, arguments))
+        self._tasks[key] = Task(key, Unfused(function), *map(_argument, arguments))
         return TaskRef(key)
 
     def soon(self, function: Callable[..., object], *arguments: object) -> Any:
@@ -53,9 +54,9 @@ class Graph:
         self, blocks: Mapping[str, Mapping[tuple[int, ...], Any]], chunks: Any, dtype: DTypeLike
     ) -> dict[str, da.Array]:
         """An array for each name, from the results that are its blocks."""
-        work = HighLevelGraph.from_collections(
-            f"migration-{self._token}", self._tasks, list(self._inputs.values())
-        )
+        # This array has no blocks of its own. It carries the tasks that all the results share.
+        inputs = list(self._inputs.values())
+        work = array_from_tasks(f"migration-{self._token}", self._tasks, (), dtype, inputs)
         found = {}
         for label, results in blocks.items():
             name = f"{label}-{self._token}"
@@ -64,11 +65,7 @@ class Graph:
                 key = (name, *at, *(0,) * (len(chunks) - len(at)))
                 shape = [lengths[i] for lengths, i in zip(chunks, key[1:], strict=True)]
                 layer[key] = Task(key, np.reshape, result, shape)
-            graph = HighLevelGraph(
-                {**work.layers, name: layer},
-                {**work.dependencies, name: {f"migration-{self._token}"}},
-            )
-            found[label] = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+            found[label] = array_from_tasks(name, layer, chunks, dtype, [work])
         return found
 
     def _key(self, label: str) -> tuple[str, int]:
@@ -81,14 +78,14 @@ def repeated(array: da.Array) -> da.Array:
     def renamed(key: Any) -> Any:
         return (f"again-{key[0]}", *key[1:]) if isinstance(key, tuple) else f"again-{key}"
 
-    nodes = convert_legacy_graph(dict(array.dask))
+    nodes = all_tasks(array)
     names = {key: renamed(key) for key, node in nodes.items() if node.dependencies}
     tasks = {key: node for key, node in nodes.items() if key not in names}
     tasks |= {new: nodes[key].substitute(names, key=new) for key, new in names.items()}
     blocks = [(array.name, *index) for index in np.ndindex(array.numblocks)]
     if not all(block in names for block in blocks):
         return array  # It is in memory already, or has nothing upstream to repeat.
-    return da.Array(tasks, renamed(array.name), array.chunks, meta=array._meta)
+    return array_from_tasks(renamed(array.name), tasks, array.chunks, array.dtype)
 
 
 def _is_pending(argument: object) -> bool:

@@ -1,8 +1,8 @@
 """Refuses a migration that cannot fit, before it starts."""
 
-from seisdask.core.forecast import state_need
 from seisdask.core.messages import readable_size
-from seisdask.core.resources import workers
+from seisdask.engine.dry_run import state_need
+from seisdask.engine.resources import workers
 from seisdask.errors import ParameterError
 
 

@@ -7,13 +7,12 @@ import xarray as xr
 from pydantic import BeforeValidator
 
 from seisdask.core.arguments import Count, Positive
-from seisdask.core.docstrings import sharing
-from seisdask.core.methods import method
+from seisdask.core.methods import method, shared_docs
 from seisdask.migration.frequencies import Classical
 from seisdask.migration.sections import Options, migrate
+from seisdask.migration.steps import Migrator
 from seisdask.migration.tiles import Laguerre, Scheme
 from seisdask.migration.velocity_input import labelled
-from seisdask.migration.work import Migrator
 
 Velocity = Annotated[Positive | xr.Dataset | xr.DataArray, BeforeValidator(labelled)]
 Lines = Literal["inline_by_inline", "crossline_by_crossline"]
@@ -50,7 +49,7 @@ _SHARED = """
     velocity_domain
         Says that a velocity from SEG-Y is over depth, if it was not opened so.
 """
-_sharing_parameters = sharing(SHARED=_SHARED)
+_sharing_parameters = shared_docs(SHARED=_SHARED)
 
 
 def _migrated(arguments: dict[str, Any], migrator: Migrator) -> xr.Dataset:

@@ -9,16 +9,15 @@ from dask.tokenize import tokenize
 from scipy import ndimage
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import float_type
+from seisdask.core.arrays import Array, float_type
 from seisdask.core.history import content_token
 from seisdask.core.methods import method
-from seisdask.core.results import on_new_axis
 from seisdask.core.schema import sample_interval, trace_dims
+from seisdask.engine.headers import on_new_axis
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.migration import geometry, memory, stacks, velocity_input
 from seisdask.migration.geometry import Frame
 from seisdask.migration.graph import Graph
-from seisdask.migration.kernels.operators import Array
 
 # Cells to a wavelength at the wavelet's peak. At 1.5 times that frequency, speed errs by 0.2 %.
 _CELLS = 6.0

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
+from seisdask.core.arrays import Array
 from seisdask.errors import DatasetError
 from seisdask.migration.geometry import Frame, Positions
 from seisdask.migration.kernels.earth import Earth
-from seisdask.migration.kernels.operators import Array
 
 # A dead trace of the velocity is filled from a live one this many traces away, or nearer.
 _FILLED = 4

@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from seisdask.core.arrays import Array
 from seisdask.core.messages import warn
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.migration.kernels import recording, transform
 from seisdask.migration.kernels.earth import Earth
-from seisdask.migration.kernels.operators import STENCIL_BAND, Array, Axis, Grid
+from seisdask.migration.kernels.operators import STENCIL_BAND, Axis, Grid
 from seisdask.migration.kernels.recording import Recording
 
 # A pad is three wavelengths at a third of the highest frequency, within these counts of traces.

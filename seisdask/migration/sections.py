@@ -10,20 +10,21 @@ import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
 
-from seisdask.core.blocks import Output, beside, chunked, float_type, map_traces
-from seisdask.core.execution import BATCH_JOBS
+from seisdask.core.arrays import Array, float_type
 from seisdask.core.history import content_token, plain
-from seisdask.core.results import on_new_axis
 from seisdask.core.schema import origin, time_step, trace_dims, vertical_axis
-from seisdask.core.tiling import trace_tile
+from seisdask.engine.blocks import Output, aligned, map_blocks
+from seisdask.engine.chunks import chunked
+from seisdask.engine.execution import BATCH_JOBS
+from seisdask.engine.headers import on_new_axis
+from seisdask.engine.tiling import trace_tile
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.migration import geometry, memory, planning, stacks, swaths, velocity_input
 from seisdask.migration.earths import Earths
 from seisdask.migration.geometry import Frame
 from seisdask.migration.graph import Graph
-from seisdask.migration.kernels.operators import Array
 from seisdask.migration.planning import Request
-from seisdask.migration.work import Migrator, Work, check_least_memory, lines_in_a_task
+from seisdask.migration.steps import Migrator, Work, check_least_memory, lines_in_a_task
 
 # A swath of this many lines or fewer would lose its flat events into absorbing sides.
 _NARROW = 32
@@ -90,13 +91,13 @@ def _migrate_whole(
     earths = Earths(graph, model, frame, positions, request)
 
     outputs = {"amplitude": Output({"time": request.samples}), "status": stacks.STATUS}
-    clean = map_traces(stacks.cleaned, ds, outputs=outputs, fields=["live"])
+    clean = map_blocks(stacks.cleaned, ds, outputs=outputs, fields=["live"])
     by_lines = len(request.dims) < 2 and math.prod(counts) > 1
     together = lines_in_a_task(request, counts[-1]) if by_lines and joins_lines else 1
     cut = [together if dim == others[-1] else 1 for dim in others]
-    traces = clean["amplitude"].variable.transpose(*dims, "time")
+    traces = clean["amplitude"].transpose(*dims, "time")
     traces = traces.copy(data=traces.data.rechunk((*cut, *(-1,) * (len(request.dims) + 1))))
-    delays = beside(ds, "delay_ms", traces)
+    delays = aligned(ds, "delay_ms", traces)
 
     work, middle = Work(request, migrator, limit), tuple(count // 2 for count in counts)
     blocks: dict[str, dict[tuple[int, ...], Any]] = {"image": {}, "velocity": {}}
@@ -122,7 +123,7 @@ def _migrate_whole(
         blocks["image"][index] = image
         blocks["velocity"][index] = graph.later(work.velocity, under)
     arrays = graph.arrays(blocks, (*traces.data.chunks[:-1], (len(request.depths),)), request.dtype)
-    return _result(ds, dims, request.depths, arrays).assign(status=clean["status"].variable)
+    return _result(ds, dims, request.depths, arrays).assign(status=clean["status"])
 
 
 def _request(

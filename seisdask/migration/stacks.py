@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.samples import bridged
-from seisdask.core.schema import origin, status_attrs, time_step
+from seisdask.core.schema import origin, time_step
+from seisdask.core.status import status_attrs
+from seisdask.engine.blocks import Output
 from seisdask.errors import ParameterError
-from seisdask.migration.kernels.operators import Array
 
 STATUS = Output(
     dtype="u1",

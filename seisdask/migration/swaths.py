@@ -10,11 +10,10 @@ import numpy as np
 import xarray as xr
 from dask.task_spec import Alias
 
-from seisdask.core.blocks import chunked
-from seisdask.core.jobs import Index, Job, Upstream
-from seisdask.core.on_demand import Tasks, on_demand
-from seisdask.core.results import on_new_axis
-from seisdask.io.lazy import reblocked
+from seisdask.engine.chunks import chunked
+from seisdask.engine.dask_internals import Index, Tasks, Upstream, array_from_tasks
+from seisdask.engine.headers import on_new_axis
+from seisdask.engine.reading import reread
 
 # Beyond this, the positions alone would be too much for the one task that checks them.
 MOST_TRACES = 2**22
@@ -46,16 +45,16 @@ def in_swaths(
         return image, Upstream()
 
     def tasks(name: str, axis: int, indices: list[Index]) -> Tasks:
-        jobs: dict[int, dict[Any, Job]] = {}
+        blocks: dict[int, dict[Any, tuple[Any, Index]]] = {}
         for index in sorted(indices, key=itemgetter(axis)):
             number = int(np.searchsorted(edges, index[axis], "right")) - 1
             within = (*index[:axis], index[axis] - int(edges[number]), *index[axis + 1 :])
-            job = Job(len, [(swath(number)[0][name].data, within)])
-            jobs.setdefault(number, {})[f"{name}-swaths-{token}", *index] = job
+            block = swath(number)[0][name].data, within
+            blocks.setdefault(number, {})[f"{name}-swaths-{token}", *index] = block
         found: Tasks = {}
-        for number, own in jobs.items():
+        for number, own in blocks.items():
             found |= swath(number)[1].tasks_for(list(own.values()))
-            found |= {key: Alias(key, job.keys[0]) for key, job in own.items()}
+            found |= {key: Alias(key, (array.name, *at)) for key, (array, at) in own.items()}
         return found
 
     first = swath(0)[0]
@@ -65,7 +64,7 @@ def in_swaths(
         like = first.variables[name]
         chunks: Any = tuple({**like.chunksizes, across: (1,) * size}.values())
         make = functools.partial(tasks, name, like.get_axis_num(across))
-        array = on_demand(f"{name}-swaths-{token}", make, chunks, like.dtype, inputs)
+        array = array_from_tasks(f"{name}-swaths-{token}", make, chunks, like.dtype, inputs)
         return xr.Variable(like.dims, array, like.attrs)
 
     headers = _by_line(on_new_axis(ds, "depth", first["depth"].to_numpy()), across)
@@ -77,7 +76,7 @@ def _by_line(ds: xr.Dataset, across: str) -> xr.Dataset:
 
     def cut(variable: xr.Variable) -> xr.Variable:
         chunks = tuple((1,) * n if dim == across else (n,) for dim, n in variable.sizes.items())
-        return variable.copy(data=reblocked(variable.data, chunks))
+        return variable.copy(data=reread(variable.data, chunks))
 
     lazy = {name: v for name, v in ds.variables.items() if v.chunks and across in v.dims}
     return ds.assign({name: cut(variable) for name, variable in lazy.items()})

@@ -14,11 +14,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import linalg
 
+from seisdask.core.arrays import Array
 from seisdask.errors import ParameterError, SolverError
 from seisdask.migration.graph import Later
 from seisdask.migration.kernels import transform
 from seisdask.migration.kernels.earth import Earth
-from seisdask.migration.kernels.operators import Array, Grid, Layers
+from seisdask.migration.kernels.operators import Grid, Layers
 from seisdask.migration.kernels.recording import Recording
 from seisdask.migration.planning import Plan, Request, Stepping
 

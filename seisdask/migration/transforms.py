@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import Fields, Output, map_traces, reduce_traces
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, require_variables, time_step, without_amplitude
+from seisdask.engine.blocks import Output, map_blocks, reduce_blocks
 from seisdask.errors import DatasetError
 from seisdask.migration import stacks
 from seisdask.migration.kernels import transform
-from seisdask.migration.kernels.operators import Array
 
 
 @method("reduce")
@@ -28,7 +28,7 @@ def band(ds: xr.Dataset) -> xr.Dataset:
         Traces in time. Dead ones, and those that are not finite, are left out.
     """
     interval, samples = time_step(ds) / 1000, ds.sizes["time"]
-    power = np.sum(list(reduce_traces(_power, ds, label="Measuring", fields=["live"])), axis=0)
+    power = np.sum(list(reduce_blocks(_power, ds, label="Measuring", fields=["live"])), axis=0)
     if not power.any():
         raise DatasetError(f"{origin(ds)} has no live trace that varies: give seismic data.")
     return xr.Dataset(
@@ -69,7 +69,7 @@ def laguerre_transform(
         "origin_ms": float(ds["time"][0]) - 1000 * transform.lead_time(frequency),
     }
     outputs = {"coefficient": Output({"term": terms}, attrs=attrs), "status": stacks.STATUS}
-    found = map_traces(_forward, ds, outputs=outputs, fields=["live"], shape=shape)
+    found = map_blocks(_forward, ds, outputs=outputs, fields=["live"], shape=shape)
     numbers = ("term", np.arange(terms), {"units": "1"})
     headers = without_amplitude(ds).drop_vars(found, errors="ignore").assign_coords(term=numbers)
     return xr.Dataset({**found, **headers.data_vars}, headers.coords, ds.attrs)
@@ -93,7 +93,7 @@ def inverse_laguerre_transform(ds: xr.Dataset) -> xr.Dataset:
     series = ds.drop_dims("time").rename(coefficient="amplitude", term="time")
     seconds = (ds["time"].to_numpy() - attrs["origin_ms"]) / 1000
     output = Output({"time": len(seconds)}, attrs={"units": attrs.get("units", "1")})
-    found = map_traces(
+    found = map_blocks(
         _inverse, series, outputs={"amplitude": output}, fields=["live"], seconds=seconds,
         frequency=attrs["max_frequency"], terms=ds["term"].to_numpy(),
     )  # fmt: skip

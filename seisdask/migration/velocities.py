@@ -1,35 +1,32 @@
 """Prepares a velocity for migration: from time to depth, from a well, and smoother."""
 
 import math
-from functools import partial
 from typing import Literal
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 
 from seisdask.core.arguments import NonNegative, Positive
-from seisdask.core.blocks import Fields, Output, beside, float_type, map_traces, whole_traces
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
-from seisdask.core.on_demand import recut
-from seisdask.core.results import on_new_axis
 from seisdask.core.schema import (
     lateral_dims,
     origin,
     require_variables,
     sample_interval,
-    status_attrs,
     vertical_axis,
     vertical_dim,
 )
+from seisdask.core.status import status_attrs
+from seisdask.core.units import METRES_PER_SECOND, VelocityUnits, velocity_units
+from seisdask.engine.blocks import Output, map_blocks, whole_traces
+from seisdask.engine.execution import loaded
+from seisdask.engine.halos import Halos
+from seisdask.engine.headers import on_new_axis
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.halos import regular_halos
-from seisdask.io.velocity_units import METRES_PER_SECOND, Units, stated_units
 from seisdask.migration import stacks, velocity_input
 from seisdask.migration.kernels import conversion
-from seisdask.migration.kernels.operators import Array
 
 _VELOCITY = {"units": "m/s"}
 _STATUS = status_attrs(
@@ -51,7 +48,7 @@ def depth_velocity(
     velocity_kind: Literal["interval", "rms", "average"] | None = None,
     depth_step: Positive = 5.0,
     max_depth: Positive | None = None,
-    velocity_unit: Units | None = None,
+    velocity_unit: VelocityUnits | None = None,
 ) -> xr.Dataset:
     """Convert a velocity to interval velocity in m/s on even depths, lazily.
 
@@ -100,10 +97,10 @@ def depth_velocity(
     }
     if "first_depth" in traces:
         traces = traces.rename(first_depth="delay_ms")
-    found = map_traces(
+    found = map_blocks(
         _converted, traces, outputs=outputs, fields=["live", "delay_ms"], axis=axis, depths=depths,
         kind=velocity_kind if in_time else None, name=name,
-        factor=METRES_PER_SECOND[velocity_unit or stated_units(traces["amplitude"])],
+        factor=METRES_PER_SECOND[velocity_unit or velocity_units(traces["amplitude"])],
     )  # fmt: skip
     return on_new_axis(traces, "depth", depths).assign(found)
 
@@ -207,20 +204,20 @@ def smooth_velocity(
     values = whole_traces(traces)
     sigmas = [lateral_traces * (dim in lateral) for dim in values.dims[:-1]]
     sigmas.append(vertical_length / (sample_interval(traces) or math.inf))
-    rim = math.ceil(_SIGMAS * lateral_traces)
-    halos = regular_halos(values.shape[:-1], values.data.chunksize[:-1], rim)
-    live, axes = halos.widened(beside(traces, "live", values)), tuple(range(values.ndim))
-    smooth = da.blockwise(
-        partial(_smoothed_where_live, tuple(sigmas)), axes, halos.widened(values.data), axes, live,
-        axes[:-1], meta=np.empty((0,) * values.ndim, float_type(values.dtype)), align_arrays=False,
-    )  # fmt: skip
-    velocity = (values.dims, recut(halos.trimmed(smooth), values.data.chunks), _VELOCITY)
-    return on_new_axis(traces, "depth", depths).assign(velocity=velocity)
+    found = map_blocks(
+        _smooth_block,
+        traces,
+        outputs={"velocity": Output({"depth": len(depths)}, attrs=_VELOCITY)},
+        fields=["live"],
+        halos=Halos.around(values.data.chunks[:-1], math.ceil(_SIGMAS * lateral_traces)),
+        sigmas=tuple(sigmas),
+    )
+    return on_new_axis(traces, "depth", depths).assign(found)
 
 
-def _smoothed_where_live(sigmas: tuple[float, ...], values: Array, live: Array) -> Array:
-    usable = np.where(np.asarray(live)[..., None], values, 0)
-    return _smoothed(usable.astype(float_type(values.dtype)), sigmas)
+def _smooth_block(samples: Array, fields: Fields, *, sigmas: tuple[float, ...]) -> Fields:
+    usable = np.where(fields["live"][:, None], samples, 0)
+    return {"velocity": _smoothed(usable.reshape(*fields["block_shape"], -1), sigmas)}
 
 
 def _smoothed(velocity: Array, sigmas: tuple[float, ...]) -> Array:

@@ -3,15 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from seisdask.core.arrays import Array
 from seisdask.core.history import history_of
 from seisdask.core.schema import VERTICAL_UNITS, origin, vertical_axis, vertical_dim
-from seisdask.core.units import FOOT
+from seisdask.core.units import FOOT, velocity_units
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.segy import fields
 from seisdask.io.segy.vertical import FEET
-from seisdask.io.velocity_units import stated_units
 from seisdask.migration.geometry import Frame
-from seisdask.migration.kernels.operators import Array
 
 # No sediment is slower, and nothing down to the upper mantle is faster.
 _SLOWEST, _FASTEST = 50.0, 9000.0
@@ -87,7 +86,7 @@ def depths_of(ds: xr.Dataset, option: str = "domain") -> Array:
         raise DatasetError(
             f"the traces of {name} start at different depths: put them on one depth axis."
         )
-    if (units := stated_units(ds["amplitude"])) != "m/s":
+    if (units := velocity_units(ds["amplitude"])) != "m/s":
         raise DatasetError(f"{name} is in {units}: {_conversion(units)}")
     return depths
 

@@ -10,10 +10,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from seisdask.core.execution import loaded
 from seisdask.core.messages import suggest
 from seisdask.core.schema import origin
 from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, dropped_out, on_lines, steps_along
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Values

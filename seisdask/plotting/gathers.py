@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from seisdask.core.schema import origin, volumes
 from seisdask.errors import ParameterError
-from seisdask.io.headers import per_trace
+from seisdask.io.segy.header_variables import per_trace
 from seisdask.plotting.panels import MOST_TRACES, Panel, draw_panels, read_keys, volume
 from seisdask.plotting.picture import Picture, load, thinned
 

@@ -3,8 +3,8 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
-from seisdask.core.execution import loaded
 from seisdask.core.messages import suggest
+from seisdask.engine.execution import loaded
 from seisdask.errors import ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture

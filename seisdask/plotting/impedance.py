@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from seisdask.core.execution import loaded
 from seisdask.core.schema import as_amplitude, lateral_dims, volumes
+from seisdask.engine.execution import loaded
 from seisdask.plotting import picture
 from seisdask.plotting.horizons import draw_surfaces
 from seisdask.plotting.picture import Picture

@@ -12,7 +12,7 @@ from seisdask.core.history import history_of
 from seisdask.core.messages import suggest
 from seisdask.core.schema import VERTICAL_UNITS, origin, volumes
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.headers import per_trace
+from seisdask.io.segy.header_variables import per_trace
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Values, load, thinned
 

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
-from seisdask.core.execution import gather
 from seisdask.core.schema import origin
+from seisdask.engine.execution import gather
 from seisdask.errors import ParameterError
 
 Values = NDArray[Any]

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seisdask.core.execution import loaded
 from seisdask.core.schema import origin, volumes
+from seisdask.engine.execution import loaded
 from seisdask.errors import ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seisdask.core.execution import loaded
 from seisdask.core.messages import suggest
 from seisdask.core.schema import as_amplitude, lateral_dims, origin, trace_dims, volumes
+from seisdask.engine.execution import loaded
 from seisdask.errors import ParameterError
 from seisdask.io.horizons.surfaces import surfaces_on
 from seisdask.plotting import picture

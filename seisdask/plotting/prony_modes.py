@@ -7,15 +7,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seisdask.core.execution import loaded
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import RAW_VARIABLES, origin
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values
 from seisdask.prony import reconstruct
-from seisdask.prony.outcomes import Status, is_fitted
 from seisdask.prony.results import PARAMETERS
+from seisdask.prony.status import Status, is_fitted
 from seisdask.prony.windows import COMPONENT, WINDOW
 
 _MOST_WINDOWS, _MOST_INTERVALS, _MOST_TRIALS = 4000, 5, 200

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seisdask.core.execution import loaded
+from seisdask.engine.execution import loaded
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture
 

@@ -4,17 +4,18 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import Fields, Output, map_traces
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step, vertical_axis
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import ParameterError
-from seisdask.prony import outcomes, windows
+from seisdask.prony import status as outcomes
+from seisdask.prony import windows
 from seisdask.prony.kernels import windowing
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.kernels.spectra import sloped
-from seisdask.prony.outcomes import STATUS_ATTRS, Status
 from seisdask.prony.ranges import Range, check_band
 from seisdask.prony.results import as_maps, bare_survey, described
+from seisdask.prony.status import STATUS_ATTRS, Status
 from seisdask.prony.windows import WINDOW, Times
 
 _TAPERED_SHARE = 0.2
@@ -86,7 +87,7 @@ def spectral_ratio(
     sizes = {WINDOW: len(spans.names)}
     names = ("q", "inverse_q", "inverse_q_sd", "start_ms", "end_ms")
     outputs = {name: Output(sizes, attrs=described(name, ds["amplitude"])) for name in names}
-    found = map_traces(
+    found = map_blocks(
         _spectral_ratio,
         ds,
         outputs=outputs | {"status": Output(sizes, np.uint8, STATUS_ATTRS)},

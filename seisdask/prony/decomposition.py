@@ -8,17 +8,17 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import Count, Positive
-from seisdask.core.blocks import Fields, Output, map_traces
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import ParameterError
-from seisdask.prony import outcomes, windows
+from seisdask.prony import status as outcomes
+from seisdask.prony import windows
 from seisdask.prony.kernels import windowing
 from seisdask.prony.kernels.fitting import Settings, Solver, decomposed
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.modes import is_large
-from seisdask.prony.outcomes import STATUS_ATTRS, Status
 from seisdask.prony.results import (
     PARAMETERS,
     bare_survey,
@@ -26,6 +26,7 @@ from seisdask.prony.results import (
     in_place_of_modes,
     in_smaller_blocks,
 )
+from seisdask.prony.status import STATUS_ATTRS, Status
 from seisdask.prony.windows import COMPONENT, WINDOW, Layout, Times
 
 # A pole and its weight are two unknowns. With under three samples a pole, noise is fitted too.
@@ -132,7 +133,7 @@ def decompose(
         for name, within in sizes.items()
     }
     large = is_large(math.prod(ds["amplitude"].shape[:-1]) * layout.count, shortest)
-    found = map_traces(
+    found = map_blocks(
         _decompose,
         ds,
         outputs=outputs | {"status": Output(per_window, np.uint8, STATUS_ATTRS)},
@@ -145,7 +146,7 @@ def decompose(
         full_length=shortest,
     )
     seismic = ds["amplitude"].assign_attrs(described("seismic", ds["amplitude"]))
-    modes = in_place_of_modes(ds, found | {"seismic": seismic})
+    modes = in_place_of_modes(ds, found | {"seismic": seismic.variable})
     modes = modes.assign_coords({WINDOW: (WINDOW, labels, {"units": "1"})})
     made = {"sliding": bool(layout.length), "solver": solver, "refine": refine}
     return modes.assign_attrs(prony=made)

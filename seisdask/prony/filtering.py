@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
+from seisdask.engine.blocks import Output
 from seisdask.errors import ParameterError
-from seisdask.prony import outcomes
+from seisdask.prony import status as outcomes
 from seisdask.prony.kernels import windowing
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.modes import Block, as_survey, map_modes, present
-from seisdask.prony.outcomes import TRACE_STATUS, Status
 from seisdask.prony.ranges import Range, check_band, check_range
 from seisdask.prony.results import described, in_place_of_modes
+from seisdask.prony.status import TRACE_STATUS, Status
 
 
 @method("lazy")

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
-from seisdask.prony import outcomes
+from seisdask.engine.blocks import Output
+from seisdask.prony import status as outcomes
 from seisdask.prony.kernels import windowing
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.kernels.spectra import log_energy
 from seisdask.prony.modes import Block, as_survey, map_modes, present
-from seisdask.prony.outcomes import TRACE_STATUS, Status
 from seisdask.prony.ranges import Range, check_band
 from seisdask.prony.results import as_maps, described, in_place_of_modes
+from seisdask.prony.status import TRACE_STATUS, Status
 from seisdask.prony.windows import WINDOW
 
 # Stands for the infinite Q of undamped components, which SEG-Y could not hold.
@@ -56,7 +56,7 @@ def attributes(ds: xr.Dataset, *, band: Range | None = None, maps: bool = False)
     }
     if maps:
         found = map_modes(_per_window, ds, outputs, band=band)
-        passed = {name: ds[name] for name in ("start_ms", "end_ms", "status")}
+        passed = {name: ds.variables[name] for name in ("start_ms", "end_ms", "status")}
         return as_maps(ds, found | passed, ds[WINDOW].to_numpy())
     sliding = ds.attrs.get("prony", {}).get("sliding", True)
     outputs["status"] = TRACE_STATUS

@@ -4,15 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output, beside, map_traces, whole_traces
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.schema import origin, require_variables, time_step, vertical_axis
+from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.errors import DatasetError
 from seisdask.prony.kernels.fitting import steps_for
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.results import PARAMETERS, in_smaller_blocks
 from seisdask.prony.windows import COMPONENT, USUAL_SAMPLES, WINDOW
 
@@ -76,19 +75,18 @@ def map_modes(
     ds: xr.Dataset,
     outputs: Mapping[str, Output],
     **options: Any,
-) -> dict[str, xr.DataArray]:
+) -> dict[str, xr.Variable]:
     """As ``map_traces``, for ``function(samples, fields, block, **options)``."""
     per_trace = max(ds.sizes["time"] * _VOLUMES, ds.sizes[WINDOW] * ds.sizes[COMPONENT])
     traces = whole_traces(in_smaller_blocks(ds, per_trace))
-    arrays = {name: beside(ds, name, traces, [WINDOW]) for name in _PER_WINDOW}
+    arrays = {name: aligned(ds, name, traces, [WINDOW]) for name in _PER_WINDOW}
+    arrays["delay_ms"] = aligned(ds, "delay_ms", traces)
     for name in PARAMETERS:
-        arrays[name] = _merged(beside(ds, name, traces, [WINDOW, COMPONENT]))
-    return map_traces(
+        arrays[name] = aligned(ds, name, traces, [WINDOW, COMPONENT])
+    return map_blocks(
         _on_modes,
-        ds,
+        traces,
         outputs=outputs,
-        fields=("delay_ms",),
-        traces=traces,
         arrays=arrays,
         call=function,
         origin_ms=float(vertical_axis(ds)[0]),
@@ -104,19 +102,6 @@ def _with_window_dims(ds: xr.Dataset) -> xr.Dataset:
         if dim not in ds.dims:
             ds = ds.drop_vars([*names, dim], errors="ignore").merge(ds[names].expand_dims(dim))
     return ds
-
-
-def _merged(array: da.Array) -> Any:
-    """The last two axes as one, since a field has at most one axis of its own."""
-    axes = tuple(range(array.ndim - 2))
-    size = {-1: array.shape[-2] * array.shape[-1]}
-    meta = np.empty((0,) * (array.ndim - 1), array.dtype)
-    return da.blockwise(_merge, (*axes, -1), array, (*axes, -2, -3), new_axes=size, meta=meta)
-
-
-def _merge(blocks: list[list[Array]]) -> Array:
-    [[block]] = blocks
-    return block.reshape(*block.shape[:-2], -1)
 
 
 def _on_modes(

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Array
 from seisdask.core.messages import warn
 from seisdask.core.schema import LONGEST_SECONDS, origin
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.windows import WINDOW
 
 _TOP = r"(top|start|from)(time|twt|ms|msec|s|sec)*"

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import xarray as xr
 
-from seisdask.core.blocks import chunked, float_type, whole_traces
-from seisdask.core.results import without_volumes
+from seisdask.core.arrays import float_type
 from seisdask.core.schema import time_step
-from seisdask.core.tiling import trace_tile
+from seisdask.engine.blocks import whole_traces
+from seisdask.engine.chunks import chunked
+from seisdask.engine.headers import without_volumes
+from seisdask.engine.tiling import trace_tile
 from seisdask.prony.windows import COMPONENT, WINDOW
 
 PARAMETERS = ("frequency", "damping", "magnitude", "phase", "modal_q")
@@ -66,16 +68,16 @@ def in_smaller_blocks(ds: xr.Dataset, values_per_trace: int) -> xr.Dataset:
     return ds.assign(amplitude=chunked(traces, (*chunks, -1)))
 
 
-def in_place_of_modes(ds: xr.Dataset, found: Mapping[str, xr.DataArray]) -> xr.Dataset:
+def in_place_of_modes(ds: xr.Dataset, found: Mapping[str, xr.Variable]) -> xr.Dataset:
     """The results after the headers of ``ds``, which may itself be a decomposition."""
-    return _headers_of(ds).assign({name: array.variable for name, array in found.items()})
+    return _headers_of(ds).assign(dict(found))
 
 
 def as_maps(
-    ds: xr.Dataset, found: Mapping[str, xr.DataArray], labels: Iterable[object]
+    ds: xr.Dataset, found: Mapping[str, xr.Variable], labels: Iterable[object]
 ) -> xr.Dataset:
     """Every variable has a value per trace and window, so that a CSV is one plain table."""
-    maps = {name: array.variable for name, array in found.items()}
+    maps = dict(found)
     sizes = maps["status"].sizes
     positions = {name: ds[name].variable.set_dims(sizes) for name in ("x", "y") if name in ds}
     coords = {dim: ds[dim].variable for dim in sizes if dim in ds.coords}

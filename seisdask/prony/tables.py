@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 from annotated_types import Ge
 
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Array
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.measures import attributes
-from seisdask.prony.outcomes import Status
 from seisdask.prony.properties import per_interval
+from seisdask.prony.status import Status
 from seisdask.prony.windows import COMPONENT, WINDOW
 
 _MOST_VALUES = 1_000_000

@@ -8,18 +8,19 @@ import xarray as xr
 from annotated_types import Ge
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import Fields, Output, map_traces
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
 from seisdask.core.schema import time_step
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import ParameterError
-from seisdask.prony import outcomes, windows
+from seisdask.prony import status as outcomes
+from seisdask.prony import windows
 from seisdask.prony.kernels import windowing
-from seisdask.prony.kernels.plain import Array
 from seisdask.prony.kernels.spectra import share_inside, spectral_moments
 from seisdask.prony.measures import spread_over_samples
-from seisdask.prony.outcomes import TRACE_STATUS, Status
 from seisdask.prony.ranges import Range, check_band
 from seisdask.prony.results import bare_survey, described, in_place_of_modes, in_smaller_blocks
+from seisdask.prony.status import TRACE_STATUS, Status
 from seisdask.prony.windows import Layout
 
 _INSTANTANEOUS = ("instantaneous_frequency", "instantaneous_damping", "instantaneous_phase")
@@ -145,7 +146,7 @@ def _volumes(
     outputs = {name: Output(sizes, attrs=described(name, ds["amplitude"])) for name in names}
     outputs["status"] = TRACE_STATUS
     ds = in_smaller_blocks(ds, len(names) * ds.sizes["time"])
-    found = map_traces(function, ds, outputs=outputs, fields=["live"], names=names, **options)
+    found = map_blocks(function, ds, outputs=outputs, fields=["live"], names=names, **options)
     return in_place_of_modes(ds, found)
 
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, beside, whole_traces
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.messages import suggest
 from seisdask.core.schema import lateral_dims, origin, time_step, vertical_axis
+from seisdask.engine.blocks import aligned, whole_traces
 from seisdask.errors import ParameterError
 from seisdask.io.horizons.surfaces import surfaces_on
 from seisdask.prony.kernels import windowing
-from seisdask.prony.kernels.plain import Array
 
 WINDOW, COMPONENT = "window", "component"
 USUAL_SAMPLES, _OVERLAP = 64, 4
@@ -32,7 +32,7 @@ class Spans(NamedTuple):
     def arrays(self, ds: xr.Dataset) -> dict[str, Any]:
         """In the blocks of the traces."""
         traces, both = whole_traces(ds), ds.assign(first=self.first, last=self.last)
-        return {end: beside(both, end, traces, [WINDOW]) for end in ("first", "last")}
+        return {end: aligned(both, end, traces, [WINDOW]) for end in ("first", "last")}
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import Fields, Output, map_traces
+from seisdask.core.arrays import Fields
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
-from seisdask.core.schema import origin, status_attrs, time_step, vertical_dim, with_amplitude
+from seisdask.core.schema import origin, time_step, vertical_dim
+from seisdask.core.status import status_attrs
+from seisdask.engine.blocks import Output, map_blocks
+from seisdask.engine.headers import with_amplitude
 from seisdask.errors import DatasetError
 from seisdask.surface.factors import STATIONS, with_keys
 from seisdask.surface.kernels.signals import inverse_filtered
@@ -54,7 +57,7 @@ def compensate(ds: xr.Dataset, *, terms: xr.Dataset, factors: tuple[str, ...] = 
         "gain": Output(attrs={"units": "1"}),
         "status": _STATUS,
     }
-    found = map_traces(_gained, keyed, outputs=outputs, fields=["live", *fields], model=model)
+    found = map_blocks(_gained, keyed, outputs=outputs, fields=["live", *fields], model=model)
     return with_amplitude(ds, found.pop("amplitude")).assign(found)
 
 
@@ -95,7 +98,7 @@ def deconvolve(
     model = _model(terms, factors)
     keyed, fields = with_keys(ds, model.factors)
     attrs = {"units": "1"} if whiten else {}
-    found = map_traces(
+    found = map_blocks(
         _deconvolved,
         keyed,
         outputs={"amplitude": Output({"time": ds.sizes["time"]}, attrs=attrs), "status": _STATUS},

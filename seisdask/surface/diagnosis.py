@@ -8,14 +8,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import Fields, Output, map_traces, reduce_traces
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.schema import POSITIONS, RAW_VARIABLES, VERTICAL_UNITS, origin, status_attrs
+from seisdask.core.schema import POSITIONS, RAW_VARIABLES, VERTICAL_UNITS, origin
+from seisdask.core.status import status_attrs
+from seisdask.engine.blocks import Output, aligned, map_blocks, reduce_blocks
 from seisdask.errors import DatasetError
-from seisdask.io.headers import per_trace
+from seisdask.io.segy.header_variables import per_trace
 from seisdask.surface.fitting import Measurements
 from seisdask.surface.kernels import robust
-from seisdask.surface.kernels.equations import Floats
 from seisdask.surface.kernels.solvers import Direct, orthonormal
 from seisdask.surface.measurement import measured_traces
 from seisdask.surface.model import Model, description_of, model_of
@@ -46,19 +47,18 @@ def residuals(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685)
         The positions of ``ds``, with ``residual`` and ``status`` per trace. For spectra the
         residual is the mean over frequencies. It is NaN where there is no measurement or no term.
     """
-    data, model = _measurements(ds, terms, lasting=True)
+    data, model = _measurements(ds, terms, hashed=True)
     scale = max(description_of(terms)["scale"], robust.LEAST_SCALE)
     source = ds["amplitude" if "amplitude" in ds else "ln_amplitude"]
     outputs = {
         "residual": Output(dtype=np.result_type(source.dtype, np.float32), attrs={"units": "1"}),
         "status": Output(dtype=np.uint8, attrs=status_attrs(_FIT_MEANINGS)),
     }
-    found = map_traces(
+    found = map_blocks(
         _residual_block,
-        data.ds,
+        data.levels,
         outputs=outputs,
-        fields=data.fields,
-        traces=data.levels,
+        arrays={name: aligned(data.ds, name, data.levels) for name in data.fields},
         model=model,
         limit=threshold * scale,
     )
@@ -101,7 +101,7 @@ def suspects(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) 
     names = [*places, *labels, *(name for name in POSITIONS if name in found), "residual"]
     flags = found["status"].expand_dims("one", -1).variable
     blocks = list(
-        reduce_traces(_flagged, found, label="Finding suspects", fields=names, traces=flags)
+        reduce_blocks(_flagged, found, label="Finding suspects", fields=names, traces=flags)
     )
     columns = {name: np.concatenate([block[name] for block in blocks]) for name in names}
     order = np.lexsort([*(columns[name] for name in places[::-1]), -np.abs(columns["residual"])])
@@ -178,7 +178,7 @@ def diagnose(ds: xr.Dataset, *, terms: xr.Dataset) -> xr.Dataset:
 
 
 def _measurements(
-    ds: xr.Dataset, terms: xr.Dataset, lasting: bool = False
+    ds: xr.Dataset, terms: xr.Dataset, hashed: bool = False
 ) -> tuple[Measurements, Model]:
     model = model_of(terms)
     settings = description_of(terms)["measurement"]
@@ -198,7 +198,7 @@ def _measurements(
         )
     else:
         settings = {**settings, "horizon": None}
-    measured, levels = measured_traces(ds, settings, lasting)
+    measured, levels = measured_traces(ds, settings, hashed)
     if levels.shape[-1] != len(model.level):
         raise DatasetError(
             f"{origin(ds)} gives {levels.shape[-1]} frequencies and {origin(terms)} has "

@@ -9,8 +9,8 @@ from annotated_types import Interval, MinLen
 
 from seisdask.core.arguments import Count, NonNegative, Positive
 from seisdask.core.methods import method
-from seisdask.io.checkpoint import checkpoint
-from seisdask.io.scratch import Scratch
+from seisdask.io.storage.scratch import Scratch
+from seisdask.io.store.checkpoint import checkpoint
 from seisdask.surface.factors import choose_factors
 from seisdask.surface.fitting import Measurements, SolverName, fit
 from seisdask.surface.measurement import Quantity, Span, measured_traces

@@ -12,14 +12,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import Fields
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Fields
 from seisdask.core.messages import suggest
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.headers import metres_per_unit, per_trace
 from seisdask.io.segy.fields import find_field
+from seisdask.io.segy.header_variables import metres_per_unit, per_trace
 
 Keys = NDArray[np.complex128]
 

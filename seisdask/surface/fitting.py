@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import Fields, reduce_traces
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.messages import warn
-from seisdask.core.progress import working
 from seisdask.core.schema import origin
+from seisdask.engine.blocks import reduce_blocks
+from seisdask.engine.progress import working
 from seisdask.errors import ParameterError
 from seisdask.surface.checks import check_survey
 from seisdask.surface.factors import STATIONS, Factor, with_keys
 from seisdask.surface.kernels import robust, solvers
-from seisdask.surface.kernels.equations import Floats, Normal
+from seisdask.surface.kernels.equations import Normal
 from seisdask.surface.model import Model
 from seisdask.surface.stations import Survey, survey_of
 from seisdask.surface.sums import Totals, block_sums
@@ -53,7 +54,7 @@ class Measurements:
         return "degrees" if any(self.ds[n].attrs.get("units") == "degrees" for n in places) else "m"
 
     def reduce(self, function: Callable[..., Any], label: str, **parameters: Any) -> Any:
-        return reduce_traces(
+        return reduce_blocks(
             function, self.ds, label=label, fields=self.fields, traces=self.levels, **parameters
         )
 

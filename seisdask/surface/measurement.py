@@ -8,9 +8,11 @@ from numpy.typing import DTypeLike, NDArray
 from pydantic import AfterValidator
 
 from seisdask.core.arguments import NonNegative, Positive
-from seisdask.core.blocks import Fields, Output, in_blocks, map_traces
+from seisdask.core.arrays import Fields
 from seisdask.core.methods import method
 from seisdask.core.schema import RAW_VARIABLES, origin, time_step, vertical_dim
+from seisdask.engine.blocks import Output, map_blocks
+from seisdask.engine.chunks import rechunk
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.surface.kernels import signals
 from seisdask.surface.windows import Window, place_window
@@ -78,7 +80,7 @@ def measure(
 
 
 def measured_traces(
-    ds: xr.Dataset, settings: dict[str, Any], lasting: bool = False
+    ds: xr.Dataset, settings: dict[str, Any], hashed: bool = False
 ) -> tuple[xr.Dataset, xr.Variable]:
     """``ds`` with ``ln_amplitude``, and that in blocks whose last axis is frequency."""
     if "amplitude" in ds.variables or "ln_amplitude" not in ds.variables:
@@ -96,7 +98,7 @@ def measured_traces(
         chunks = (max(rows // data.size, 1), *data.shape[1:]) if dims else data.shape
     else:
         chunks = (*data.chunks[:-1], -1)
-    return ds, xr.Variable((*dims, "frequency"), in_blocks(data, chunks, lasting))
+    return ds, xr.Variable((*dims, "frequency"), rechunk(data, chunks, hashed=hashed))
 
 
 def _is_default(name: str, value: object) -> bool:
@@ -132,7 +134,7 @@ def ln_amplitudes(
     elif band:
         raise ParameterError("a band of frequencies needs `quantity='spectrum'` as well.")
     output = Output({name: axis.size for name, axis in coordinates.items()}, dtype, attrs)
-    found = map_traces(
+    found = map_blocks(
         _measure_block,
         placed,
         outputs={"ln_amplitude": output},

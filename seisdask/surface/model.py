@@ -9,12 +9,11 @@ import xarray as xr
 from dask.tokenize import tokenize
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import Fields
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.messages import suggest
 from seisdask.core.schema import origin, require_variables, result_name
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.surface.factors import Factor
-from seisdask.surface.kernels.equations import Floats
 from seisdask.surface.stations import Stations
 
 STATION_MEANINGS = ("good", "suspect", "no_data")

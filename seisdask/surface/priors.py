@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import suggest
 from seisdask.errors import ParameterError
 from seisdask.surface.factors import STATIONS
 from seisdask.surface.kernels.completion import Completion
-from seisdask.surface.kernels.equations import Floats
 from seisdask.surface.model import labels_of
 from seisdask.surface.stations import Survey
 

@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from seisdask.core.blocks import Fields
+from seisdask.core.arrays import Fields, Floats
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.surface.factors import Factor, Keys
-from seisdask.surface.kernels.equations import Floats, Normal
+from seisdask.surface.kernels.equations import Normal
 from seisdask.surface.sums import (
     FOLD,
     RHS,

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from seisdask.core.blocks import Fields
+from seisdask.core.arrays import Fields, Floats
 from seisdask.surface.factors import STATIONS, Factor, Keys, has_unset_place, place
 from seisdask.surface.kernels import robust
-from seisdask.surface.kernels.equations import Floats, Sparse
+from seisdask.surface.kernels.equations import Sparse
 
 Labels = NDArray[np.integer[Any]]
 Pair = tuple[int, int]

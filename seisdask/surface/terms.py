@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import counted, warn
-from seisdask.core.schema import status_attrs
+from seisdask.core.status import status_attrs
+from seisdask.surface.faulty_stations import broadband, station_pair, trusted_stations
 from seisdask.surface.fitting import Fit, Measurements
-from seisdask.surface.kernels.equations import Floats
 from seisdask.surface.kernels.solvers import orthonormal
 from seisdask.surface.model import GOOD, NO_DATA, STATION_MEANINGS, SUSPECT, labels_of
 from seisdask.surface.priors import complete, describe, equations_of
 from seisdask.surface.stations import Survey
 from seisdask.surface.trends import MOST_TREND
-from seisdask.surface.trust import broadband, station_pair, trusted_stations
 
 # Lists in the attributes are cut at this length. The variables hold everything.
 _MOST_LISTED = 20

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seisdask.core.arrays import Floats
 from seisdask.surface.factors import STATIONS
-from seisdask.surface.kernels.equations import Floats
 from seisdask.surface.stations import Survey
 
 # Offsets spread evenly through a bin have an RMS of 0.29 bins about its middle.

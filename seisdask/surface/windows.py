@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import Fields, beside, whole_traces
+from seisdask.core.arrays import Fields
 from seisdask.core.messages import warn
 from seisdask.core.schema import (
     origin,
@@ -19,8 +19,9 @@ from seisdask.core.schema import (
     vertical_axis,
     vertical_dim,
 )
+from seisdask.engine.blocks import aligned, whole_traces
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.headers import per_trace
+from seisdask.io.segy.header_variables import per_trace
 from seisdask.surface.factors import COORDINATES, offset_factor, offsets, with_keys
 
 _TIME_COLUMNS = ("time_ms", "time", "twt", "z")
@@ -132,7 +133,7 @@ def _horizon_times(ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset) -> xr.Var
         ds, fields = with_keys(ds, [offset_factor(ds)])
     else:
         ds, fields = ds.assign(key=per_trace(ds, str(keys[0])).variable), ["key"]
-    arrays = [beside(ds, name, traces) for name in fields]
+    arrays = [aligned(ds, name, traces) for name in fields]
     meta = np.empty((0,) * len(dims))
     return xr.Variable(dims, da.map_blocks(_picked, *arrays, names=fields, picks=picked, meta=meta))
 

@@ -10,9 +10,9 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import NonNegative, Seed
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.properties import UNITS, with_impedances
 
 Part = Literal["stack", "prior", "wavelet", "well", "horizons"]

@@ -6,9 +6,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
-from seisdask.core.tiling import trace_tile
-from seisdask.synthetic.kernels import Floats, ricker
+from seisdask.engine.tiling import trace_tile
+from seisdask.synthetic.kernels import ricker
 
 _BIN = 25.0
 _LAYER_MS = 12.0  # mean thickness

@@ -9,13 +9,13 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.errors import ParameterError
 from seisdask.synthetic import reservoir
 from seisdask.synthetic.kernels import ricker
 from seisdask.wells.elastic import Angle
 from seisdask.wells.kernels import elastic
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.properties import UNITS, with_impedances
 
 _FACIES = "shale brine_sand gas_sand"

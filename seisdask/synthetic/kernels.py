@@ -1,9 +1,8 @@
 """Waveforms for synthetic surveys."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from seisdask.core.arrays import Floats
 
 # Zero-offset time as a share of the record, velocity in m/s, and strength.
 _REFLECTIONS = ((0.2, 1900, 1.0), (0.35, 2200, -0.8), (0.55, 2600, 0.9), (0.75, 3000, -0.7))

@@ -5,9 +5,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.errors import ParameterError
-from seisdask.synthetic.kernels import Floats
 from seisdask.synthetic.recording import Spread, record
 
 

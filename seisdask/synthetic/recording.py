@@ -9,11 +9,11 @@ import xarray as xr
 from dask.tokenize import tokenize
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import POSITIONS
-from seisdask.core.tiling import trace_tile
-from seisdask.io.lazy import Selection, View, as_array, as_key
+from seisdask.engine.reading import Selection, View, as_array, as_key
+from seisdask.engine.tiling import trace_tile
 from seisdask.synthetic import kernels
-from seisdask.synthetic.kernels import Floats
 
 _WAVELET_HZ = 30
 

@@ -11,10 +11,11 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
-from seisdask.core.tiling import trace_tile
+from seisdask.engine.tiling import trace_tile
 from seisdask.synthetic.kernels import ricker
-from seisdask.wells.kernels.signals import Floats, rotated
+from seisdask.wells.kernels.signals import rotated
 from seisdask.wells.properties import UNITS, with_impedances
 
 _BIN, _INTERVAL, _SAMPLES, _LAYERS = 25.0, 4.0, 300, 150

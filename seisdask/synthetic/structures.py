@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Count, NonNegative, Positive
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
-from seisdask.core.tiling import trace_tile
-from seisdask.synthetic.kernels import Floats, ricker
+from seisdask.engine.tiling import trace_tile
+from seisdask.synthetic.kernels import ricker
 
 Structure = Literal["constant", "contact", "syncline", "salt", "dome"]
 

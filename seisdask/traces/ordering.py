@@ -9,18 +9,18 @@ import xarray as xr
 from annotated_types import MinLen
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import beside, whole_traces
-from seisdask.core.execution import gather
 from seisdask.core.messages import counted, warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, trace_dims
+from seisdask.engine.blocks import aligned, whole_traces
+from seisdask.engine.execution import gather
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.headers import metres_per_unit, per_trace
-from seisdask.io.rearranging import rearrange
-from seisdask.io.scratch import Scratch
+from seisdask.io.combine.sorting import rearrange
 from seisdask.io.segy.fields import find_field
 from seisdask.io.segy.grid import NoGrid, arrange
+from seisdask.io.segy.header_variables import metres_per_unit, per_trace
 from seisdask.io.segy.padding import UNSET
+from seisdask.io.storage.scratch import Scratch
 
 
 @method("reduce")
@@ -114,7 +114,7 @@ def grid(
     specs = {"inline": inline, "crossline": crossline, **({"offset": offset} if offset else {})}
     if "live" not in ds.variables:
         traces = whole_traces(ds)
-        ds = ds.assign(live=(traces.dims[:-1], beside(ds, "live", traces), {"units": "1"}))
+        ds = ds.assign(live=(traces.dims[:-1], aligned(ds, "live", traces), {"units": "1"}))
     keys, numbers = _keys(ds, [*specs.values(), "live"])
     live = keys.pop().astype(bool)
     if (padding := ~live & (np.isin(keys[0], UNSET) | np.isin(keys[1], UNSET))).any():
@@ -152,6 +152,8 @@ def _keys(
     traces = whole_traces(ds)
     named = ds.assign({f"key_{i}": per_trace(ds, spec).variable for i, spec in enumerate(specs)})
     names = [f"key_{i}" for i in range(len(specs))] + ["trace_index"] * ("trace_index" in ds)
-    columns = [v.ravel() for v in gather([beside(named, n, traces) for n in names], "Reading keys")]
+    columns = [
+        v.ravel() for v in gather([aligned(named, n, traces) for n in names], "Reading keys")
+    ]
     present = columns.pop() >= 0 if "trace_index" in ds else np.ones(len(columns[0]), bool)
     return [column[present] for column in columns], np.flatnonzero(present)

@@ -9,7 +9,7 @@ from annotated_types import MinLen
 from seisdask.core.methods import method
 from seisdask.core.schema import as_amplitude, origin, vertical_axis, vertical_dim
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.headers import header_field
+from seisdask.io.segy.header_variables import header_field
 
 
 @method("lazy")

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.schema import lateral_dims, origin
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
 from seisdask.wells import positions
 from seisdask.wells.gathers import angles_of
 from seisdask.wells.kernels import elastic, signals, wavelets
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.ties import Wavelet, as_wavelet, by_angle, noise_level, wavelets_at
 
 _RATIO_WINDOW_MS = 100.0

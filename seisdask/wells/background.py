@@ -9,16 +9,17 @@ from dask.tokenize import tokenize
 from scipy.interpolate import CubicSpline
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import float_type, whole_traces
+from seisdask.core.arrays import Floats, float_type
 from seisdask.core.methods import method
-from seisdask.core.results import without_volumes
 from seisdask.core.schema import lateral_dims, vertical_axis
-from seisdask.io.lazy import Selection, View, as_key
+from seisdask.engine.blocks import whole_traces
+from seisdask.engine.headers import without_volumes
+from seisdask.engine.reading import Selection, View, as_key
 from seisdask.wells import positions
 from seisdask.wells.gathers import ELASTIC, is_gathers, stack_beside
 from seisdask.wells.ground import Ground, ground_of
 from seisdask.wells.kernels.elastic import spread_of
-from seisdask.wells.kernels.signals import Floats, low_pass
+from seisdask.wells.kernels.signals import low_pass
 from seisdask.wells.ties import (
     Ties,
     checked_ties,

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import origin
 from seisdask.core.units import FOOT, known_unit
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.table.small import as_typed, plain, stated_unit
-from seisdask.wells.kernels.signals import Floats
 
 LengthUnit = Literal["m", "ft"]
 SonicUnit = Literal["us/ft", "us/m", "m/s", "km/s", "ft/s", "kft/s"]

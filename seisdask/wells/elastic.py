@@ -7,13 +7,13 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import Positive
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.wells.curves import named_curve
 from seisdask.wells.gathers import WIDEST_ANGLE
 from seisdask.wells.kernels import elastic
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.properties import UNITS, with_impedances
 from seisdask.wells.reading import as_well
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import Fields, Output, map_traces
+from seisdask.core.arrays import Fields
 from seisdask.core.methods import method
 from seisdask.core.schema import (
     as_amplitude,
@@ -16,6 +16,7 @@ from seisdask.core.schema import (
     volumes,
     without_amplitude,
 )
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.io.horizons.surfaces import on_ground, window_on
 
 Statistic = Literal["mean", "rms", "min", "max"]
@@ -63,7 +64,7 @@ def extract(
     ds = as_amplitude(ds, variable)
     interval, dims = time_step(ds), lateral_dims(ds)
     first, last = window_on(ds, horizons, top, base, window_ms, may_be_flat=True)
-    found = map_traces(
+    found = map_blocks(
         _statistic,
         ds.assign(first=on_ground(ds, first), last=on_ground(ds, last)),
         outputs={"value": Output(attrs={"units": ds["amplitude"].attrs.get("units", "1")})},
@@ -77,7 +78,7 @@ def extract(
         {d: ds[d] for d in found["value"].dims if d in ds.coords}
     )
     maps = {
-        f"{statistic}_{name}": found["value"].variable,
+        f"{statistic}_{name}": found["value"],
         "thickness_ms": (dims, np.maximum(last - first, 0), {"units": "ms"}),
     }
     return xr.Dataset({**maps, **kept.data_vars}, kept.coords, {"map": next(iter(maps))})

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from seisdask.core.results import first_along, headers_without
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import GATHER_DIMS, origin, trace_dims
+from seisdask.engine.headers import first_along, headers_without
 from seisdask.errors import DatasetError
-from seisdask.wells.kernels.signals import Floats
 
 ELASTIC = ("impedance", "shear_impedance", "density")
 WIDEST_ANGLE = 75.0

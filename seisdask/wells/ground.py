@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from seisdask.core.locating import labels_of
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import lateral_dims
+from seisdask.engine.reading import Selection, as_array
+from seisdask.io.combine.locating import labels_of
 from seisdask.io.horizons.surfaces import surfaces_on
-from seisdask.io.lazy import Selection, as_array
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.positions import path_of
 from seisdask.wells.ties import in_window
 

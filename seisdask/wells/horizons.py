@@ -5,9 +5,9 @@ from typing import Literal
 
 import xarray as xr
 
-from seisdask.core.execution import loaded
 from seisdask.core.methods import method
 from seisdask.core.schema import as_amplitude, lateral_dims
+from seisdask.engine.execution import loaded
 from seisdask.io.horizons.placing import placed
 from seisdask.io.horizons.reading import as_picks, picks_in
 from seisdask.io.table.small import Decimal

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisdask.core.execution import loaded
-from seisdask.core.locating import labels_of, nearest_traces
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.schema import (
     lateral_dims,
@@ -16,8 +15,9 @@ from seisdask.core.schema import (
     trace_dims,
     vertical_axis,
 )
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.wells.kernels.signals import Floats
+from seisdask.io.combine.locating import labels_of, nearest_traces
 
 # From a 2D line, in m. A cube allows a bin and a half.
 _FARTHEST = 300.0

@@ -10,15 +10,16 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import NonNegative, Positive
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import advised_for
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.core.units import known_unit
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.las import TIME_FROM
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 from seisdask.io.table.small import Decimal
 from seisdask.wells import curves as logs
 from seisdask.wells import time_depth as timing
@@ -28,7 +29,6 @@ from seisdask.wells.files.delivery import Delivery
 from seisdask.wells.files.depths import Reference
 from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.logs import open_logs
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.properties import UNITS, with_impedances
 
 

@@ -7,12 +7,13 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import Positive
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.errors import ParameterError
 from seisdask.wells.curves import named_curve
-from seisdask.wells.kernels.signals import Floats, running_mean
+from seisdask.wells.kernels.signals import running_mean
 from seisdask.wells.properties import with_impedances
 from seisdask.wells.reading import as_well
 

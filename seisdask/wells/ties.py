@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator
 
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.schema import origin, result_name
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.wells.curves import named_curve
-from seisdask.wells.kernels.signals import Floats, in_time, low_pass
+from seisdask.wells.kernels.signals import in_time, low_pass
 from seisdask.wells.kernels.wavelets import resampled
 
 Ties = Annotated[

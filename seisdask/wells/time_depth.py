@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.errors import FormatError, ParameterError
 from seisdask.io.findings import Findings
-from seisdask.wells.kernels.signals import Floats
 
 Travel = Literal["one_way", "two_way"]
 WAYS: dict[Travel, int] = {"one_way": 2, "two_way": 1}  # to two-way time

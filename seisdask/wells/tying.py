@@ -7,17 +7,17 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import NonNegative, Positive
-from seisdask.core.locating import grid_transform, labels_of
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.samples import warn_unless_seismic
 from seisdask.core.schema import lateral_dims, origin
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.combine.locating import grid_transform, labels_of
 from seisdask.wells import angle_ties, positions
 from seisdask.wells.gathers import angles_of, is_gathers, stack_beside
 from seisdask.wells.kernels import signals, wavelets
 from seisdask.wells.kernels.search import Search, unrelated
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.reading import as_well
 from seisdask.wells.ties import (
     Wavelet,

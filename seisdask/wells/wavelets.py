@@ -6,19 +6,19 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Count, NonNegative, Positive
+from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import lateral_dims, origin
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.horizons.surfaces import window_on
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 from seisdask.io.table.small import Decimal
 from seisdask.wells.files.wavelet_files import read_samples
 from seisdask.wells.gathers import angles_of, is_gathers
 from seisdask.wells.kernels import signals, wavelets
 from seisdask.wells.kernels.elastic import recorded
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.positions import stack_times, traces_of
 from seisdask.wells.ties import (
     Ties,

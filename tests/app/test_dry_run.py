@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import seisdask as sd
-from seisdask.core import forecast, resources, tiling
-from seisdask.core.resources import Worker
+from seisdask.engine import dry_run, resources, tiling
+from seisdask.engine.resources import Worker
 from tests.support.surveys import no_computing, snapshot
 
 RECIPE = """
@@ -61,7 +61,7 @@ def test_recipe_makes_small_passes_and_reports_large_ones(cli, tmp_path, monkeyp
         "Would draw out/terms.png",
         "Would write out/balanced.zarr",
     ]
-    monkeypatch.setattr(forecast, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(dry_run, "_SMALL_BYTES", 0)
     lines = cli("run", "job.toml", "--dry-run")[1].splitlines()
     assert lines[1].startswith("Step terms would make a pass for ")
     assert lines[-1] == "Would write out/balanced.zarr, whose size depends on earlier results"

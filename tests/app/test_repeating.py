@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import seisdask as sd
-from seisdask.core import resources, tiling
-from seisdask.core.resources import Worker
-from seisdask.io import exporting
-from seisdask.io.location import locate
+from seisdask.engine import resources, tiling
+from seisdask.engine.resources import Worker
+from seisdask.io.commit import protocol
+from seisdask.io.storage import locate
 from seisdask.io.store import swap, writer
 from tests.support.segy_files import ramp, write_segy
 
@@ -81,7 +81,7 @@ def test_pattern_may_not_match_the_target(cli, words):
     [
         ("a.zarr", swap, "_copy_folder"),
         ("a.zarr", writer, "remove_store"),
-        ("a.sgy", exporting, "_discard"),
+        ("a.sgy", protocol, "_discard"),
     ],
 )
 def test_command_in_place_is_never_applied_twice(cli, bucket, monkeypatch, name, module, step):

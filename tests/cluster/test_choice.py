@@ -10,8 +10,8 @@ import pytest
 import seisdask as sd
 from seisdask.app import cluster as choosing
 from seisdask.errors import StorageError
-from seisdask.io import rearranging
-from seisdask.io.location import locate
+from seisdask.io.combine import sorting
+from seisdask.io.storage import locate
 from tests.support.segy_files import ramp, write_segy
 from tests.support.services import end, free_port
 
@@ -77,7 +77,7 @@ def test_relative_paths_reach_workers_in_other_folders(cli, processes, tmp_path)
 def test_sort_on_a_cluster_keeps_its_scratch_beside_the_target(
     cli, processes, bucket, proxy, monkeypatch
 ):
-    monkeypatch.setattr(rearranging, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(sorting, "IN_MEMORY_BYTES", 0)
     sd.save(sd.open("in.sgy").assign(key=("trace", -np.arange(20))), f"{bucket}/in.zarr")
     places = f"{bucket}/in.zarr", f"{bucket}/out.zarr"
     code, _, err = cli("traces", "sort", *places, "--by", "key", "--scheduler", processes.address)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import seisdask as sd
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 from tests.support.services import ROOT, SECRET
 
 RECIPES = ROOT / "recipes"

@@ -19,7 +19,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import MissingSourceError, UnfinishedStoreError
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 from tests.support.proxy import PASSING_FAULTS, at_random
 from tests.support.services import end
 

@@ -37,7 +37,7 @@ def _gathers(method):
 
 
 def survey(method):
-    if getattr(sd.inversion, method).__module__.split(".")[2] in ("prestack", "stochastic"):
+    if getattr(sd.inversion, method).__module__.split(".")[2] == "prestack":
         return _gathers(method)
     if method in ("layer_table", "layer_horizons"):
         return _prior()[["layer_impedance", "boundary_time", "x", "y"]]

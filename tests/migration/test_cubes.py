@@ -139,7 +139,7 @@ def test_term_blocks_do_not_change_a_cube(salt, mode):
 
 @pytest.mark.parametrize("target", ["image.zarr", "image.sgy"])
 def test_saving_a_cube_of_many_blocks_migrates_it_once(salt, target, tmp_path, monkeypatch):
-    monkeypatch.setattr("seisdask.core.tiling.BLOCK_BYTES", 1)
+    monkeypatch.setattr("seisdask.engine.tiling.BLOCK_BYTES", 1)
     stack, velocity = (extruded(ds, "inline", 16) for ds in salt)
     lazy = sd.migration.split_step(stack.chunk(), velocity=velocity, max_frequency=20)
     prepared = []

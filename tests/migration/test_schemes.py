@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import seisdask as sd
-from seisdask.core import lanes
+from seisdask.core import simd
 from seisdask.migration import tiles
 from seisdask.migration.kernels import split
 from seisdask.migration.kernels.operators import STENCIL, Axis, Grid, Layers
@@ -166,7 +166,7 @@ def test_single_precision_is_enough(impulse):
 
 
 def test_lanes_give_what_one_cell_at_a_time_does():
-    random, count = np.random.default_rng(1), lanes.lane_count("f4") - 3
+    random, count = np.random.default_rng(1), simd.lane_count("f4") - 3
     axis = Axis(30, 10, 1)
     slowness = 2 / random.uniform(1500, 4500, (count, 1, axis.size))
     object.__setattr__(axis, "absorption", np.zeros(axis.size))

@@ -4,7 +4,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import DatasetError, ParameterError, TargetExistsError
-from seisdask.io.location import DiskLocation
+from seisdask.io.storage import DiskLocation
 from tests.support.segy_files import cube_keys, ramp, write_segy
 
 CUBE = ramp(600, 50).reshape(30, 20, 50)

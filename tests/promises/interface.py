@@ -9,8 +9,9 @@ from typing import Literal, get_args, get_origin, get_type_hints
 from cyclopts import App
 
 import seisdask as sd
-from seisdask.app import commands, recipe
+from seisdask.app import commands
 from seisdask.app.cluster import running
+from seisdask.app.recipe import reading as recipe
 from seisdask.app.signatures import options_of
 from seisdask.core.methods import all_methods
 from tests.promises import snapshots

@@ -4,7 +4,7 @@ import segyio
 import xarray as xr
 
 import seisdask as sd
-from seisdask.core.tiling import BLOCK_BYTES
+from seisdask.engine.tiling import BLOCK_BYTES
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.prony import decompose, reconstruct
 from tests.support.cosines import PUBLISHED, cosines, noisy, relative_error, survey

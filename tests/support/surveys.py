@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from seisdask.io.location import DiskLocation
+from seisdask.io.storage import DiskLocation
 
 
 @contextmanager

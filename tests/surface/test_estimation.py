@@ -6,7 +6,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import DatasetError, ParameterError, SeisdaskWarning, SolverError
-from seisdask.io import checkpoint
+from seisdask.io.store import checkpoint
 from seisdask.surface import sums
 from tests.support.geometries import design_matrix, rolling_line, small_3d, station_terms
 from tests.support.surveys import centred, fixed_spread, survey

@@ -5,9 +5,9 @@ import pytest
 import segyio
 
 import seisdask as sd
-from seisdask.core import tiling
+from seisdask.engine import tiling
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io import rearranging
+from seisdask.io.combine import sorting
 from tests.support.segy_files import cube_keys, ramp, write_segy
 
 RANDOM = np.random.default_rng(0)
@@ -19,7 +19,7 @@ def source(request, tmp_path, monkeypatch):
     """Opens traces by each of the routes that a rearrangement can take, in several blocks."""
     monkeypatch.setattr(tiling, "BLOCK_BYTES", 5000)
     if "scratch" in request.param:
-        monkeypatch.setattr(rearranging, "IN_MEMORY_BYTES", 0)
+        monkeypatch.setattr(sorting, "IN_MEMORY_BYTES", 0)
 
     def opened(traces, headers):
         ds = sd.open(write_segy(tmp_path / "in.sgy", traces, headers, code=1), layout="traces")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from seisdask.aem.kernels.earth import Floats
+from seisdask.core.arrays import Floats
 from seisdask.core.compiling import helper
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seisdask.aem.kernels import algebra
-from seisdask.aem.kernels.earth import Floats, Modeller, Workspace, evaluate, workspace
+from seisdask.aem.kernels.earth import Modeller, Workspace, evaluate, workspace
+from seisdask.core.arrays import Floats
 from seisdask.core.compiling import helper
 
 MOST_ITERATIONS = 15

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Floats
 from seisdask.core.compiling import helper, inlined, kernel
-
-Floats = NDArray[np.float64]
 
 # exp(-30) is near the precision of the terms that it is added to.
 _DEEPEST_DECAY = 30.0

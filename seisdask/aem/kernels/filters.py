@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from seisdask.aem.kernels import algebra, correction
 from seisdask.aem.kernels.correction import Problem, Scratch, copy
-from seisdask.aem.kernels.earth import Floats, evaluate
+from seisdask.aem.kernels.earth import evaluate
+from seisdask.core.arrays import Floats
 from seisdask.core.compiling import helper, kernel
 
 

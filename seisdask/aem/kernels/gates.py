@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from seisdask.core.arrays import Floats
 
 _RELAXATIONS = 300
 _SHORTEST_DELAY = 1e-6

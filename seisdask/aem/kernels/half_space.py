@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.aem.kernels.earth import Floats, Modeller, evaluate_all
+from seisdask.aem.kernels.earth import Modeller, evaluate_all
+from seisdask.core.arrays import Floats
 
 LEAST_RESISTIVITY, MOST_RESISTIVITY = 0.05, 1e5
 _RANGE = np.log([LEAST_RESISTIVITY, MOST_RESISTIVITY])

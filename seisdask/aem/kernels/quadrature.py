@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0, j1
 
-Floats = NDArray[np.float64]
+from seisdask.core.arrays import Floats
+
 Pattern = Literal["z", "x", "VCP", "VCX"]
 
 # A flatter path than this is that of a ground system, which would need hundreds of nodes.

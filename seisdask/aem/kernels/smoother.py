@@ -9,8 +9,9 @@ import numpy as np
 
 from seisdask.aem.kernels import algebra, correction
 from seisdask.aem.kernels.correction import Problem, Scratch, copy
-from seisdask.aem.kernels.earth import Floats, evaluate
+from seisdask.aem.kernels.earth import evaluate
 from seisdask.aem.kernels.filters import Coupling, Estimates
+from seisdask.core.arrays import Floats
 from seisdask.core.compiling import helper, kernel
 
 # A full step from the linearised model spoils the fit.

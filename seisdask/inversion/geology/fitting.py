@@ -10,17 +10,17 @@ from annotated_types import Interval
 from scipy.special import logsumexp, softmax
 
 from seisdask.core.arguments import NonNegative, Positive
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.units import IMPEDANCE, PLAIN
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.layering import boundaries_of, group_of, kind_of
 from seisdask.inversion.layers.calibration import nearest
 from seisdask.inversion.layers.models import check_indices
 from seisdask.inversion.options import Names
 from seisdask.wells.curves import running_median
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.positions import path_of
 from seisdask.wells.ties import Ties, as_logged, checked_ties, in_window, log_of
 

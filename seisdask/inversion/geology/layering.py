@@ -7,8 +7,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import beside, whole_traces
 from seisdask.core.schema import as_amplitude, origin, volumes
+from seisdask.engine.blocks import aligned, whole_traces
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.layers import models
 from seisdask.wells.positions import stack_times
@@ -30,7 +30,7 @@ def impedance_of(ds: xr.Dataset) -> xr.Dataset:
             traces = whole_traces(found)
             live = xr.Variable(
                 traces.dims[:-1],
-                beside(ds.assign(alive=live), "alive", traces) & beside(ds, "live", traces),
+                aligned(ds.assign(alive=live), "alive", traces) & aligned(ds, "live", traces),
             )
         found = found.assign(live=(live.dims, live.data, {"units": "1"}))
     return found

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output, map_traces, whole_traces
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.on_demand import sliced
 from seisdask.core.schema import time_step, vertical_axis
 from seisdask.core.units import IMPEDANCE, MILLISECONDS
+from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
+from seisdask.engine.chunks import sliced
 from seisdask.errors import ParameterError
 from seisdask.inversion.geology import predicting
 from seisdask.inversion.geology.layering import boundaries_beside, impedance_of
 from seisdask.inversion.layers.models import check_indices, table_beside
-from seisdask.wells.kernels.signals import Floats
 
 _BATCH = 256
 _ROUNDING = 0.01  # ms
@@ -91,15 +91,13 @@ def layer_maps(
         "thickness_ms",
         *(f"net_{name}" for name in (classifier.names if classifier else ())),
     ]
-    found = map_traces(
+    found = map_blocks(
         _map_block,
-        stack,
+        values,
         outputs={"mean_impedance": Output(attrs=IMPEDANCE)}
         | dict.fromkeys(names, Output(attrs=MILLISECONDS))
         | {"status": predicting.STATUS},
-        traces=values,
-        fields=["live"],
-        arrays=arrays,
+        arrays=arrays | {"live": aligned(stack, "live", values)},
         limits=(0, np.inf) if rocks is None else predicting.range_of(rocks),
         cells=np.r_[times, times[-1] + time_step(stack)] - time_step(stack) / 2,
         classifier=classifier,
@@ -110,7 +108,7 @@ def layer_maps(
     }
     shown = [name for name in found if name not in ("base_time", "status")]
     return xr.Dataset(
-        {name: v.variable for name, v in found.items()} | kept,
+        found | kept,
         coords,
         {"map": shown[0], "maps": shown},
     )

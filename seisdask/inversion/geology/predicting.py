@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output, map_traces, whole_traces
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.schema import origin, status_attrs, vertical_axis
+from seisdask.core.schema import origin, vertical_axis
+from seisdask.core.status import status_attrs
 from seisdask.core.units import PLAIN
+from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.fitting import posterior
 from seisdask.inversion.geology.layering import boundaries_beside, group_of, impedance_of, kind_of
 from seisdask.inversion.layers.models import in_place_of_layers
-from seisdask.inversion.outcomes import facies_output
-from seisdask.wells.kernels.signals import Floats
+from seisdask.inversion.status import facies_output
 
 _BATCH = 256
 STATUS = Output(
@@ -113,19 +114,17 @@ def _mapped(
     arrays = dividers_beside(stack, rocks, ds if layering is None else layering, traces)
     if "boundary_time" in ds:
         arrays["frame"] = boundaries_beside(stack, ds, traces, [0, ds.sizes["boundary"] - 1])
-    found = map_traces(
+    found = map_blocks(
         function,
-        stack,
+        traces,
         outputs=outputs | {"status": STATUS},
-        fields=["live"],
-        traces=traces,
-        arrays=arrays,
+        arrays=arrays | {"live": aligned(stack, "live", traces)},
         times=vertical_axis(stack),
         limits=range_of(rocks),
         **options,
     )
     kept = stack.drop_vars(["correlation", "prior_correlation"], errors="ignore")
-    return in_place_of_layers(kept, {name: array.variable for name, array in found.items()})
+    return in_place_of_layers(kept, found)
 
 
 def groups(fields: Fields, rows: slice, times: Floats) -> Any:

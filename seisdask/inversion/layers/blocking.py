@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import suggest, warn
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.layers.calibration import FINE, Well, nearest
-from seisdask.wells.kernels.signals import Floats
 
 Average = Literal["geometric", "arithmetic", "median", "mode", "backus"]
 
@@ -117,7 +117,7 @@ def block(
 def _automatic(
     wells: Sequence[Well], markers: Markers, fixed: Floats, layers: int | None, least: float
 ) -> Floats:
-    from seisdask.inversion.kernels.blocking import best_cuts
+    from seisdask.inversion.layers.kernels.blocking import best_cuts
 
     length = fixed[-1] - fixed[0]
     edges = np.linspace(fixed[0], fixed[-1], int(min(np.ceil(length), _MOST_CELLS)) + 1)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import fftconvolve
 
-from seisdask.inversion.kernels.reflections import tabulate
+from seisdask.core.arrays import Floats
+from seisdask.inversion.layers.kernels.reflections import tabulate
 from seisdask.wells.kernels import signals, wavelets
-from seisdask.wells.kernels.signals import Floats
 
 FINE = 0.125  # ms
 _PHASES = np.radians(np.arange(0, 360, 0.25))

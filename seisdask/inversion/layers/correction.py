@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import lateral_dims
 from seisdask.inversion.layers import neighbours
 from seisdask.inversion.layers.calibration import Well
 from seisdask.inversion.layers.solving import Job, solve_block
 from seisdask.wells import positions
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.ties import as_logged, in_window
 
 
@@ -50,7 +50,7 @@ def corrected(
             ),
             "layer_impedance": np.exp(np.interp(span, known, logs[known]))[None],
             "live": np.ones(1),
-            "distance": np.zeros(1),
+            "own": np.array([[0, 1]]),
             "block_shape": np.ones(1, int),
         }
         found = solve_block(trace[None], fields, job=job_for(len(span)))

@@ -10,9 +10,9 @@ from seisdask.core.arguments import Count, NonNegative, Positive, Seed
 from seisdask.core.methods import method
 from seisdask.core.schema import lateral_dims, origin
 from seisdask.errors import ParameterError
-from seisdask.inversion.kernels.reflections import least_thickness
 from seisdask.inversion.layers import models, neighbours
 from seisdask.inversion.layers.calibration import matched
+from seisdask.inversion.layers.kernels.reflections import least_thickness
 from seisdask.inversion.layers.settings import chosen_settings, terms_of
 from seisdask.inversion.layers.solving import Job, Signal, solve_lazily
 from seisdask.wells.positions import stack_times

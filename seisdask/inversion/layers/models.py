@@ -7,16 +7,16 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output, map_traces
-from seisdask.core.on_demand import spread_over
-from seisdask.core.results import with_headers
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.schema import lateral_dims, origin, require_variables
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
+from seisdask.engine.blocks import Output, map_blocks
+from seisdask.engine.chunks import broadcast
+from seisdask.engine.headers import with_headers
+from seisdask.engine.reading import reread
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.kernels.layer_terms import interleaved, layer_of
+from seisdask.inversion.layers.kernels.terms import interleaved, layer_of
 from seisdask.io.horizons.surfaces import on_traces_of
-from seisdask.io.lazy import reblocked
-from seisdask.wells.kernels.signals import Floats
 
 TABLES = {"layer_impedance": "layer", "boundary_time": "boundary"}
 SPREAD = "ln_impedance_sd"
@@ -64,10 +64,10 @@ def table_beside(
     dims, size = traces.dims[:-1], table.sizes[inner]
     own = [dim for dim in dims if dim in values.dims]
     chunks = dict(zip(dims, traces.data.chunks, strict=False))
-    data = reblocked(values.transpose(*own, "time").data, (*(chunks[dim] for dim in own), (size,)))
+    data = reread(values.transpose(*own, "time").data, (*(chunks[dim] for dim in own), (size,)))
     if len(own) == len(dims):
         return data
-    return spread_over(data, [*own, inner], chunks | {inner: (size,)})
+    return broadcast(data, [*own, inner], chunks | {inner: (size,)})
 
 
 def unknowns(boundaries: Floats, impedances: Floats, start: float) -> tuple[Floats, Any]:
@@ -85,14 +85,13 @@ def rasterised(
     ds: xr.Dataset, boundaries: da.Array, impedances: da.Array, dims: tuple[Any, ...]
 ) -> xr.Variable:
     """Each sample takes the layer that it lies in, so no value lies between two layers'."""
-    return map_traces(
+    return map_blocks(
         _sampled_layers,
-        ds,
+        xr.Variable((*dims, "layer"), impedances),
         outputs={"impedance": Output({"time": ds.sizes["time"]}, attrs=IMPEDANCE)},
-        traces=xr.Variable((*dims, "layer"), impedances),
         arrays={"boundaries": boundaries},
         times=ds["time"].to_numpy(),
-    )["impedance"].variable
+    )["impedance"]
 
 
 def _sampled_layers(impedances: Floats, fields: Fields, *, times: Floats) -> Fields:

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import whole_traces
-from seisdask.core.tiling import BLOCK_BYTES, trace_tile
+from seisdask.core.arrays import Floats
+from seisdask.engine.blocks import whole_traces
+from seisdask.engine.halos import Halos
+from seisdask.engine.tiling import BLOCK_BYTES, trace_tile
 from seisdask.errors import ParameterError
-from seisdask.io.halos import Halos, regular_halos
-from seisdask.wells.kernels.signals import Floats
 
 Offsets = tuple[tuple[int, ...], ...]
 
@@ -72,4 +73,5 @@ def tiles_of(ds: xr.Dataset, rim: int) -> Halos:
         min(max(own, _NARROWEST), most)
         for own, most in zip(traces.data.chunksize, largest, strict=False)
     ]
-    return regular_halos(traces.shape[:-1], sides, rim)
+    shape = traces.shape[:-1]
+    return Halos.around(da.core.normalize_chunks(tuple(sides), shape) if shape else (), rim)

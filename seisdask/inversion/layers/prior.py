@@ -9,18 +9,19 @@ from annotated_types import Ge, Le
 from pydantic import BeforeValidator
 
 from seisdask.core.arguments import NonNegative, Positive, Seed
-from seisdask.core.blocks import float_type, whole_traces
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats, float_type
 from seisdask.core.methods import method
 from seisdask.core.schema import lateral_dims, origin
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
+from seisdask.engine.blocks import whole_traces
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.kernels.reflections import least_thickness
-from seisdask.inversion.kernels.scattered import Interpolation
 from seisdask.inversion.layers import blocking, correction, models, neighbours
 from seisdask.inversion.layers.blocking import COMMON
 from seisdask.inversion.layers.calibration import Well, calibrated
 from seisdask.inversion.layers.inversion import Level
+from seisdask.inversion.layers.kernels.reflections import least_thickness
+from seisdask.inversion.layers.kernels.scattered import Interpolation
 from seisdask.inversion.layers.settings import chosen_settings, terms_of
 from seisdask.inversion.layers.solving import Job, Signal
 from seisdask.inversion.layers.spreading import Spread, Style, Wells, variogram
@@ -30,7 +31,6 @@ from seisdask.io.horizons.surfaces import on_traces_of
 from seisdask.wells import positions
 from seisdask.wells.ground import Ground, ground_of, middle_of
 from seisdask.wells.kernels import signals
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.ties import (
     Ties,
     Wavelet,

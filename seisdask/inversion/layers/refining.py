@@ -9,18 +9,18 @@ from annotated_types import Interval
 from scipy.spatial import KDTree
 
 from seisdask.core.arguments import Count, Positive
-from seisdask.core.blocks import Fields, Output, beside, float_type, map_traces, whole_traces
-from seisdask.core.execution import gather
+from seisdask.core.arrays import Fields, Floats, float_type
 from seisdask.core.methods import method
 from seisdask.core.schema import lateral_dims, origin
 from seisdask.core.units import PLAIN
+from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
+from seisdask.engine.execution import gather
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.kernels.layer_terms import GOOD
 from seisdask.inversion.layers import models, neighbours
 from seisdask.inversion.layers.inversion import layered
+from seisdask.inversion.layers.kernels.terms import GOOD
 from seisdask.inversion.layers.models import TABLES
 from seisdask.wells.ground import ground_of
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Wavelet
 
@@ -122,11 +122,10 @@ def refine_prior(
         ),
         indexing="ij",
     )
-    refined = map_traces(
+    refined = map_blocks(
         _refined_block,
-        ds,
+        xr.Variable((*dims, "layer"), tables[0]),
         outputs={"refined": Output({"layer": count}, dtype)},
-        traces=xr.Variable((*dims, "layer"), tables[0]),
         arrays={f"axis_{k}": axis for k, axis in enumerate(axes)},
         shared={"known": da.from_array(known, -1), "changes": da.from_array(changes, -1)},
     )["refined"].data
@@ -144,20 +143,16 @@ def refine_prior(
 
 
 def _coherence(ds: xr.Dataset, traces: xr.Variable, boundaries: da.Array) -> Floats:
-    halos = neighbours.tiles_of(ds, 1)
-    found = map_traces(
+    found = map_blocks(
         _coherence_block,
-        ds,
+        traces,
         outputs={"coherence": Output()},
-        traces=xr.Variable(traces.dims, halos.widened(traces.data)),
-        arrays={
-            "live": halos.widened(beside(ds, "live", traces)),
-            "boundaries": halos.widened(boundaries),
-        },
+        arrays={"live": aligned(ds, "live", traces), "boundaries": boundaries},
+        halos=neighbours.tiles_of(ds, 1),
         times=ds["time"].to_numpy(),
         offsets=tuple(each for each in neighbours.adjacent(traces.shape[:-1]) if any(each)),
     )
-    return gather([halos.trimmed(found["coherence"].data)], "Comparing neighbours")[0]
+    return gather([found["coherence"].data], "Comparing neighbours")[0]
 
 
 def _coherence_block(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seisdask.inversion.kernels.layer_terms import Terms, interleaved
+from seisdask.inversion.layers.kernels.terms import Terms, interleaved
 from seisdask.inversion.layers.models import check_indices
 from seisdask.inversion.layers.xml_settings import read_settings
 

@@ -6,19 +6,19 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output, beside, map_traces, whole_traces
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.samples import bridged, warn_unless_seismic
-from seisdask.core.schema import status_attrs
+from seisdask.core.status import status_attrs
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
-from seisdask.inversion.kernels import layer_terms
-from seisdask.inversion.kernels.layer_terms import DEAD, GOOD, NO_PRIOR, OUT_OF_RANGE, Terms
-from seisdask.inversion.kernels.reflections import Tables, tabulate
+from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.inversion.layers import models, neighbours
+from seisdask.inversion.layers.kernels import terms as layer_terms
+from seisdask.inversion.layers.kernels.reflections import Tables, tabulate
+from seisdask.inversion.layers.kernels.terms import DEAD, GOOD, NO_PRIOR, OUT_OF_RANGE, Terms
 from seisdask.inversion.layers.models import TABLES
 from seisdask.inversion.layers.neighbours import Offsets
 from seisdask.inversion.layers.settings import USUAL_IMPEDANCE_SD
-from seisdask.inversion.outcomes import LARGEST_UPDATE
-from seisdask.wells.kernels.signals import Floats
+from seisdask.inversion.status import LARGEST_UPDATE
 
 _STATUS = status_attrs(
     ["good", "dead", "no_prior", "out_of_range", "unsolved", "conflict"],
@@ -66,12 +66,12 @@ def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Va
         name: models.table_beside(ds, prior[name], traces, dim, "prior")
         for name, dim in TABLES.items()
     }
-    arrays = given | {"live": beside(ds, "live", traces)}
+    arrays = given | {"live": aligned(ds, "live", traces)}
     arrays |= {"spread": models.spread_beside(ds, prior, traces)} if models.SPREAD in prior else {}
     by_layer, by_boundary = {"layer": layers}, {"boundary": layers + 1}
-    found = map_traces(
+    solved = map_blocks(
         solve_block,
-        ds,
+        traces,
         outputs={
             "layer_impedance": Output(by_layer, attrs=IMPEDANCE),
             "boundary_time": Output(by_boundary, attrs=MILLISECONDS),
@@ -83,14 +83,10 @@ def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Va
             "prior_layer_impedance": Output(by_layer, attrs=IMPEDANCE),
             "prior_boundary_time": Output(by_boundary, attrs=MILLISECONDS),
         },
-        traces=xr.Variable(traces.dims, halos.widened(traces.data)),
-        arrays={name: halos.widened(array) for name, array in arrays.items()}
-        | {"distance": halos.distances()},
+        arrays=arrays,
+        halos=halos,
         job=job,
     )
-    solved = {
-        name: xr.Variable(v.dims, halos.trimmed(v.data), v.attrs) for name, v in found.items()
-    }
     result = {name: solved[name].data for name in TABLES}
     given = {name: solved[f"prior_{name}"].data for name in TABLES}
     tiled = solved.pop("samples")
@@ -104,8 +100,17 @@ def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Va
     return volumes | solved
 
 
+def _halo_distance(fields: Fields) -> Floats:
+    """Count the steps along the axes from each trace to the nearest of the block's own."""
+    steps = [
+        np.r_[start:0:-1, [0] * (stop - start), 1 : size - stop + 1].astype(np.int64)
+        for (start, stop), size in zip(fields["own"], fields["block_shape"], strict=True)
+    ]
+    return np.ravel(sum(np.ix_(*steps), np.int64(0)))
+
+
 def solve_block(samples: Floats, fields: Fields, *, job: Job) -> Fields:
-    from seisdask.inversion.kernels.layer_sweeps import Tile, solve_tile
+    from seisdask.inversion.layers.kernels.sweeps import Tile, solve_tile
 
     signal, shape = job.signal, tuple(fields["block_shape"].tolist())
     prior, sound = models.unknowns(fields["boundary_time"], fields["layer_impedance"], signal.start)
@@ -136,7 +141,7 @@ def solve_block(samples: Floats, fields: Fields, *, job: Job) -> Fields:
             USUAL_IMPEDANCE_SD
             / np.where(fields["spread"] > 0, fields["spread"], USUAL_IMPEDANCE_SD)
         ) ** 2
-    tile = Tile(data, noise, prior, pull, others, np.array(fields["distance"], np.int64), status)
+    tile = Tile(data, noise, prior, pull, others, _halo_distance(fields), status)
     x, errors = prior.copy(), 1 / np.sqrt(pull)
     errors[:, [0, -1]] = 0
     solve_tile(signal.tables(), job.terms, tile, x, errors)
@@ -162,17 +167,15 @@ def _volumes(
     """Passes of their own, which cost nothing unless they are wanted."""
     amplitude = Output({"time": traces.shape[-1]}, attrs={"units": traces.attrs.get("units", "1")})
     outputs = {"synthetic": amplitude, "residual": amplitude, "correlation": Output(attrs=PLAIN)}
-    fitted = map_traces(
-        _fit_block, ds, outputs=outputs, traces=traces, arrays=arrays, signal=signal
-    )
+    fitted = map_blocks(_fit_block, traces, outputs=outputs, arrays=arrays, signal=signal)
     impedance = models.rasterised(
         ds, arrays["boundary_time"], arrays["layer_impedance"], traces.dims[:-1]
     )
-    return {"impedance": impedance} | {name: array.variable for name, array in fitted.items()}
+    return {"impedance": impedance} | fitted
 
 
 def _fit_block(samples: Floats, fields: Fields, *, signal: Signal) -> Fields:
-    from seisdask.inversion.kernels.layer_sweeps import synthetics
+    from seisdask.inversion.layers.kernels.sweeps import synthetics
 
     prior, _ = models.unknowns(fields["frame"], fields["layer_impedance"], signal.start)
     x, _ = models.unknowns(fields["boundary_time"], fields["layer_impedance"], signal.start)

@@ -8,11 +8,11 @@ import dask.array as da
 import numpy as np
 from dask.tokenize import tokenize
 
-from seisdask.inversion.kernels.scattered import Interpolation, interpolate, remoteness
+from seisdask.core.arrays import Floats
+from seisdask.engine.reading import Selection, View, as_array, as_key
+from seisdask.inversion.layers.kernels.scattered import Interpolation, interpolate, remoteness
 from seisdask.inversion.layers.settings import USUAL_IMPEDANCE_SD
-from seisdask.io.lazy import Selection, View, as_array, as_key
 from seisdask.wells.ground import Ground
-from seisdask.wells.kernels.signals import Floats
 
 Style = Literal["proportional", "top", "base"]
 

@@ -2,10 +2,9 @@
 
 import xarray as xr
 
-from seisdask.core.blocks import chunked
-from seisdask.core.execution import loaded
 from seisdask.core.methods import method
-from seisdask.core.on_demand import sliced, spread_over
+from seisdask.engine.chunks import broadcast, chunked, sliced
+from seisdask.engine.execution import loaded
 from seisdask.inversion.layers import models
 
 
@@ -49,7 +48,7 @@ def _spread_like(variable: xr.Variable, like: xr.Variable) -> xr.Variable:
     if like.chunks is None:
         return own.set_dims(like.sizes)
     blocks = chunked(own, tuple(like.chunksizes[dim] for dim in own.dims)).data
-    return xr.Variable(like.dims, spread_over(blocks, own.dims, like.chunksizes), own.attrs)
+    return xr.Variable(like.dims, broadcast(blocks, own.dims, like.chunksizes), own.attrs)
 
 
 @method("reduce")

@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 from seisdask.core.messages import suggest
 from seisdask.errors import FormatError, MissingSourceError
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 from seisdask.io.table.decoding import read_lines
 
 _LARGEST = 2**20

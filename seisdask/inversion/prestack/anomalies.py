@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output, map_traces, whole_traces
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.results import with_headers
 from seisdask.core.units import PLAIN
+from seisdask.engine.blocks import Output, map_blocks, whole_traces
+from seisdask.engine.headers import with_headers
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.layering import impedance_of
 from seisdask.inversion.inputs import aligned_background
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.ties import Ties, checked_ties, in_window
 
 
@@ -48,16 +48,15 @@ def avo_anomaly(
         raise ParameterError("ties and trend both set the trend: give one of them.")
     slope, intercept = _fitted(checked_ties(ties)) if ties is not None else trend or (1.0, 0.0)
     traces = whole_traces(elastic)
-    found = map_traces(
+    found = map_blocks(
         _departure,
-        elastic,
+        traces,
         outputs={"avo_anomaly": Output({"time": traces.shape[-1]}, attrs=PLAIN)},
-        traces=traces,
         arrays={"acoustic": aligned_background(elastic, acoustic, traces, "impedance")[0]},
         slope=slope,
         intercept=intercept,
     )
-    result = with_headers(elastic, {"avo_anomaly": found["avo_anomaly"].variable})
+    result = with_headers(elastic, {"avo_anomaly": found["avo_anomaly"]})
     return result.assign_attrs(trend=[slope, intercept])
 
 

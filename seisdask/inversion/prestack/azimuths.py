@@ -5,15 +5,15 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.results import headers_without, with_headers
 from seisdask.core.schema import as_amplitude, origin, time_step, trace_dims, volumes
 from seisdask.core.units import DEGREES, PLAIN
+from seisdask.engine.blocks import Output
+from seisdask.engine.headers import headers_without, with_headers
 from seisdask.errors import DatasetError
-from seisdask.inversion.kernels.angles import alike
-from seisdask.inversion.prestack.blocks import Gathers
-from seisdask.wells.kernels.signals import Floats
+from seisdask.inversion.prestack.gathers import Gathers
+from seisdask.inversion.prestack.kernels.angles import alike
 
 _TERMS = 5
 _VOLUMES = ("anisotropy", "anisotropy_azimuth", "fourth_order", "isotropic", "misfit")

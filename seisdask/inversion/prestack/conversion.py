@@ -8,18 +8,17 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import uniform_filter1d
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import Fields, Output
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step, trace_dims
-from seisdask.core.units import PLAIN
+from seisdask.core.units import METRES_PER_SECOND, PLAIN, velocity_units
+from seisdask.engine.blocks import Output
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.inputs import aligned_background
-from seisdask.inversion.prestack.blocks import Gathers, gathers_in, like_amplitude, over_angles
-from seisdask.io.velocity_units import METRES_PER_SECOND, stated_units
+from seisdask.inversion.prestack.gathers import Gathers, gathers_in, like_amplitude, over_angles
 from seisdask.wells.elastic import Angle
 from seisdask.wells.gathers import stack_beside
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.positions import stack_times
 
 _BATCH_SAMPLES = 2**18
@@ -80,7 +79,7 @@ def angle_gathers(
     if not ({"velocity", "amplitude"} & set(velocity) and "time" in velocity.coords):
         raise DatasetError(f"{origin(velocity)} has no velocity over time: give one, in m/s.")
     given = velocity["velocity" if "velocity" in velocity else "amplitude"]
-    speed = given * METRES_PER_SECOND[stated_units(given)]
+    speed = given * METRES_PER_SECOND[velocity_units(given)]
     arrays = {"velocity": speed}
     if velocity_kind == "interval" and times[0] > 0:
         arrays["overburden"] = _overburden(speed, times, origin(velocity))

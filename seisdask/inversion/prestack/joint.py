@@ -7,26 +7,26 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Count, NonNegative
-from seisdask.core.blocks import Fields, Output, beside
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.core.units import PLAIN
+from seisdask.engine.blocks import Output, aligned
+from seisdask.engine.halos import Halos
 from seisdask.errors import ParameterError
-from seisdask.inversion.framing import Window
-from seisdask.inversion.kernels.facies import Rocks, invert_jointly
 from seisdask.inversion.options import (
     Names,
     Noise,
     NoiseLevels,
     window_over_prior,
 )
-from seisdask.inversion.outcomes import GOOD, facies_output
-from seisdask.inversion.prestack.blocks import Gathers
-from seisdask.inversion.prestack.framing import STATUS, Batch, Frame, Problem, mean_ratio
+from seisdask.inversion.poststack.solving import Window
+from seisdask.inversion.prestack.gathers import Gathers
+from seisdask.inversion.prestack.kernels.facies import Rocks, invert_jointly
 from seisdask.inversion.prestack.priors import facies_names, facies_numbers, rocks_from
-from seisdask.io.halos import plan_halos
+from seisdask.inversion.prestack.problem import STATUS, Batch, Frame, Problem, mean_ratio
+from seisdask.inversion.status import GOOD, facies_output
 from seisdask.io.horizons.surfaces import on_ground, window_on
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.ties import Wavelet
 
 _RIM = 6
@@ -74,7 +74,7 @@ def contact_on(
     else:
         level = np.array(contact)
     placed = problem.stack.assign(contact=on_ground(problem.stack, level))
-    return rule, beside(placed, "contact", gathers.traces)
+    return rule, aligned(placed, "contact", gathers.traces)
 
 
 @method("lazy")
@@ -150,7 +150,7 @@ def joint_facies(
     halos = None
     if continuity and gathers.dims:
         size = 16 * (len(names) + len(problem.frame.angles or (0,))) * len(problem.times)
-        halos = plan_halos(gathers.traces.shape[:-1], size, _RIM)
+        halos = Halos.for_shape(gathers.traces.shape[:-1], size, _RIM)
     ratio = mean_ratio(rocks.trend)
     found = gathers.map(
         _joint_block,

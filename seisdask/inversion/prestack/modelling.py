@@ -7,17 +7,18 @@ import xarray as xr
 from scipy import signal
 
 from seisdask.core.arguments import Positive
-from seisdask.core.blocks import Fields, Output, chunked, map_traces, whole_traces
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.results import headers_without, with_headers
 from seisdask.core.schema import origin, require_variables
 from seisdask.core.units import DEGREES, PLAIN
+from seisdask.engine.blocks import Output, map_blocks, whole_traces
+from seisdask.engine.chunks import chunked
+from seisdask.engine.headers import headers_without, with_headers
+from seisdask.engine.reading import reread
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.lazy import reblocked
 from seisdask.wells.elastic import Angle
 from seisdask.wells.gathers import ELASTIC
 from seisdask.wells.kernels import elastic, signals, wavelets
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.positions import stack_times
 from seisdask.wells.reading import as_well
 from seisdask.wells.ties import Wavelet, wavelets_at
@@ -92,11 +93,10 @@ def model_gathers(
             traces, (int(np.clip(most, 1, traces.data.chunksize[0])), *traces.data.chunks[1:])
         )
     others = [*names[1:], *thomsen, *["axis_azimuth"] * ("axis_azimuth" in ds)]
-    found = map_traces(
+    found = map_blocks(
         _model_block,
-        stack,
+        traces,
         outputs={"amplitude": Output({**sizes, "time": len(times)}, attrs=PLAIN)},
-        traces=traces,
         arrays={name: _like(ds, name, traces) for name in others},
         wavelet=wavelets_at(wavelet, np.array(angles, float), times),
         angles=angles,
@@ -108,7 +108,7 @@ def model_gathers(
     coords = {dim: (dim, np.array(labels[dim], float), DEGREES) for dim in sizes}
     plain = stack.drop_vars(["trace_index", "ibm_raw"], errors="ignore")
     plain = plain.drop_vars([name for name in plain if str(name).endswith("_resolution")])
-    return with_headers(plain, {"amplitude": found["amplitude"].variable}).assign_coords(coords)
+    return with_headers(plain, {"amplitude": found["amplitude"]}).assign_coords(coords)
 
 
 def _like(ds: xr.Dataset, name: str, traces: xr.Variable) -> Any:
@@ -117,7 +117,7 @@ def _like(ds: xr.Dataset, name: str, traces: xr.Variable) -> Any:
             f"{name} of {origin(ds)} is over {ds[name].dims}: give it {traces.dims}."
         )
     spread = ds.variables[name].set_dims(dict(traces.sizes)).transpose(*traces.dims)
-    return reblocked(spread.data, traces.data.chunks)
+    return reread(spread.data, traces.data.chunks)
 
 
 def _in_time(well: xr.Dataset, interval: float) -> xr.Dataset:

@@ -7,18 +7,18 @@ import xarray as xr
 from scipy import linalg
 
 from seisdask.core.arguments import NonNegative, Positive
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import suggest
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, require_variables
 from seisdask.core.units import PLAIN
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.kernels.facies import Rocks
-from seisdask.inversion.kernels.gaussian import Spread
 from seisdask.inversion.options import Names
+from seisdask.inversion.prestack.kernels.facies import Rocks
+from seisdask.inversion.prestack.kernels.gaussian import Spread
 from seisdask.wells.gathers import ELASTIC
 from seisdask.wells.kernels.elastic import spread_of
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.ties import Ties, as_logged, checked_ties, departures, elastic_logs, interval_of
 
 # Brine-filled clastic rock: ln Zp scatters by 0.08, ln Zs follows the mudrock line and ln ρ

@@ -7,25 +7,26 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Count, NonNegative, Positive
-from seisdask.core.blocks import Fields, Output
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.results import with_headers
 from seisdask.core.schema import trace_dims
 from seisdask.core.units import PLAIN
+from seisdask.engine.blocks import Output
+from seisdask.engine.halos import Halos
+from seisdask.engine.headers import with_headers
 from seisdask.errors import ParameterError
-from seisdask.inversion.framing import Window
 from seisdask.inversion.inputs import cutoff_of
-from seisdask.inversion.kernels import gaussian, operators, quadratic
-from seisdask.inversion.kernels.angle_spikes import joint_spikes
-from seisdask.inversion.kernels.angles import angle_model
 from seisdask.inversion.options import Noise, NoiseLevels, window_over_background, window_over_prior
-from seisdask.inversion.outcomes import GOOD
-from seisdask.inversion.prestack.blocks import Gathers, in_usual_order
-from seisdask.inversion.prestack.framing import STATUS, Batch, Frame, Problem
+from seisdask.inversion.poststack.kernels import operators, quadratic
+from seisdask.inversion.poststack.solving import Window
+from seisdask.inversion.prestack.gathers import Gathers, in_usual_order
+from seisdask.inversion.prestack.kernels import gaussian
+from seisdask.inversion.prestack.kernels.angle_spikes import joint_spikes
+from seisdask.inversion.prestack.kernels.angles import angle_model
 from seisdask.inversion.prestack.priors import spread_from
-from seisdask.io.halos import plan_halos
+from seisdask.inversion.prestack.problem import STATUS, Batch, Frame, Problem
+from seisdask.inversion.status import GOOD
 from seisdask.wells.elastic import VsVp
-from seisdask.wells.kernels.signals import Floats
 from seisdask.wells.ties import Wavelet
 
 # Traces that are solved together, so that they stay in the processor's cache.
@@ -224,7 +225,7 @@ def _invert(
     halos = None
     if lateral and gathers.dims:
         size = 8 * gathers.samples.shape[-2] * len(problem.times)
-        halos = plan_halos(gathers.traces.shape[:-1], size, quadratic.rim(1, lateral))
+        halos = Halos.for_shape(gathers.traces.shape[:-1], size, quadratic.halo_depth(1, lateral))
     found = gathers.map(
         _invert_block,
         outputs,

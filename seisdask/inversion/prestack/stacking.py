@@ -5,22 +5,17 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import Fields, Output
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
-from seisdask.core.results import with_headers
 from seisdask.core.schema import origin, time_step
 from seisdask.core.units import PLAIN
+from seisdask.engine.blocks import Output
+from seisdask.engine.headers import with_headers
 from seisdask.errors import ParameterError
-from seisdask.inversion.prestack.blocks import (
-    Gathers,
-    gathers_in,
-    like_amplitude,
-    over_angles,
-)
+from seisdask.inversion.prestack.gathers import Gathers, gathers_in, like_amplitude, over_angles
 from seisdask.wells.elastic import Angle, Chi, chosen_chi
 from seisdask.wells.gathers import angles_of
 from seisdask.wells.kernels.elastic import squares
-from seisdask.wells.kernels.signals import Floats
 
 
 @method("lazy")

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.core.locating import Floats
+from seisdask.core.arrays import Floats
 from seisdask.errors import FormatError
 from seisdask.io.findings import Findings
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.decoding import TextFile
 from seisdask.io.table.numbers import is_missing, is_number, to_floats
 

@@ -15,7 +15,7 @@ from seisdask.io.horizons.grids import Grid, read_binary_grid, read_text_grid
 from seisdask.io.horizons.iesx import iesx_parts
 from seisdask.io.horizons.roles import Roles, roles_of
 from seisdask.io.horizons.statements import Statement, statement_of
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.bulk import table_parts
 from seisdask.io.table.decoding import TextFile
 from seisdask.io.table.delimited import HEAD_LINES

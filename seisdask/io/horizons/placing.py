@@ -12,12 +12,13 @@ from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
-from seisdask.core.execution import loaded
-from seisdask.core.locating import Floats, labels_of, nearest_traces
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import suggest, warn
 from seisdask.core.schema import lateral_dims, origin, time_step, vertical_axis
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.headers import per_trace
+from seisdask.io.combine.locating import labels_of, nearest_traces
+from seisdask.io.segy.header_variables import per_trace
 
 TOUCHING, _SCATTER = 0.5, 25.0  # ms
 _MOST_UNPICKED = 0.5

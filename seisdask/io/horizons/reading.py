@@ -7,18 +7,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Floats
 from seisdask.core.history import history_entry, history_of
-from seisdask.core.locating import Floats
 from seisdask.core.messages import advised_for
 from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.core.units import FOOT, MILLISECONDS, PLAIN
 from seisdask.errors import FormatError
+from seisdask.io.combine.joining import expand
 from seisdask.io.findings import Findings
 from seisdask.io.horizons.picks import Picks, read_grid, read_picks
 from seisdask.io.horizons.roles import PLACES
 from seisdask.io.horizons.statements import Statement
-from seisdask.io.joining import expand
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.small import Decimal
 
 _NULLS = (0, -999, -999.25, 9999, -9999, -9999.25)

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.execution import loaded
-from seisdask.core.locating import Floats
+from seisdask.core.arrays import Floats
 from seisdask.core.messages import suggest
 from seisdask.core.schema import lateral_dims, origin, vertical_axis
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.horizons.placing import TOUCHING, placed
 from seisdask.io.horizons.reading import as_picks

@@ -4,13 +4,13 @@ import re
 
 import xarray as xr
 
-from seisdask.core.execution import loaded
 from seisdask.core.schema import origin
+from seisdask.core.status import StatusCounts
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
+from seisdask.io.commit.targets import drafted
 from seisdask.io.las import ASSUMED, TIME_FROM
-from seisdask.io.location import Location
-from seisdask.io.tally import Tally
-from seisdask.io.targets import drafted
+from seisdask.io.storage import Location
 
 _HEADER_ITEMS = {"x": "XWELL", "y": "YWELL", "kelly_bushing": "EKB", "ground_level": "EGL"}
 # The names and units under which other programs, and `wells.read`, know these.
@@ -23,7 +23,7 @@ _EXPORTED = {
 }
 
 
-def write_las(ds: xr.Dataset, target: Location, overwrite: bool) -> Tally:
+def write_las(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCounts:
     import lasio
 
     if "md" not in ds.dims:

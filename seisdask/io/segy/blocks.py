@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seisdask.engine.reading import Positions as Places
+from seisdask.engine.reading import Selection, as_key
 from seisdask.errors import GuessError
-from seisdask.io.lazy import Positions as Places
-from seisdask.io.lazy import Selection, as_key
 from seisdask.io.segy import fields, ibm, samples
 from seisdask.io.segy.fields import Bytes, Endianness, Field
 from seisdask.io.segy.geometry import Geometry, misplaced

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from seisdask.io.location import Location
 from seisdask.io.segy import fields, text
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES, Endianness, Field
 from seisdask.io.segy.options import Options
@@ -17,6 +16,7 @@ from seisdask.io.segy.samples import (
     stored_view,
 )
 from seisdask.io.segy.structure import Structure
+from seisdask.io.storage import Location
 
 # Claims beyond these are taken for junk, so nothing is ever allocated for them.
 MOST_SAMPLES = 2**24

@@ -13,13 +13,13 @@ from seisdask.core.messages import counted
 from seisdask.errors import FormatError
 from seisdask.io.findings import Findings
 from seisdask.io.formats import refuse_known_bytes
-from seisdask.io.location import Location, Stat
 from seisdask.io.segy import evidence, fields, text
 from seisdask.io.segy.candidates import segy_candidates, stated_orders, su_candidates
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES
 from seisdask.io.segy.options import Options
 from seisdask.io.segy.samples import FIXED_POINT_WITH_GAIN, FORMATS, find_format
 from seisdask.io.segy.structure import Structure, TraceFile
+from seisdask.io.storage import Location, Stat
 
 
 def detect(source: Location, stat: Stat, options: Options, findings: Findings) -> TraceFile:

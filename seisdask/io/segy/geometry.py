@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from seisdask.engine.reading import Selection, as_array
 from seisdask.errors import FormatError, ParameterError
 from seisdask.io.findings import Findings
-from seisdask.io.lazy import Selection, as_array
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Endianness, Field, find_field
 from seisdask.io.segy.grid import Arrangement, NoGrid, arrange

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.core.messages import counted
-from seisdask.io.lazy import Selection, as_array
+from seisdask.engine.reading import Selection, as_array
 from seisdask.io.segy.structure import Indices
 
 # Least share of a grid's cells that must hold a trace.

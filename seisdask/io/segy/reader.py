@@ -14,13 +14,12 @@ from seisdask._version import __version__
 from seisdask.core.history import history_entry
 from seisdask.core.messages import warn
 from seisdask.core.schema import AS_READ, POSITIONS, VERTICAL_UNITS
-from seisdask.core.tiling import trace_tile
+from seisdask.engine.reading import View
+from seisdask.engine.tiling import trace_tile
 from seisdask.io.findings import Findings
-from seisdask.io.lazy import View
-from seisdask.io.location import Location, Stat
 from seisdask.io.segy import blocks, fields
-from seisdask.io.segy.departures import headers_hold_data, structure_departures
 from seisdask.io.segy.detection import detect
+from seisdask.io.segy.discrepancies import headers_hold_data, structure_discrepancies
 from seisdask.io.segy.evidence import walk
 from seisdask.io.segy.geometry import Geometry, find_geometry, key_candidates
 from seisdask.io.segy.grid import Arrangement
@@ -31,6 +30,7 @@ from seisdask.io.segy.samples import IBM
 from seisdask.io.segy.scan import HeaderScan
 from seisdask.io.segy.structure import TraceFile
 from seisdask.io.segy.vertical import Claims, Vertical, delay_name, delays, find_vertical
+from seisdask.io.storage import Location, Stat
 
 
 def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
@@ -40,7 +40,7 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
     file_header = source.read(0, structure.start)
     garbled = headers_hold_data(scan.sample)
     headers = scan.sample[:1] if garbled else scan.sample
-    findings.departures[:0] = structure_departures(file, file_header, headers, options)
+    findings.departures[:0] = structure_discrepancies(file, file_header, headers, options)
     if garbled:
         findings.departures.append(
             "its trace headers disagree so widely that only the first is believed. If the trace "
@@ -134,14 +134,13 @@ def _variables(
         **attrs: str,
     ) -> None:
         inner = inner or {}
-        array = View(name, reader, dtype, decode, tuple(inner.values())).array()
+        array = View(name, reader, dtype, decode, tuple(inner.values()), is_original=True).array()
         variables[name] = xr.Variable((*dims, *inner), array, {"units": "1", **attrs})
 
     dtype = weighted_type(structure.form.dtype) if weighted else structure.form.dtype
     add("amplitude", partial(blocks.amplitude, structure, weighted), dtype, along_trace)
     variables["amplitude"].encoding[AS_READ] = True
     add("live", partial(blocks.live, order, auxiliary), bool)
-    variables["live"].encoding[AS_READ] = True
     for name in positions.fields:
         decode = partial(blocks.position, positions, name)
         add(name, decode, np.float64, units=positions.units, long_name=POSITIONS[name])

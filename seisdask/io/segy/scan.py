@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.core.progress import track
 from seisdask.core.sampling import spread
-from seisdask.io.location import DiskLocation
+from seisdask.engine.progress import track
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Field
 from seisdask.io.segy.structure import Indices, TraceFile
 from seisdask.io.segy.vertical import delays
+from seisdask.io.storage import DiskLocation
 
 # Files up to these sizes are always scanned, which leaves nothing to guess.
 CHEAP_ON_DISK = 128 * 2**20

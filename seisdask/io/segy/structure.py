@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.io.location import Location, Stat
-from seisdask.io.runs import runs
+from seisdask.core.arrays import runs
 from seisdask.io.segy.fields import HEADER_BYTES, Bytes, Endianness
 from seisdask.io.segy.samples import SampleFormat
+from seisdask.io.storage import Location, Stat
 
 Indices = NDArray[np.int64]
 

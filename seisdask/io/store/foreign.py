@@ -8,7 +8,7 @@ from dask.tokenize import tokenize
 
 from seisdask.core.history import history_entry, history_of
 from seisdask.errors import FormatError
-from seisdask.io.location import DiskLocation, Location
+from seisdask.io.storage import DiskLocation, Location
 from seisdask.io.store import manifest
 
 

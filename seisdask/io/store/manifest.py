@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from seisdask.errors import DamagedStoreError, FormatError
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.store.shards import Records
 
 FORMAT = 1

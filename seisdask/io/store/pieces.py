@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seisdask.core.jobs import Index
+from seisdask.engine.dask_internals import Index
 from seisdask.io.store.layout import ArrayLayout
 
 

@@ -9,15 +9,16 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.blocks import in_blocks
 from seisdask.core.history import plain
 from seisdask.core.messages import warn
-from seisdask.core.resources import tightest_worker
 from seisdask.core.schema import AS_READ, VERTICAL_UNITS
-from seisdask.core.tiling import BLOCK_BYTES, trace_tile
+from seisdask.engine.chunks import rechunk
+from seisdask.engine.dask_internals import upstream_arrays
+from seisdask.engine.reading import read_of, reread
+from seisdask.engine.resources import tightest_worker
+from seisdask.engine.tiling import BLOCK_BYTES, trace_tile
 from seisdask.errors import DatasetError
-from seisdask.io.lazy import FileArray, is_as_read, reblocked
-from seisdask.io.resuming import UNFINISHED, fingerprint_of
+from seisdask.io.commit.receipts import UNFINISHED, fingerprint_of
 from seisdask.io.store.layout import ArrayLayout, Preset, choose_layout
 from seisdask.io.store.manifest import FORMAT_KEY, MANIFEST_KEY, METADATA, to_json
 from seisdask.io.store.pieces import Pieces
@@ -61,7 +62,7 @@ def plan_store(ds: xr.Dataset, preset: Preset) -> Plan:
         traits = {
             "coordinate": name in ds.coords,
             "loaded": variable.chunks is None and (small or name in ds.coords),
-            AS_READ: is_as_read(variable),
+            AS_READ: bool(variable.encoding.get(AS_READ)),
         }
         arrays[str(name)] = _plan_array(variable, tile, preset, traits)
     attrs = plain({k: v for k, v in ds.attrs.items() if k not in (FORMAT_KEY, MANIFEST_KEY)})
@@ -89,11 +90,17 @@ def _check_storable(name: Hashable, variable: xr.Variable) -> None:
 
 
 def _warn_of_shuffle(name: Hashable, variable: xr.Variable) -> None:
-    if variable.chunks is None or not variable.data.name.startswith("rechunk-merge"):
+    if variable.chunks is None or read_of(variable.data):
         return
     counts = dict(zip(variable.dims, variable.data.numblocks, strict=True))
     slabs = max(counts.get(dim, 1) for dim in VERTICAL_UNITS)
-    if slabs**2 > variable.data.npartitions and variable.nbytes > tightest_worker().memory / 4:
+    if slabs**2 <= variable.data.npartitions or variable.nbytes <= tightest_worker().memory / 4:
+        return
+    vertical = [axis for axis, dim in enumerate(variable.dims) if dim in VERTICAL_UNITS]
+    if any(
+        shape == variable.shape and all(block[axis] == shape[axis] for axis in vertical)
+        for shape, block, _ in upstream_arrays([variable.data])
+    ):
         warn(
             f"{name} was cut into slices by Dask, which may hold all of it in memory: leave its "
             "blocks as they were, and pass `chunks='slice'`."
@@ -155,7 +162,7 @@ def _plan_array(
 
 def _in_shards(data: Any, shard: tuple[int, ...]) -> da.Array:
     """Headers beside a result in other tiles are read in those, or their scraps would pile up."""
-    is_file = isinstance(data, FileArray) and data.size
+    is_file = read_of(data) and data.size
     if is_file and 1 <= math.prod(data.chunksize) / math.prod(shard) <= _MOST_READ_AGAIN:
-        return reblocked(data, da.core.normalize_chunks(shard, data.shape))
-    return in_blocks(data, shard, lasting=False)
+        return reread(data, da.core.normalize_chunks(shard, data.shape))
+    return rechunk(data, shard, hashed=False)

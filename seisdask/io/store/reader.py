@@ -15,16 +15,16 @@ from numpy.typing import NDArray
 
 from seisdask.core.messages import warn
 from seisdask.core.schema import AS_READ
-from seisdask.core.tiling import BLOCK_BYTES, block_bytes
+from seisdask.engine.reading import Positions, Selection, View, as_array
+from seisdask.engine.tiling import BLOCK_BYTES, block_bytes
 from seisdask.errors import DamagedStoreError, FormatError, UnfinishedStoreError
-from seisdask.io.lazy import Positions, Selection, View, as_array
-from seisdask.io.location import Location, in_parallel
-from seisdask.io.resuming import UNFINISHED
+from seisdask.io.commit.receipts import UNFINISHED
+from seisdask.io.commit.targets import NEW
+from seisdask.io.storage import Location, in_parallel
 from seisdask.io.store import manifest
 from seisdask.io.store.foreign import open_foreign
 from seisdask.io.store.layout import ArrayLayout, shard_key
 from seisdask.io.store.shards import Records, ShardRecord, read_chunks
-from seisdask.io.targets import NEW
 
 # A longer record does not travel with each batch: workers read it themselves.
 _MOST_SENT_SHARDS = 4096
@@ -171,8 +171,8 @@ class StoredArray:
         return self.layout.shape
 
     @property
-    def grain(self) -> tuple[int, ...]:
-        """The least that a read decodes."""
+    def least_read(self) -> tuple[int, ...]:
+        """The shape of the least that a read decodes."""
         return self.layout.chunk
 
     def read(self, selection: Selection) -> NDArray[Any]:

@@ -15,7 +15,7 @@ from numcodecs import VLenUTF8, blosc
 from numpy.typing import NDArray
 
 from seisdask.errors import DamagedStoreError, MissingSourceError
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.store.layout import ArrayLayout
 
 CONSEQUENCE = ", so its store is damaged: restore the file, or write the store again."

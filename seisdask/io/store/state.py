@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from seisdask.errors import DamagedStoreError, TargetExistsError
-from seisdask.io.location import Location
-from seisdask.io.locking import confirm_locks
-from seisdask.io.resuming import CLAIM, UNFINISHED, claims_in
+from seisdask.io.commit.locks import confirm_locks
+from seisdask.io.commit.receipts import CLAIM, UNFINISHED, claims_in
+from seisdask.io.commit.targets import NEW, OLD, already_exists
+from seisdask.io.storage import Location
 from seisdask.io.store.manifest import (
     METADATA,
     RECORD,
@@ -15,7 +16,6 @@ from seisdask.io.store.manifest import (
     own_manifest,
     read_root,
 )
-from seisdask.io.targets import NEW, OLD, already_exists
 
 # File managers leave these in any folder that they show.
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from seisdask.core.progress import track
-from seisdask.io.location import DiskLocation, Location, in_parallel
-from seisdask.io.locking import confirm_locks
-from seisdask.io.resuming import UNFINISHED
+from seisdask.engine.progress import track
+from seisdask.io.commit.locks import confirm_locks
+from seisdask.io.commit.receipts import UNFINISHED
+from seisdask.io.commit.targets import NEW, OLD
+from seisdask.io.storage import DiskLocation, Location, in_parallel
 from seisdask.io.store.manifest import METADATA
 from seisdask.io.store.state import State, mark_unfinished, remove_store, state_of
-from seisdask.io.targets import NEW, OLD
 
 
 def swap_in(new: Location, target: Location, fingerprint: str) -> None:
@@ -39,7 +39,7 @@ def finish_replacing(target: Location) -> bool:
 
 
 def _copy_in(new: Location, target: Location, fingerprint: str) -> None:
-    from seisdask.io.location.bucket import BucketLocation
+    from seisdask.io.storage.bucket import BucketLocation
 
     assert isinstance(new, BucketLocation) and isinstance(target, BucketLocation)  # noqa: PT018
     if state_of(target) != State("unfinished", fingerprint):

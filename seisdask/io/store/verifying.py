@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisdask.core.execution import run_jobs
-from seisdask.core.jobs import Index, Job, JobsFor
 from seisdask.core.messages import counted
+from seisdask.engine.dask_internals import Index
+from seisdask.engine.execution import run_jobs
+from seisdask.engine.jobs import Job, JobsFor
 from seisdask.errors import DamagedStoreError, FormatError
-from seisdask.io.location import Location, PathLike, locate
+from seisdask.io.storage import Location, PathLike, locate
 from seisdask.io.store import manifest
 from seisdask.io.store.layout import ArrayLayout, shard_key
 from seisdask.io.store.reader import refuse_unfinished

@@ -11,14 +11,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.execution import run_jobs
-from seisdask.core.forecast import stop_if_dry_run
-from seisdask.core.jobs import Index, Job, JobsFor, total_bytes
 from seisdask.core.schema import with_one_volume
+from seisdask.core.status import StatusCounts, add_counts, count_status, has_status
+from seisdask.engine.dask_internals import Index
+from seisdask.engine.dry_run import stop_if_dry_run
+from seisdask.engine.execution import run_jobs
+from seisdask.engine.jobs import Job, JobsFor, total_bytes
 from seisdask.errors import DatasetError, SeisdaskError, StorageError
-from seisdask.io.location import Location, in_parallel
-from seisdask.io.locking import confirm_locks, exclusive
-from seisdask.io.resuming import UNFINISHED, Work, begun_otherwise
+from seisdask.io.commit.locks import confirm_locks, exclusive
+from seisdask.io.commit.receipts import UNFINISHED, Claim, begun_otherwise
+from seisdask.io.commit.targets import NEW, OLD, already_exists
+from seisdask.io.storage import Location, in_parallel
 from seisdask.io.store import manifest
 from seisdask.io.store.layout import ArrayLayout, Preset, shard_key
 from seisdask.io.store.plan import Plan, plan_store
@@ -26,8 +29,6 @@ from seisdask.io.store.shards import Records, write_shard
 from seisdask.io.store.state import State, is_untidy, remove_store, state_of
 from seisdask.io.store.swap import swap_in
 from seisdask.io.store.verifying import faults_in
-from seisdask.io.tally import Tally, has_status, summed, tally
-from seisdask.io.targets import NEW, OLD, already_exists
 
 # What a finished piece reports: {"shards": {variable: [size, checksum]}, "status": tally}.
 Receipt = dict[str, Any]
@@ -41,13 +42,13 @@ def write_store(
     chunks: Preset = "balanced",
     variable: str | None = None,
     verify: bool = False,
-) -> Tally:
+) -> StatusCounts:
     ds = ds if variable is None else with_one_volume(ds, variable)
     plan = plan_store(ds, chunks)
     jobs = JobsFor(range(len(plan.pieces)), partial(_job, plan, None, target, False))
     stop_if_dry_run(jobs, f"Writing {target.name}", writes=True)
     new, old = target.sibling(NEW), target.sibling(OLD)
-    counts: Tally = {}
+    counts: StatusCounts = {}
     with exclusive(target):
         present, beside = state_of(target), state_of(new)
         ours = State("whole", plan.fingerprint)
@@ -80,13 +81,15 @@ def _clear(place: Location, state: State, target: Location, overwrite: bool) -> 
     remove_store(place)
 
 
-def _fill(plan: Plan, store: Location, target: Location, count_status: bool, verify: bool) -> Tally:
-    work, total = Work.begin(store, plan.fingerprint, str(target)), len(plan.pieces)
+def _fill(
+    plan: Plan, store: Location, target: Location, counts_status: bool, verify: bool
+) -> StatusCounts:
+    work, total = Claim.begin(store, plan.fingerprint, str(target)), len(plan.pieces)
     records = {
         name: np.zeros((math.prod(array.layout.shard_grid), 2), np.int64)
         for name, array in plan.arrays.items()
     }
-    tallies: dict[int, Tally] = {}
+    tallies: dict[int, StatusCounts] = {}
 
     def enter(number: int, receipt: Receipt) -> None:
         tallies[number] = receipt["status"]
@@ -98,7 +101,7 @@ def _fill(plan: Plan, store: Location, target: Location, count_status: bool, ver
             enter(number, receipt)
         done = _sound(plan, store, records, list(tallies))
         waiting = [number for number in range(total) if number not in done]
-        job = partial(_job, plan, work, store, count_status)
+        job = partial(_job, plan, work, store, counts_status)
         done_bytes = total_bytes(JobsFor(list(done), job))
         results = run_jobs(JobsFor(waiting, job), f"Writing {target.name}", done_bytes=done_bytes)
         for number, receipt in zip(waiting, results, strict=True):
@@ -114,7 +117,7 @@ def _fill(plan: Plan, store: Location, target: Location, count_status: bool, ver
         raise
     if store != target:
         (store / UNFINISHED).delete()
-    return summed(tallies.values())
+    return add_counts(tallies.values())
 
 
 def _sound(
@@ -133,11 +136,11 @@ def _sound(
     }
 
 
-def _job(plan: Plan, work: Work | None, store: Location, count_status: bool, number: int) -> Job:
+def _job(plan: Plan, work: Claim | None, store: Location, counts_status: bool, number: int) -> Job:
     shards = plan.pieces.shards(number)
     layouts = {name: (plan.arrays[name].layout, index) for name, index in shards.items()}
     return Job(
-        partial(_write_piece, store, work, number, layouts, count_status),
+        partial(_write_piece, store, work, number, layouts, counts_status),
         [(plan.arrays[name].data, index) for name, index in shards.items()],
     )
 
@@ -147,7 +150,7 @@ def _write_piece(
     work: Any,
     number: int,
     layouts: Mapping[str, tuple[ArrayLayout, Index]],
-    count_status: bool,
+    counts_status: bool,
     *blocks: NDArray[Any],
 ) -> Receipt:
     work.confirm()
@@ -157,8 +160,8 @@ def _write_piece(
         _check_block(name, values, layout, index)
         write = partial(work.put, store / name / shard_key(index))
         receipt["shards"][name] = write_shard(values, layout, write)
-        if count_status and name == "status":
-            receipt["status"] = tally(values)
+        if counts_status and name == "status":
+            receipt["status"] = count_status(values)
     work.record(number, receipt)
     return receipt
 
@@ -181,7 +184,7 @@ def _check_block(name: str, block: NDArray[Any], layout: ArrayLayout, index: Ind
         )
 
 
-def _seal(plan: Plan, store: Location, work: Work, records: Mapping[str, Records]) -> None:
+def _seal(plan: Plan, store: Location, work: Claim, records: Mapping[str, Records]) -> None:
     metadata = {name: array.layout.metadata(array.attrs) for name, array in plan.arrays.items()}
 
     def describe(name: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from seisdask.core.messages import suggest
 from seisdask.core.schema import origin
 from seisdask.core.soundings import SOUNDING
 from seisdask.errors import FormatError, ParameterError
-from seisdask.io.joining import natural_order
+from seisdask.io.combine.joining import natural_order
 from seisdask.io.systems.keys import Columns
 
 # In order of preference, as `plain_name` spells them.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from seisdask.errors import FormatError
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.systems.stm import numbers
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from seisdask.errors import FormatError, MissingSourceError
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.decoding import read_lines
 
 _AXES = {"z": "HCP", "y": "VCP", "x": "VCX"}

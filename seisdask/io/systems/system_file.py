@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from seisdask.errors import FormatError, MissingSourceError, ParameterError
-from seisdask.io.location import Location, is_url, locate
+from seisdask.io.storage import Location, is_url, locate
 from seisdask.io.systems.gex import gex_moments, is_gex
 from seisdask.io.systems.keys import CoilBlock, MomentBlock, SystemKeys, checked_keys
 from seisdask.io.systems.stm import is_stm, stm_coils, stm_moment

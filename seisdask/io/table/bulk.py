@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seisdask.core.progress import track
+from seisdask.engine.progress import track
 from seisdask.errors import FormatError
 from seisdask.io.table import code_pages
 from seisdask.io.table.cells import BLANKS, Delimited

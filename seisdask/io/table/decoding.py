@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from seisdask.errors import FormatError
-from seisdask.io.location import Location, Stat
+from seisdask.io.storage import Location, Stat
 from seisdask.io.table.code_pages import guess_code_page
 
 BLOCK_BYTES = 2**19

@@ -10,21 +10,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.blocks import in_blocks
-from seisdask.core.execution import gather, run_jobs
-from seisdask.core.jobs import Job
 from seisdask.core.schema import origin
 from seisdask.core.soundings import SOUNDING, line_starts
+from seisdask.core.status import StatusCounts, count_status, has_status
+from seisdask.engine.chunks import rechunk
+from seisdask.engine.execution import gather, run_jobs
+from seisdask.engine.jobs import Job
 from seisdask.errors import DatasetError
-from seisdask.io import exporting
-from seisdask.io.exporting import Receipt
-from seisdask.io.location import Location
-from seisdask.io.resuming import Work, fingerprint_of
+from seisdask.io.commit import protocol
+from seisdask.io.commit.protocol import Receipt
+from seisdask.io.commit.receipts import Claim, fingerprint_of
+from seisdask.io.commit.targets import companions
+from seisdask.io.storage import Location
 from seisdask.io.table import inert
 from seisdask.io.table.cells import MARKER
 from seisdask.io.table.description import column_names, describe
-from seisdask.io.tally import Tally, has_status, tally
-from seisdask.io.targets import companions
 
 _BLOCK_VALUES = 2**18
 _NULL = -9.0e29  # No datum is near it, and it fits every format of a real number.
@@ -52,7 +52,7 @@ class Style(NamedTuple):
     text: Callable[[str], str]
 
 
-def write_rows(ds: xr.Dataset, target: Location, overwrite: bool) -> Tally:
+def write_rows(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCounts:
     if not ds.sizes.get(SOUNDING):
         raise DatasetError(
             f"{target} would hold a row per sounding, and {origin(ds)} has no soundings: "
@@ -82,7 +82,7 @@ def write_rows(ds: xr.Dataset, target: Location, overwrite: bool) -> Tally:
         for index in range(columns[0].data.numblocks[0])
     ]
     form = _RowExport(jobs, head.encode(), [text.encode() for text in beside], target)
-    return exporting.export(form, target, fingerprint_of(ds, head, beside), overwrite)
+    return protocol.export(form, target, fingerprint_of(ds, head, beside), overwrite)
 
 
 @dataclass(frozen=True)
@@ -94,30 +94,30 @@ class _RowExport:
     companions: list[bytes]
     target: Location
 
-    def sound(self, work: Work, receipts: dict[int, Receipt]) -> dict[int, Receipt]:
-        return exporting.still_staged(work, receipts)
+    def sound(self, work: Claim, receipts: dict[int, Receipt]) -> dict[int, Receipt]:
+        return protocol.still_staged(work, receipts)
 
-    def write(self, work: Work, numbers: Sequence[int], done_bytes: int) -> Iterator[Receipt]:
+    def write(self, work: Claim, numbers: Sequence[int], done_bytes: int) -> Iterator[Receipt]:
         jobs, label = [self.jobs[number] for number in numbers], f"Writing {self.target.name}"
         results = run_jobs(jobs, label, done_bytes=done_bytes, bulky=True)
         for number, (text, receipt) in zip(numbers, results, strict=True):
-            work.put(exporting.staged(work, number), [text])
+            work.put(protocol.staged(work, number), [text])
             work.record(number, receipt)
             yield receipt
 
     def size(self, receipts: Sequence[Receipt]) -> int:
         return len(self.head) + sum(r["size"] for r in receipts) - sum(_repeated(receipts))
 
-    def land(self, work: Work, receipts: Sequence[Receipt]) -> None:
+    def land(self, work: Claim, receipts: Sequence[Receipt]) -> None:
         def content() -> Iterator[bytes]:
             yield self.head
             for number, skipped in enumerate(_repeated(receipts)):
-                yield exporting.staged(work, number).read(skipped)
+                yield protocol.staged(work, number).read(skipped)
             self._land_companions(work)
 
-        exporting.land_stream(work, self.target, content, self.size(receipts))
+        protocol.land_stream(work, self.target, content, self.size(receipts))
 
-    def _land_companions(self, work: Work) -> None:
+    def _land_companions(self, work: Claim) -> None:
         files = list(zip(companions(self.target), self.companions, strict=True))
         if self.target.stat() and any(not f.stat() or f.read() != text for f, text in files):
             self.target.delete()  # The old rows must never be read by the new definitions.
@@ -153,7 +153,7 @@ def _columns(ds: xr.Dataset) -> list[Written]:
             data = np.broadcast_to(variable.to_numpy().ravel(), (count, widths[name]))
         elif variable.ndim > 2 and variable.chunks:
             data = data.rechunk(dict.fromkeys(range(1, variable.ndim), -1))
-        data = in_blocks(data.reshape(count, widths[name]), (rows, -1), lasting=False)
+        data = rechunk(data.reshape(count, widths[name]), (rows, -1), hashed=False)
         columns.append(Written(names[name], data, variable.dims != (SOUNDING,), variable.attrs))
     return columns
 
@@ -249,7 +249,7 @@ def _format_block(
         ]
     for start, marker, last in zip(starts, markers, ["", *markers], strict=False):
         rows[start] = marker * (marker != last) + rows[start]
-    text, counts = "".join(rows).encode(), {} if status is None else tally(blocks[status])
+    text, counts = "".join(rows).encode(), {} if status is None else count_status(blocks[status])
     return text, {"size": len(text), "first": markers[0], "last": markers[-1], "status": counts}
 
 

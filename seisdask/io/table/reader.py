@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from seisdask.core.history import history_entry
 from seisdask.core.messages import warn
 from seisdask.core.soundings import SOUNDING, line_labels, with_line_index
+from seisdask.engine.reading import View, as_key
 from seisdask.errors import MissingSourceError
-from seisdask.io.lazy import View, as_key
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table import DESCRIPTION_COLUMN
 from seisdask.io.table.decoding import TextFile, as_text, read_lines
 from seisdask.io.table.delimited import HEAD_LINES, delimited_layout

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.core.progress import track
+from seisdask.engine.progress import track
+from seisdask.engine.reading import Selection, as_array
 from seisdask.errors import FormatError
-from seisdask.io.lazy import Selection, as_array
 from seisdask.io.table import code_pages
 from seisdask.io.table.decoding import Block, TextFile
 from seisdask.io.table.layout import Field, Kind, Layout, Rows

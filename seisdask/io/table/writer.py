@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seisdask.core.execution import loaded
 from seisdask.core.schema import RAW_VARIABLES, origin
 from seisdask.core.soundings import SOUNDING
+from seisdask.core.status import StatusCounts, count_status, has_status
+from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
-from seisdask.io.location import Location
+from seisdask.io.commit.targets import drafted
+from seisdask.io.storage import Location
 from seisdask.io.table import KIND_COLUMN, inert
 from seisdask.io.table.description import describe
 from seisdask.io.table.export import write_rows
-from seisdask.io.tally import Tally, has_status, tally
-from seisdask.io.targets import drafted
 
 MOST_ROWS = 20_000_000
 Dims = tuple[Hashable, ...]
 
 
-def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> Tally:
+def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCounts:
     if SOUNDING in ds.dims:
         return write_rows(ds, target, overwrite)
     ds = ds.drop_vars(RAW_VARIABLES, errors="ignore")
@@ -37,7 +37,7 @@ def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> Tally:
     table[describe(ds)] = None
     with drafted(target) as draft, draft.explained("write"):
         table.to_csv(draft.path, index=False, lineterminator="\n", encoding="utf-8")
-    return tally(ds["status"].to_numpy()) if has_status(ds) else {}
+    return count_status(ds["status"].to_numpy()) if has_status(ds) else {}
 
 
 def _groups(ds: xr.Dataset) -> dict[Dims, list[Hashable]]:

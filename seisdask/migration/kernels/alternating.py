@@ -5,9 +5,10 @@ The lanes hold a strip of parallel lines, which stays in the cache for a whole b
 
 import numpy as np
 
-from seisdask.core import lanes
+from seisdask.core import simd
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, kernel
-from seisdask.core.lanes import Array, vectors, zero_like, zipped
+from seisdask.core.simd import vectors, zero_like, zipped
 from seisdask.migration.kernels import split
 from seisdask.migration.kernels.operators import Layers
 
@@ -16,23 +17,23 @@ Sums = list[Array | None]
 
 def descend(terms: Array, layers: Layers, weights: Array, sums: Sums | None) -> tuple[Array, Sums]:
     """As ``split.descend``, for ``terms[m, y, x]`` and one layer."""
-    grid, dtype, count = layers.grid, terms.dtype, lanes.lane_count(terms.dtype)
+    grid, dtype, count = layers.grid, terms.dtype, simd.lane_count(terms.dtype)
     [delay], per_lane = layers.half_delay(), split.constants(layers, dtype)
     down, across = (-(-size // count) for size in grid.shape)
-    planes = lanes.zeros((len(terms), down * count, across), dtype)
+    planes = simd.zeros((len(terms), down * count, across), dtype)
     inside = planes["real"].reshape(len(terms), down * count, -1)[:, : grid.y.size, : grid.x.size]
     inside[...] = terms
     line, square = (
-        lanes.zeros((2, count * max(down, across)), dtype),
-        lanes.zeros((2, count), dtype),
+        simd.zeros((2, count * max(down, across)), dtype),
+        simd.zeros((2, count), dtype),
     )
     carried: Sums = []
     for axis, lines, earlier in zip(
         (grid.x, grid.y), (delay, delay.T), sums or [None] * 2, strict=True
     ):
         whole = np.pad(lines, ((0, -len(lines) % count), (0, 0)), "edge")
-        delays = lanes.packed(whole.reshape(-1, count, axis.size).swapaxes(1, 2), dtype)
-        running = lanes.resumed(earlier, (len(delays), split.STAGES, axis.size, 2), dtype)
+        delays = simd.packed(whole.reshape(-1, count, axis.size).swapaxes(1, 2), dtype)
+        running = simd.resumed(earlier, (len(delays), split.STAGES, axis.size, 2), dtype)
         _sweep(
             planes, not carried, delays, axis.absorption.astype(dtype), per_lane,
             split.factored(delays, per_lane, axis), running, line, square,

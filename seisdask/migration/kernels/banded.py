@@ -1,7 +1,8 @@
 """Symmetric banded systems, one in each lane."""
 
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import inlined, kernel
-from seisdask.core.lanes import Array, last_lane, pushed, vectors
+from seisdask.core.simd import last_lane, pushed, vectors
 
 
 @kernel

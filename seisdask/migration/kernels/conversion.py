@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisdask.migration.kernels.operators import Array
+from seisdask.core.arrays import Array
 
 # An interval that comes out slower than this part of the RMS or average there is a wrong pick.
 _CREDIBLE = 0.3

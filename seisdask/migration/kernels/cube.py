@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numba.np.unsafe import ndarray as _unsafe
 
-from seisdask.core import lanes
+from seisdask.core import simd
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, inlined, kernel
-from seisdask.core.lanes import Array, flanks, vectors
+from seisdask.core.simd import flanks, vectors
 from seisdask.migration.kernels import polynomial, split
 from seisdask.migration.kernels.operators import FRACTIONS, STENCIL, Grid, Layers
 
@@ -26,7 +27,7 @@ def descend(
     """As ``split.descend``, for ``terms[m, y, x]`` and one layer."""
     grid, dtype, half = layers.grid, terms.dtype, layers.thickness[0] / 2
     (height, width), [delay] = grid.shape, layers.half_delay()
-    stride = -(-width // lanes.lane_count(dtype)) + 1
+    stride = -(-width // simd.lane_count(dtype)) + 1
     size = (height + 2) * stride
 
     def inside(planes: Array) -> Array:
@@ -34,12 +35,12 @@ def descend(
 
     t, (beta, gamma) = delay + half * grid.absorption(), layers.fractions()[..., None]
     inverses = (gamma + beta * t) / t**2
-    medium = lanes.zeros((2 + FRACTIONS, size), dtype)
+    medium = simd.zeros((2 + FRACTIONS, size), dtype)
     inside(medium)[...] = [t, delay, *inverses]
     # The pads absorb, so the widest g that matters is that of the delay alone.
     solvers = _solvers(inverses, (gamma + beta * delay.max()).ravel(), half, grid, dtype)
     rows, per_lane = (grid.y.neighbours() + 1) * stride, split.constants(layers, dtype)
-    sums, work = lanes.resumed(sums, (split.STAGES, 2, size), dtype), lanes.zeros((4, size), dtype)
+    sums, work = simd.resumed(sums, (split.STAGES, 2, size), dtype), simd.zeros((4, size), dtype)
     field = inside(work)[0]
     for term in terms:
         field[...] = term
@@ -104,7 +105,7 @@ def _recur(
     mixture: tuple[float, float, float], rows: Array, width: int,
 ) -> None:  # fmt: skip
     """older = c r + 2 Z newer - older, where Z is X scaled to lie between -1 and 1."""
-    zero = lanes.zero_like(r)
+    zero = simd.zero_like(r)
     coefficient, share, kept = zero + mixture[0], zero + mixture[1], zero + mixture[2]
     y0, y1, y2, y3, y4, y5, y6 = _weights(stencil[0], zero)
     x0, x1, x2, x3, x4, x5, x6 = _weights(stencil[1], zero)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seisdask.migration.kernels.operators import Array
+from seisdask.core.arrays import Array
 
 
 @dataclass(frozen=True)

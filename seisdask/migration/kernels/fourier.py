@@ -11,7 +11,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from seisdask.migration.kernels.operators import Array, Axis, Grid
+from seisdask.core.arrays import Array
+from seisdask.migration.kernels.operators import Axis, Grid
 
 # Between the reference velocities of PSPI, and between those that a correction starts from.
 _REFERENCE_RATIO, _FINE_RATIO = 1.12, 1.02

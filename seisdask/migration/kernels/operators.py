@@ -7,12 +7,10 @@ With S the time derivative, D the lateral Laplacian and c half the velocity,
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from seisdask.core.arrays import Array
 
 # sqrt(1 - X) = 1 - sum of beta X / (1 - gamma X), to 0.001 up to 82 degrees (Lee and Suh, 1985).
 BETA = (0.004210420, 0.081312882, 0.414236605)

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from seisdask.core.lanes import Array
+from seisdask.core.arrays import Array
 
 # The error allowed in X, as a part of it. The stencil's own is up to 8e-4.
 TOLERANCE = 3e-4

@@ -13,8 +13,9 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.linalg import lapack
 
+from seisdask.core.arrays import Array
 from seisdask.migration.kernels import unsplit
-from seisdask.migration.kernels.operators import BETA, FRACTIONS, GAMMA, Array, Axis
+from seisdask.migration.kernels.operators import BETA, FRACTIONS, GAMMA, Axis
 
 _BETA, _GAMMA = np.array(BETA)[:, None], np.array(GAMMA)[:, None]
 # Weights of the slopes, from the newest node back.

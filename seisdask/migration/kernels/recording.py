@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from seisdask.migration.kernels.operators import Array, Axis, Grid
+from seisdask.core.arrays import Array
+from seisdask.migration.kernels.operators import Axis, Grid
 from seisdask.migration.kernels.transform import fade, lead_time
 
 _END_TAPER = 25  # samples

@@ -10,9 +10,10 @@ The sweeps are bound by the cache, so coefficients are computed again and not st
 import numpy as np
 from numpy.typing import DTypeLike
 
-from seisdask.core import lanes
+from seisdask.core import simd
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, inlined, kernel
-from seisdask.core.lanes import Array, vectors, zero_like
+from seisdask.core.simd import vectors, zero_like
 from seisdask.migration.kernels import wavefront
 from seisdask.migration.kernels.banded import factor, hand_on
 from seisdask.migration.kernels.operators import FRACTIONS, Axis, Layers
@@ -28,7 +29,7 @@ def constants(layers: Layers, dtype: DTypeLike) -> Array:
     half = layers.thickness / 2
     omitted = layers.scale * half * layers.retardation
     table = np.vstack([half, omitted, *layers.fractions()])
-    return lanes.packed(wavefront.across_lanes(table.T, dtype), dtype)
+    return simd.packed(wavefront.across_lanes(table.T, dtype), dtype)
 
 
 def factored(delay: Array, per_lane: Array, axis: Axis) -> Array:
@@ -36,7 +37,7 @@ def factored(delay: Array, per_lane: Array, axis: Axis) -> Array:
     half, _, *fractions = per_lane["real"]
     t = delay["real"] + np.outer(axis.absorption.astype(half.dtype), half)
     stencil = axis.band.astype(half.dtype)[..., None] * half**2
-    bands = lanes.zeros((len(t), FRACTIONS, *stencil.shape[:2]), per_lane.dtype)
+    bands = simd.zeros((len(t), FRACTIONS, *stencil.shape[:2]), per_lane.dtype)
     bands["real"] = stencil
     for s in range(FRACTIONS):
         diagonal = t * t / (fractions[FRACTIONS + s] + fractions[s] * t)
@@ -53,15 +54,15 @@ def descend(
     Returns the image below each layer, and the sums from which later terms go on.
     """
     line, axis = terms[:, 0], layers.grid.x
-    dtype = lanes.vector_type(terms.dtype, layers.lanes)
-    delay = lanes.packed(wavefront.across_lanes(layers.half_delay(), dtype), dtype)
+    dtype = simd.vector_type(terms.dtype, layers.lanes)
+    delay = simd.packed(wavefront.across_lanes(layers.half_delay(), dtype), dtype)
     per_lane = constants(layers, dtype)
-    sums = lanes.resumed(sums, (STAGES, axis.size, 2), dtype)
+    sums = simd.resumed(sums, (STAGES, axis.size, 2), dtype)
     field, image = wavefront.started(line, dtype)
     _descend(
         line, wavefront.schedule(weights, dtype), delay[0], axis.absorption.astype(terms.dtype),
         per_lane, factored(delay, per_lane, axis)[0], sums, field, image,
-        lanes.zeros(field.shape, dtype),
+        simd.zeros(field.shape, dtype),
     )  # fmt: skip
     return image["real"].T[: len(weights), None], sums
 

@@ -5,13 +5,11 @@ near the term t (w^2 + a^2) / 2a, so the fewest terms are needed where a is the 
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-Array = NDArray[Any]
+from seisdask.core.arrays import Array
 
 # The filter is flat up to this part of the highest frequency.
 FLAT = 0.8

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from seisdask.core import lanes
+from seisdask.core import simd
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import kernel
-from seisdask.core.lanes import Array, vectors, zero_like
+from seisdask.core.simd import vectors, zero_like
 
 # The second derivative is T / (1 + b T), for the three-point difference T. Fourth order would be
 # 1/12; a little more is truer at middling wavenumbers.
@@ -17,15 +18,15 @@ def diffract(field: Array, medium: Array, omega: Array) -> Array:
     The phase added is -2 w tau X / (1 - gamma X), with X = (k dx / w theta)^2, where
     ``medium[line, cell]`` holds theta, tau and gamma.
     """
-    count, dtype = lanes.lane_count(field.dtype), field.dtype
+    count, dtype = simd.lane_count(field.dtype), field.dtype
     batches = -(-len(omega) // count)
     w = np.resize(omega, (batches, count))
     u = np.zeros((*field.shape[:2], batches * count), dtype)
     u[..., : len(omega)] = field
     _diffract(
         u, np.ascontiguousarray(medium, field.real.dtype),
-        lanes.packed(np.stack([1 / w**2, 1j / w], axis=1), dtype),
-        lanes.zeros((field.shape[1], 4), dtype),
+        simd.packed(np.stack([1 / w**2, 1j / w], axis=1), dtype),
+        simd.zeros((field.shape[1], 4), dtype),
     )  # fmt: skip
     return u[..., : len(omega)]
 

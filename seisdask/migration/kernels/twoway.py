@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import inlined, kernel
-from seisdask.migration.kernels.operators import Array
 
 _ARMS = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)
 _MARGIN = len(_ARMS)

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from seisdask.core import lanes
+from seisdask.core import simd
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, kernel
-from seisdask.core.lanes import Array, last_part, vectors
+from seisdask.core.simd import last_part, vectors
 from seisdask.migration.kernels import wavefront
 from seisdask.migration.kernels.banded import factor, hand_on
 from seisdask.migration.kernels.operators import BETA, FRACTIONS, GAMMA, REACH, Axis, Layers
@@ -58,18 +59,18 @@ def _through(
 ) -> tuple[Array, Array]:  # fmt: skip
     line, axis, number = terms[:, 0], layers.grid.x, np.result_type(terms.dtype, part)
     count = layers.lanes
-    dtype, real = lanes.vector_type(number, count), lanes.vector_type(terms.dtype, count)
+    dtype, real = simd.vector_type(number, count), simd.vector_type(terms.dtype, count)
     length = part * wavefront.across_lanes(layers.thickness, dtype)
     delay = layers.scale * length * wavefront.across_lanes(layers.slowness[:, 0], dtype)
     t = (delay + np.outer(axis.absorption, length)).astype(number)
-    bands = lanes.packed(coupled_band(t, length, axis)[None], dtype)
+    bands = simd.packed(coupled_band(t, length, axis)[None], dtype)
     factor(bands)
-    sums = lanes.resumed(sums, (axis.size, 2 * FRACTIONS + 1), dtype)
+    sums = simd.resumed(sums, (axis.size, 2 * FRACTIONS + 1), dtype)
     field, image = wavefront.started(line, real)
     _descend(
         line, wavefront.schedule(weights, real),
-        lanes.packed(np.stack([t, 2 * delay, damping(t)], axis=1), dtype), bands[0], mixture, sums,
-        field, image, lanes.zeros((FRACTIONS * axis.size + _WIDTH,), dtype),
+        simd.packed(np.stack([t, 2 * delay, damping(t)], axis=1), dtype), bands[0], mixture, sums,
+        field, image, simd.zeros((FRACTIONS * axis.size + _WIDTH,), dtype),
     )  # fmt: skip
     return image["real"].T[: len(weights), None], sums
 

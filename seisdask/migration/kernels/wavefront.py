@@ -11,8 +11,8 @@ import numpy as np
 from llvmlite import binding
 from numpy.typing import DTypeLike
 
-from seisdask.core import lanes
-from seisdask.core.lanes import Array
+from seisdask.core import simd
+from seisdask.core.arrays import Array
 
 # A kernel sweeps 35 vectors a cell for every term. Once those outgrow the cache it runs several
 # times as slowly, so a longer line takes narrower vectors: cells, and bytes.
@@ -36,23 +36,23 @@ def layers_at_once(cells: int, dtype: DTypeLike) -> int:
 
 def across_lanes(values: Array, dtype: DTypeLike) -> Array:
     """``values[layer, ...]`` with the layers last. The deepest one fills any spare lanes."""
-    layers = np.minimum(np.arange(lanes.lane_count(dtype)), len(values) - 1)
+    layers = np.minimum(np.arange(simd.lane_count(dtype)), len(values) - 1)
     return np.moveaxis(values[layers], 0, -1)
 
 
 def schedule(weights: Array, dtype: DTypeLike) -> Array:
     """For each step: 1 in the lanes that have a term, and the terms' weights in the image."""
-    count, terms = lanes.lane_count(dtype), weights.shape[1]
+    count, terms = simd.lane_count(dtype), weights.shape[1]
     table = np.zeros((terms + count - 1, 2, count))
     for lane in range(count):
         table[lane : lane + terms, 0, lane] = 1
     for lane, row in enumerate(weights):
         table[lane : lane + terms, 1, lane] = row
-    return lanes.packed(table, dtype)
+    return simd.packed(table, dtype)
 
 
 def started(terms: Array, dtype: DTypeLike) -> tuple[Array, Array]:
     """The field with the first of ``terms[m, x]`` in its first lane, and an empty image."""
-    field, image = (lanes.zeros(terms.shape[1:], dtype) for _ in range(2))
+    field, image = (simd.zeros(terms.shape[1:], dtype) for _ in range(2))
     field["real"][:, 0] = terms[0]
     return field, image

@@ -5,11 +5,12 @@ A function that has a namesake in ``plain`` gives the same, to rounding.
 
 import numpy as np
 
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, kernel
 from seisdask.prony.kernels import plain, symmetric
 from seisdask.prony.kernels.francis import eigenvalues_into
-from seisdask.prony.kernels.lanes import LANES, by_sign, dot, load, root, spread, store
-from seisdask.prony.kernels.plain import RIDGE, Array, Fit, Subspace, inward
+from seisdask.prony.kernels.plain import RIDGE, Fit, Subspace, inward
+from seisdask.prony.kernels.simd import LANES, by_sign, dot, load, root, spread, store
 from seisdask.prony.kernels.symmetric import MIDDLE
 
 # YᵀY squares the condition number. Beyond this spread of its eigenvalues, only SVD is accurate.

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from seisdask.core.arrays import Array
 from seisdask.prony.kernels import plain, poles, refinement
-from seisdask.prony.kernels.plain import Array, Fit
+from seisdask.prony.kernels.plain import Fit
 
 Solver = Literal["pencil", "svd", "least_squares"]
 

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, inlined, kernel
-from seisdask.prony.kernels.plain import Array
 
 _EPSILON = float(np.finfo(float).eps)
 _MOST_SWEEPS = 60

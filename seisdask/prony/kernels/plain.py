@@ -3,13 +3,12 @@
 A window's poles fill a row: each complex pole is followed by its conjugate, and NaN pads the rest.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from seisdask.core.arrays import Array
 
 # Per sample, on the normal equations. It keeps the weights of coincident poles finite.
 RIDGE = 1e-14

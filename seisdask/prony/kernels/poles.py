@@ -6,8 +6,8 @@ from types import ModuleType
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from seisdask.core.arrays import Array
 from seisdask.prony.kernels import plain
-from seisdask.prony.kernels.plain import Array
 
 # From an order to the poles of every window, so that trying several orders shares the work.
 PolesOf = Callable[[int], Array]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from seisdask.core.arrays import Array
 from seisdask.prony.kernels import plain
-from seisdask.prony.kernels.plain import Array, Fit
+from seisdask.prony.kernels.plain import Fit
 from seisdask.prony.kernels.poles import bounded
 
 _MOST_EVALUATIONS = 30

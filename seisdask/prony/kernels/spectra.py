@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisdask.prony.kernels.plain import Array
+from seisdask.core.arrays import Array
 
 _TINY = float(np.finfo(float).tiny)
 

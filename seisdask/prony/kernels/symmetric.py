@@ -4,9 +4,9 @@ Householder reduction, bisection and inverse iteration take the same steps for e
 subspace iteration they need no gap between the eigenvalues, and field data have none.
 """
 
+from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper
-from seisdask.prony.kernels.lanes import by_sign, dot, load, root, spread, store
-from seisdask.prony.kernels.plain import Array
+from seisdask.prony.kernels.simd import by_sign, dot, load, root, spread, store
 
 # The rows of the work array.
 DIAGONAL, BESIDE, PRODUCT, LOW, HIGH, MIDDLE, PIVOT, COUNT = range(8)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from seisdask.prony.kernels.plain import Array
+from seisdask.core.arrays import Array
 
 # A batch stays in the processor's cache, and its Hankel matrices in a few tens of MB.
 _BATCH_WINDOWS, _BATCH_VALUES = 2048, 2**24

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.surface.kernels.equations import Floats
+from seisdask.core.arrays import Floats
 
 _LEAST_STRENGTH = 1e-8
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-Floats = NDArray[np.float64]
+from seisdask.core.arrays import Floats
+
 Sparse = Any
 
 _PANEL = 1024

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.surface.kernels.equations import Floats
+from seisdask.core.arrays import Floats
 
 # Five passes that cannot lock on to a wrong answer, then five that reject outright.
 PASSES = ("huber",) * 5 + ("tukey",) * 5

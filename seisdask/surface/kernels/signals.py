@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-Floats = NDArray[np.floating[Any]]
+from seisdask.core.arrays import Floats
 
 _TAPERED_SHARE = 0.2
 _POWER_FLOOR = 1e-6

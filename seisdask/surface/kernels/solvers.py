@@ -5,8 +5,9 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg
 
+from seisdask.core.arrays import Floats
 from seisdask.errors import DatasetError, SolverError
-from seisdask.surface.kernels.equations import Floats, Normal, Reduced
+from seisdask.surface.kernels.equations import Normal, Reduced
 
 _RANK_TOLERANCE = 1e-10
 # The basis of the null space is dense. This many values make 400 MB.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seisdask.core.arrays import Floats
 from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import ParameterError
@@ -18,7 +19,6 @@ from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.identity import WELL_COLUMN
 from seisdask.wells.files.reports import report_table
 from seisdask.wells.files.verticals import downwards, learn_path, vertical_depths
-from seisdask.wells.kernels.signals import Floats
 
 # A report may list the picked time, and beside it the one that is corrected to the datum.
 _CORRECTED = "(?=.*(srd|vert|corr|msl|datum))"

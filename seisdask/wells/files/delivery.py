@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seisdask.core.arrays import Floats
 from seisdask.errors import SeisdaskError
-from seisdask.io.location import locate
+from seisdask.io.storage import locate
 from seisdask.io.table.small import Decimal, SmallTable
 from seisdask.wells.files.checkshots import Checkshots, Told, has_times, parse_checkshots
 from seisdask.wells.files.frame import Frame
@@ -15,7 +16,6 @@ from seisdask.wells.files.logs import LogFile, Logs
 from seisdask.wells.files.paths import is_survey, parse_survey, read_path
 from seisdask.wells.files.tables import Parse, from_las, is_about, read_table
 from seisdask.wells.files.tops import Tops, has_tops, parse_tops
-from seisdask.wells.kernels.signals import Floats
 
 
 class _Kind(NamedTuple):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Floats
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import FormatError, ParameterError
 from seisdask.io.findings import Findings
@@ -18,7 +19,6 @@ from seisdask.io.table.small import SmallTable
 from seisdask.wells.files import identity
 from seisdask.wells.files.depths import WORDS, Depth, depth_columns, said_unit
 from seisdask.wells.files.statements import Statement, statement_of, wells_named
-from seisdask.wells.kernels.signals import Floats
 
 # How far two files may differ, in m. A kelly bushing stands a little above its drill floor.
 _AGREEMENT = {"kelly_bushing": 1.0, "ground_level": 1.0, "datum": 1.0, "x": 10.0, "y": 10.0}

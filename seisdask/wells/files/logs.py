@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.execution import loaded
+from seisdask.core.arrays import Floats
 from seisdask.core.units import LENGTHS, known_unit
+from seisdask.engine.execution import loaded
 from seisdask.errors import FormatError, ParameterError
 from seisdask.io import formats, opening
 from seisdask.io.findings import Findings
@@ -18,7 +19,7 @@ from seisdask.io.las import TIME_FROM
 from seisdask.io.las.reader import curves_of
 from seisdask.io.las.tables import LasFile, Table, read_las
 from seisdask.io.las.values import as_number
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.small import Decimal, SmallTable, as_typed
 from seisdask.wells.files.depths import WORDS, Depth, depth_columns, described, said_unit
 from seisdask.wells.files.frame import Frame
@@ -26,7 +27,6 @@ from seisdask.wells.files.identity import WELL_COLUMN
 from seisdask.wells.files.statements import statement_of
 from seisdask.wells.files.tables import header_of, in_words
 from seisdask.wells.files.verticals import downwards, learn_path
-from seisdask.wells.kernels.signals import Floats
 
 _SAVED_AS = {
     "name": "WELL",

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Floats
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
@@ -16,7 +17,6 @@ from seisdask.wells.files.frame import Frame, Path
 from seisdask.wells.files.reports import report_table
 from seisdask.wells.files.statements import Stated, Statement
 from seisdask.wells.files.verticals import downwards, vertical_depths
-from seisdask.wells.kernels.signals import Floats
 
 _INCLINATION = (
     "inc(l.*|deg|angle)?|.*inclination.*",

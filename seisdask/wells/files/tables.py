@@ -8,7 +8,7 @@ import numpy as np
 from seisdask.io import formats
 from seisdask.io.findings import Findings
 from seisdask.io.las.tables import LasFile, Table, read_las
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.small import Decimal, SmallTable, text_lines
 
 Parse = Callable[[str, Sequence[str], Decimal | None], SmallTable]

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from seisdask.core.arrays import Floats
 from seisdask.core.units import LENGTHS
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
@@ -16,7 +17,6 @@ from seisdask.wells.files import identity
 from seisdask.wells.files.depths import Depth, depth_columns, described
 from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.verticals import learn_path
-from seisdask.wells.kernels.signals import Floats
 
 _NAMES = (
     "(surface|formation|form|fm|marker|horizon|top|pick|zone|unit|strat.*|layer)(name|top)?s?|topn",

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from seisdask.core.arrays import Floats
 from seisdask.io.table.small import SmallTable
 from seisdask.wells.files.depths import depth_columns
 from seisdask.wells.files.frame import Frame, Path
-from seisdask.wells.kernels.signals import Floats
 
 _ROUNDING = 0.6  # m
 

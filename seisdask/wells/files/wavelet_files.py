@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from seisdask.core.arrays import Floats
 from seisdask.core.units import known_unit
 from seisdask.errors import FormatError
 from seisdask.io import formats
 from seisdask.io.findings import Findings
 from seisdask.io.las.values import as_number
-from seisdask.io.location import Location
+from seisdask.io.storage import Location
 from seisdask.io.table.small import Decimal, SmallTable, small_table, text_lines
-from seisdask.wells.kernels.signals import Floats
 
 _NUMBER = r"[\s:=,;]+([+-]?\d*[.,]?\d+(?:e[+-]?\d+)?)[\s,;(]*(ms|s)?\b"
 _FIRST = re.compile(rf"(?:WAVELET-TFS|time of first sample|start time|first time){_NUMBER}", re.I)

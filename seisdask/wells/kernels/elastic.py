@@ -6,7 +6,7 @@ A medium is (Vp, Vs, density) on its first axis. Angles are in degrees, and K is
 import numpy as np
 from scipy import ndimage
 
-from seisdask.wells.kernels.signals import Floats
+from seisdask.core.arrays import Floats
 
 # So many zeros in a row are a mute. Fewer occur in data that were stored as integers.
 _MUTE_SAMPLES = 3

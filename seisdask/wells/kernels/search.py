@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from seisdask.wells.kernels.signals import Floats, quadrature
+from seisdask.core.arrays import Floats
+from seisdask.wells.kernels.signals import quadrature
 
 _FINER = 8
 _SHIFT_STEP = 0.5  # ms

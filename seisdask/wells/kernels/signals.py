@@ -1,12 +1,9 @@
 """Filters along the last axis. Intervals are in ms, and frequencies in Hz."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import integrate, signal
 
-Floats = NDArray[Any]
+from seisdask.core.arrays import Floats
 
 _OVERSAMPLING = 8
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, signal
 
-from seisdask.wells.kernels.signals import Floats
+from seisdask.core.arrays import Floats
 
 
 def lags_of(length_ms: float, interval: float) -> Floats:

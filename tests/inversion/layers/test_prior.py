@@ -10,8 +10,8 @@ from dask.callbacks import Callback
 
 import seisdask as sd
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.kernels.blocking import best_cuts
-from seisdask.inversion.kernels.reflections import least_thickness
+from seisdask.inversion.layers.kernels.blocking import best_cuts
+from seisdask.inversion.layers.kernels.reflections import least_thickness
 from tests.support import layered, wells_field
 from tests.support.traces import wavelet
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import ParameterError
-from seisdask.inversion.stochastic import inversion
+from seisdask.inversion.prestack import geostatistical
 from tests.support import elastic
 from tests.support.elastic import WAVELET, earth, modelled, noisy, survey
 from tests.support.traces import correlation, ricker, volume
@@ -70,7 +70,7 @@ def test_realisations_have_the_variograms_and_no_seams(shape, monkeypatch):
         for lag in (reach // 4, reach // 2, reach)[shape == "gaussian" :]:
             wanted = 0.06**2 * SHAPES[shape](lag / reach)
             assert variogram(np.log(whole), axis, lag) == pytest.approx(wanted, rel=0.15)
-    monkeypatch.setattr(inversion, "_TILE_VALUES", 150 * 2 * samples)
+    monkeypatch.setattr(geostatistical, "_TILE_VALUES", 150 * 2 * samples)
     tiled = sd.inversion.geostatistical(stack, **options)["impedance_realisations"]
     assert tiled.data.npartitions == 4
     np.testing.assert_allclose(tiled, whole, rtol=1e-6)

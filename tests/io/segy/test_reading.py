@@ -6,7 +6,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import FormatError, ParameterError, SeisdaskWarning, StorageError
-from seisdask.io.location import DiskLocation
+from seisdask.io.storage import DiskLocation
 from tests.support.segy_files import cube_keys, put, ramp, segy_bytes, write_segy
 from tests.support.surveys import no_computing
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import DamagedStoreError, StorageError
-from seisdask.io.location import DiskLocation
+from seisdask.io.storage import DiskLocation
 from seisdask.io.store import reader
 from tests.support.segy_files import ramp
 

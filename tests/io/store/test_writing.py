@@ -16,8 +16,8 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.errors import TargetExistsError, UnfinishedStoreError
-from seisdask.io.location import DiskLocation
-from seisdask.io.locking import exclusive
+from seisdask.io.commit.locks import exclusive
+from seisdask.io.storage import DiskLocation
 from tests.support.segy_files import ramp, write_segy
 from tests.support.surveys import Killed, mortal_disk, snapshot
 

@@ -1,0 +1,1 @@
+"""Recipes, which are TOML files of steps."""

@@ -1,0 +1,1 @@
+"""Runs functions of NumPy blocks over a survey, as Dask graphs."""

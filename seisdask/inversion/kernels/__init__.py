@@ -1,1 +1,0 @@
-"""Operators and solvers on NumPy arrays, with a trace in each row."""

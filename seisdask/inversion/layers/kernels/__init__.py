@@ -1,0 +1,1 @@
+"""The objective of a layered trace and its solvers, on NumPy arrays."""

@@ -1,0 +1,136 @@
+"""The damping of model-based inversion, by a scan at wells or by the L-curve."""
+
+import numpy as np
+import xarray as xr
+from scipy import linalg
+
+from seisdask.core.arrays import Floats
+from seisdask.core.methods import method
+from seisdask.core.sampling import sampled
+from seisdask.core.schema import lateral_dims, origin
+from seisdask.engine.blocks import whole_traces
+from seisdask.engine.execution import gather
+from seisdask.errors import DatasetError
+from seisdask.inversion.inputs import aligned_background
+from seisdask.inversion.judging import at_well
+from seisdask.inversion.poststack.kernels.operators import Source
+from seisdask.io.horizons.surfaces import window_on
+from seisdask.wells import positions
+from seisdask.wells.ties import Ties, Wavelet, checked_ties, in_window, sampled_wavelet
+
+_DAMPINGS = np.geomspace(1e-6, 10, 71)
+
+
+@method("reduce")
+def choose_damping(
+    ds: xr.Dataset,
+    *,
+    wavelet: Wavelet,
+    background: xr.Dataset,
+    ties: Ties | None = None,
+    window_ms: tuple[float, float] | None = None,
+) -> xr.Dataset:
+    """Choose the damping for model_based: by the error at wells, or without wells by the L-curve.
+
+    Prefer wells. The L-curve sees only noise outside the wavelet's band, so on field data it damps
+    far too little.
+
+    Parameters
+    ----------
+    ds
+        A stack.
+    wavelet
+        As for the inversion.
+    background
+        Likewise.
+    ties
+        The wells, each over its own window.
+    window_ms
+        The times of the L-curve, which is drawn from up to 100 traces. By default all.
+
+    Returns
+    -------
+    xarray.Dataset
+        The attribute ``damping``; and for each ``trial_damping`` the RMS of the ``residual`` and of
+        the ``update`` in ln Z, with the ``error`` at the wells if there are any.
+    """
+    times = positions.stack_times(ds)[0]
+    first, last = (float(end.flat[0]) for end in window_on(ds, None, None, None, window_ms))
+    inside = (times >= first) & (times <= last)
+    dims, traces = lateral_dims(ds), whole_traces(ds)
+    both = ds.assign(
+        trend=(traces.dims, aligned_background(ds, background, traces, "impedance")[0])
+    )
+    part = sampled(both, dims, 100)
+    data, [trend] = (
+        positions.traces_of(part),
+        gather([part["trend"].data], "Reading the background"),
+    )
+    data, trend = (each.reshape(-1, len(times))[:, inside] for each in (data, trend))
+    sound = data.any(axis=1) & (trend > 0).all(axis=1)
+    if not sound.any() or inside.sum() < 8:
+        raise DatasetError(
+            f"{origin(ds)} has too few live samples with a background in the window: "
+            "choose other times."
+        )
+    sizes, _, modes, gain = _modes(
+        wavelet, times[inside], data[sound], np.log(trend[sound].astype(float))
+    )
+    power, dampings = (modes**2).sum(axis=0), _DAMPINGS[:, None]
+    residual = (
+        np.sqrt((power * (dampings / (sizes**2 + dampings)) ** 2).sum(axis=1) / modes.size) * gain
+    )
+    update = np.sqrt((power * (sizes / (sizes**2 + dampings)) ** 2).sum(axis=1) / modes.size)
+    curves = {
+        "residual": (residual, ds["amplitude"].attrs.get("units", "1")),
+        "update": (update, "1"),
+    }
+    best = _corner(np.log(residual), np.log(update))
+    if ties is not None:
+        errors = np.hstack(
+            [
+                _errors(ds, wavelet, both[["trend"]].rename(trend="impedance"), tie)
+                for tie in checked_ties(ties)
+            ]
+        )
+        curves["error"] = (100 * np.sqrt((errors**2).mean(axis=1)), "%")
+        best = int(curves["error"][0].argmin())
+    variables = {
+        name: ("trial_damping", values, {"units": units})
+        for name, (values, units) in curves.items()
+    }
+    coords = {"trial_damping": ("trial_damping", _DAMPINGS, {"units": "1"})}
+    return xr.Dataset(variables, coords, {"damping": float(_DAMPINGS[best])})
+
+
+def _modes(
+    wavelet: Wavelet, times: Floats, data: Floats, trend: Floats
+) -> tuple[Floats, Floats, Floats, float]:
+    """G's singular values, model vectors and gain, with the unexplained data in its modes."""
+    shapes, centres = sampled_wavelet(wavelet, times)
+    source = Source(shapes.tobytes(), tuple(centres), len(times), float(times[1] - times[0]))
+    model, gain = source.modelling(), np.sqrt(source.peak_gain)
+    left, sizes, right = linalg.svd(model / gain)
+    return sizes, right, (data - trend @ model.T) @ left / gain, float(gain)
+
+
+def _errors(ds: xr.Dataset, wavelet: Wavelet, background: xr.Dataset, tie: xr.Dataset) -> Floats:
+    data, trend = positions.along_well(ds, tie), at_well(background, tie, "impedance")
+    known = np.isfinite(data + trend)
+    if not (known & in_window(tie)).any():
+        raise DatasetError(
+            f"{origin(ds)} does not reach the window of {tie.attrs['name']}: leave that well out."
+        )
+    sizes, right, modes, _ = _modes(
+        wavelet, tie["time"].to_numpy()[known], data[known], trend[known]
+    )
+    found = trend[known] + (modes * sizes / (sizes**2 + _DAMPINGS[:, None])) @ right
+    return (found - np.log(tie["impedance"].to_numpy())[known])[:, in_window(tie)[known]]
+
+
+def _corner(x: Floats, y: Floats) -> int:
+    dx, dy = np.gradient(x), np.gradient(y)
+    curvature = (dx * np.gradient(dy) - np.gradient(dx) * dy) / np.maximum(
+        np.hypot(dx, dy), 1e-12
+    ) ** 3
+    return int(curvature[2:-2].argmax()) + 2

@@ -1,0 +1,58 @@
+"""One hidden layer of logistic units on neighbouring samples, trained by a genetic algorithm."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from seisdask.core.arrays import Floats
+
+_DECAY, _MUTATION, _KEPT_SHARE = 0.02, 0.05, 0.2
+
+
+class Breeding(NamedTuple):
+    units: int
+    population: int
+    generations: int
+
+
+def neighbours(traces: Floats, taps: int) -> Floats:
+    padded = np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(taps // 2,) * 2])
+    return sliding_window_view(padded, taps, axis=-1)
+
+
+def predict(weights: Floats, inputs: Floats) -> Floats:
+    """``weights`` is (..., unit, tap + 2): a unit's taps, its bias, and its share of the output.
+
+    A logistic unit less a half is a tanh, which needs no bias in the output.
+    """
+    hidden = np.tanh(
+        (inputs @ np.swapaxes(weights[..., :-2], -1, -2) + weights[..., None, :, -2]) / 2
+    )
+    return (hidden @ weights[..., -1:])[..., 0]
+
+
+def evolve(
+    inputs: Floats, target: Floats, breeding: Breeding, random: np.random.Generator
+) -> Floats:
+    """Both are of unit variance. The fittest stay, and the rest are their mutated crosses."""
+    inputs, target = inputs.astype(np.float32), target.astype(np.float32)
+    shape = (breeding.units, inputs.shape[1] + 2)
+    kept = max(round(_KEPT_SHARE * breeding.population), 2)
+
+    def cost(members: Floats) -> Floats:
+        errors = predict(members.astype(np.float32), inputs) - target
+        return (errors**2).mean(axis=1) + _DECAY * (members**2).sum(axis=(1, 2))
+
+    members = 0.3 * random.standard_normal((breeding.population, *shape))
+    costs = cost(members)
+    for _ in range(breeding.generations):
+        fittest = np.argsort(costs, kind="stable")[:kept]
+        mothers, fathers = members[random.choice(fittest, (2, breeding.population - kept))]
+        children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
+        children += _MUTATION * random.standard_normal(children.shape)
+        members, costs = (
+            np.concatenate([members[fittest], children]),
+            np.r_[costs[fittest], cost(children)],
+        )
+    return members[costs.argmin()]

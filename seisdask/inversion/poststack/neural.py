@@ -1,0 +1,182 @@
+"""A small network that is trained at wells by a genetic algorithm, and predicts any log."""
+
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from annotated_types import Ge
+
+from seisdask.core.arguments import Count, Positive, Seed
+from seisdask.core.arrays import Floats
+from seisdask.core.methods import method
+from seisdask.core.schema import origin
+from seisdask.engine.execution import loaded
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.inversion.options import window_over_background
+from seisdask.inversion.poststack.kernels import network as net
+from seisdask.inversion.poststack.kernels.operators import Source
+from seisdask.inversion.poststack.solving import Window, invert
+from seisdask.inversion.scores import BAND, score_table, scores
+from seisdask.wells.kernels import signals
+from seisdask.wells.positions import stack_times
+from seisdask.wells.ties import (
+    Ties,
+    Wavelet,
+    checked_ties,
+    in_window,
+    interval_of,
+    is_logarithmic,
+    log_of,
+)
+
+_FOLDS = 5
+
+
+@method("reduce")
+def train(
+    *,
+    ties: Ties,
+    log: str = "impedance",
+    cutoff: Positive = 6,
+    length_ms: Positive = 40,
+    hidden_units: Count = 4,
+    population: Annotated[int, Ge(4)] = 50,
+    generations: Count = 400,
+    band: tuple[Positive, Positive] = BAND,
+    seed: Seed = 0,
+) -> xr.Dataset:
+    """Train a network to predict a log, above the background's frequencies, from the seismic.
+
+    It is scored on held-out samples only: each fifth of every well is predicted by a network that
+    was trained without it.
+
+    Parameters
+    ----------
+    ties
+        Results of wells.tie, at one sample interval.
+    log
+        Which of their logs, such as a porosity curve.
+    cutoff
+        In Hz, as for the background that the prediction will be added to.
+    length_ms
+        Of the seismic round each sample that the network sees.
+    hidden_units
+        How many logistic units.
+    population
+        Of the genetic algorithm. The best fifth survive each generation.
+    generations
+        How many.
+    band
+        The seismic band for the scores, in Hz.
+    seed
+        The same seed gives the same network.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ``weights`` for genetic, and a table of scores as from judge.
+    """
+    ties = checked_ties(ties)
+    interval = interval_of(ties[0])
+    if not np.allclose([interval_of(tie) for tie in ties], interval):
+        raise DatasetError("the ties differ in sample interval: tie all wells to one survey.")
+    taps, name = 2 * round(length_ms / interval / 2) + 1, log_of(ties[0], log)[0]
+    inputs, logs, trends = [], [], []
+    for tie in ties:
+        values = log_of(tie, log)[1]
+        known = np.isfinite(values)
+        used = in_window(tie)[known]
+        inputs.append(net.neighbours(tie["seismic"].to_numpy(), taps)[known][used])
+        logs.append(values[known][used])
+        trends.append(signals.low_pass(values[known], cutoff, interval)[used])
+    if min(map(len, logs)) < _FOLDS * 4:
+        raise ParameterError(
+            f"{name} covers too little of a tie's window: choose another log, or tie again."
+        )
+    given, wanted = np.concatenate(inputs), np.concatenate(logs) - np.concatenate(trends)
+    input_scale, output_scale = given.std(), wanted.std() or 1.0
+    given, wanted = given / input_scale, wanted / output_scale
+    breeding = net.Breeding(hidden_units, population, generations)
+
+    def trained(rows: Floats, number: int) -> Floats:
+        weights = net.evolve(
+            given[rows], wanted[rows], breeding, np.random.default_rng([seed, number])
+        )
+        return weights * np.r_[np.ones(taps + 1), output_scale]
+
+    fold = np.concatenate([np.arange(len(each)) * _FOLDS // len(each) for each in logs])
+    held_out = np.choose(fold, [net.predict(trained(fold != k, k), given) for k in range(_FOLDS)])
+    parts = np.split(held_out, np.cumsum([len(each) for each in logs])[:-1])
+    rows = [
+        [
+            scores(each, truth, band, interval, is_logarithmic(name))
+            for each in (trend + part, trend)
+        ]
+        for truth, trend, part in zip(logs, trends, parts, strict=True)
+    ]
+    weights = trained(fold >= 0, _FOLDS) / np.r_[np.full(taps, input_scale), 1, 1]
+    table = score_table(ties, ["genetic, held out", "background"], rows, band, is_logarithmic(name))
+    table["weights"] = (("unit", "weight"), weights, {"units": "1"})
+    table["wavelet"] = ties[0]["wavelet"]
+    return table.assign_attrs(log=name, interval_ms=interval)
+
+
+@method("lazy")
+@window_over_background
+def genetic(
+    ds: xr.Dataset,
+    *,
+    network: xr.Dataset,
+    wavelet: Wavelet | None = None,
+    background: xr.Dataset | None = None,
+    window_ms: tuple[float, float] | None = None,
+    horizons: xr.Dataset | None = None,
+    top: str | None = None,
+    base: str | None = None,
+) -> xr.Dataset:
+    """Predict impedance or another log with a network from train, lazily.
+
+    At the training wells it flatters itself: the scores that count are those of the network.
+
+    Parameters
+    ----------
+    ds
+        The stack that the network's wells were tied to.
+    network
+        The result of train.
+    wavelet
+        For the synthetic only. By default that of the first training well.
+    background
+        Of the same log. Without one, the result is relative.
+    WINDOW
+
+    Returns
+    -------
+    xarray.Dataset
+        The log under its own name, and ``status``. Impedance has ``synthetic`` and ``residual``.
+    """
+    interval = stack_times(ds)[1]
+    if "weights" not in network or "log" not in network.attrs:
+        raise DatasetError(f"{origin(network)} is no network: give the result of inversion.train.")
+    if not np.isclose(interval, network.attrs["interval_ms"]):
+        raise DatasetError(
+            f"the network was trained at {network.attrs['interval_ms']:g} ms, and {origin(ds)} is "
+            "at "
+            f"{interval:g} ms: train it on ties to this survey."
+        )
+    network = loaded(network, "Reading the network")
+    solve = partial(_predicted, network["weights"].transpose("unit", "weight").to_numpy())
+    window = Window(window_ms, horizons, top, base)
+    return invert(
+        ds,
+        solve,
+        network["wavelet"] if wavelet is None else wavelet,
+        background,
+        window,
+        log=network.attrs["log"],
+    )
+
+
+def _predicted(weights: Floats, _: Source, data: Floats, *__: object) -> tuple[Floats, None]:
+    return net.predict(weights.astype(data.dtype), net.neighbours(data, weights.shape[1] - 2)), None

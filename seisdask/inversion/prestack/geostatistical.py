@@ -1,0 +1,376 @@
+"""Realisations of the rock that honour the seismic, the wells and a variogram."""
+
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from annotated_types import Interval
+
+from seisdask.core.arguments import NonNegative, Positive, Seed
+from seisdask.core.arrays import Floats
+from seisdask.core.methods import method
+from seisdask.core.units import MILLISECONDS, PLAIN
+from seisdask.engine.blocks import Output
+from seisdask.engine.chunks import broadcast, sliced
+from seisdask.engine.headers import with_headers
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.inversion.inputs import cutoff_of
+from seisdask.inversion.options import Names, Noise, NoiseLevels, OneOrTwo
+from seisdask.inversion.poststack.solving import Window
+from seisdask.inversion.prestack import priors
+from seisdask.inversion.prestack import strata as grids
+from seisdask.inversion.prestack.gathers import Gathers
+from seisdask.inversion.prestack.joint import contact_on
+from seisdask.inversion.prestack.kernels import conditioning, random_fields
+from seisdask.inversion.prestack.kernels.facies import Rocks
+from seisdask.inversion.prestack.kernels.gaussian import Spread
+from seisdask.inversion.prestack.kernels.random_fields import Shape
+from seisdask.inversion.prestack.problem import LAGS, STATUS, Problem, mean_ratio
+from seisdask.inversion.prestack.simulation import (
+    Plan,
+    Wells,
+    property_names,
+    simulate,
+    statistic_names,
+)
+from seisdask.inversion.prestack.strata import Strata
+from seisdask.inversion.status import facies_output
+from seisdask.wells.ground import middle_of
+from seisdask.wells.properties import UNITS
+from seisdask.wells.ties import Ties, Wavelet, checked_ties, elastic_logs
+
+Percent = Annotated[float, Interval(ge=0, le=100)]
+
+# Values in one realisation of a tile. Its histograms take 128 bytes for each.
+_TILE_VALUES = 400_000
+_MOST_SAMPLES = 4000
+
+
+@method("lazy")
+def geostatistical(
+    ds: xr.Dataset,
+    *,
+    wavelet: Wavelet,
+    lateral_range: OneOrTwo,
+    background: xr.Dataset | None = None,
+    prior: xr.Dataset | None = None,
+    ties: Ties | None = None,
+    horizons: xr.Dataset | None = None,
+    layering: xr.Dataset | None = None,
+    window_ms: tuple[float, float] | None = None,
+    top: str | None = None,
+    base: str | None = None,
+    vertical_range_ms: Positive | None = None,
+    variogram: Shape = "exponential",
+    range_direction: float = 0,
+    bin_size: OneOrTwo | None = None,
+    interval_ms: Positive | None = None,
+    grid: Literal["time", "cells"] = "time",
+    realisations: Annotated[int, Interval(ge=1, le=65_535)] = 50,
+    keep: Annotated[int, Interval(ge=0)] = 1,
+    percentiles: tuple[Percent, ...] = (10, 50, 90),
+    proportions: tuple[NonNegative, ...] | None = None,
+    contact: float | str | None = None,
+    only_above: Names = (),
+    only_below: Names = (),
+    noise: Noise | None = None,
+    noise_rms: NoiseLevels | None = None,
+    seed: Seed = 0,
+) -> xr.Dataset:
+    """Draw realisations of properties and facies from gathers or a stack, lazily.
+
+    Each explains the seismic within its noise, passes through the wells, and follows the variogram
+    along the layers. Their statistics are gathered as they are drawn.
+
+    Parameters
+    ----------
+    ds
+        Angle gathers, or a stack for impedance alone.
+    wavelet
+        Of the seismic's size, as a tie's is. It may vary with angle and with time.
+    lateral_range
+        Of the variogram, in m. Or two: along range_direction, and across it.
+    background
+        The trend. A prior with facies has its own, and takes none.
+    prior
+        From elastic_prior, with or without facies. By default it is fitted to the ties.
+    ties
+        The wells to honour.
+    horizons
+        On the survey's traces. They bound the window, and the layers follow them.
+    layering
+        A layered result or other horizons, for the layers to follow in their place. A few of its
+        traces are read at once, so save a layered result first.
+    window_ms
+        The times to invert; beside horizons, what is added to the top and the base.
+    top
+        The window's upper horizon. By default the first.
+    base
+        Its lower horizon. By default the last.
+    vertical_range_ms
+        Of the variogram. By default that of the wells' logs.
+    variogram
+        Its shape. At its range the correlation is 5 %, or none if spherical.
+    range_direction
+        In degrees, from that of rising inline numbers towards that of rising crossline numbers.
+    bin_size
+        The metres between traces, or between inlines and between crosslines. By default the ties'.
+    interval_ms
+        Of the result: the seismic's, or a whole fraction of it. By default the prior's.
+    grid
+        Give the result over even times, or over cells that follow the layers.
+    realisations
+        How many to draw.
+    keep
+        How many of them the result holds, from the first.
+    percentiles
+        0 and 100 are the extremes.
+    proportions
+        Of the facies, in place of those at the wells.
+    contact
+        A fluid contact: its time in ms, or the name of one of the horizons.
+    only_above
+        The facies that cannot lie below the contact.
+    only_below
+        Those that cannot lie above it.
+    noise
+        As a share of the RMS that the prior predicts for the data. By default what the wavelet's
+        tie left unexplained at each angle, or else 0.15.
+    noise_rms
+        In its place, in the data's units: one value, or one for each angle.
+    seed
+        The same one gives the same realisations, however the survey is chunked.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the window: for each property its mean, such as ``impedance``, with ``impedance_sd``,
+        ``impedance_p10`` and so on, and ``impedance_realisations``. With facies also the likeliest
+        ``facies``, each one's frequency, such as ``probability_sand``, and ``facies_realisations``.
+
+    References
+    ----------
+    Haas and Dubrule (1994), Geostatistical inversion, First Break 12.
+    """
+    problem = Problem(ds, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
+    stack, frame = problem.stack, problem.frame
+    ties = checked_ties(ties) if ties is not None else []
+    factor = _refinement(problem, interval_ms, prior)
+    step = problem.interval / factor
+    times = problem.times[frame.span.start] + step * np.arange(
+        (frame.sources[0].samples - 1) * factor + 1
+    )
+    if len(times) > _MOST_SAMPLES:
+        raise ParameterError(
+            f"the window has {len(times):,} samples of {step:g} ms, and at most {_MOST_SAMPLES:,} "
+            "can be simulated: narrow it with `window_ms=START END`, or with horizons."
+        )
+    if prior is None and ties:
+        cutoff = cutoff_of(background, None)
+        prior = priors.elastic_prior(ties=ties, interval_ms=step, cutoff=cutoff)
+    names = priors.facies_names(prior) if prior is not None and "facies_mean" in prior else []
+    if bool(names) == (background is not None) or (proportions and not names):
+        raise ParameterError(
+            "the trend comes from a background, or from a prior with facies and their proportions: "
+            "give one of the two."
+        )
+
+    size = len(frame.names)
+    gathers = Gathers(ds, "angle", _tiles(stack, (size + len(names) + 1) * len(times)))
+    if background is None:
+        assert prior is not None
+        rocks = priors.rocks_from(prior, size, times, proportions)
+        spread, logs = (
+            rocks.spread(),
+            priors.rocks_from(prior, size, problem.times, proportions).trend,
+        )
+        trends = {
+            name: broadcast(da.from_array(np.exp(row), -1), ["time"], gathers.traces.chunksizes)
+            for name, row in zip(frame.names, logs, strict=True)
+        }
+        ratio = mean_ratio(logs[:, frame.span])
+    else:
+        spread = priors.spread_from(prior, background, size, step)
+        rocks = Rocks(
+            np.zeros((1, size, len(times))), spread.covariance[None], np.ones(1), np.eye(1), 0
+        )
+        trends = problem.backgrounds(background, gathers)
+        ratio = problem.ratio(trends, None)
+    cells_in_range = vertical_range_ms / step if vertical_range_ms else _range_of(variogram, spread)
+    along = random_fields.correlation(variogram, np.arange(LAGS) * factor / cells_in_range)
+    problem.with_prior(Spread.of(spread.covariance, min(along[1], 0.98)), tuple(along.tolist()))
+    rule, level = contact_on(problem, gathers, prior, horizons, contact, only_above, only_below)
+
+    table = grids.boundary_table(stack, horizons if layering is None else layering)
+    strata = grids.strata_of(stack, table, times)
+    axes, to_ranges = (
+        grids.lateral_axes(stack, ties, bin_size),
+        _metric(lateral_range, range_direction),
+    )
+    indices = [middle_of(stack, tie) for tie in ties]
+    if len(set(indices)) < len(indices):
+        raise DatasetError(
+            "two of the wells stand on one trace, and would contradict: leave one out."
+        )
+    places = [[axis[at] for axis, at in zip(axes, index, strict=True)] for index in indices]
+    rows = [
+        grids.boundaries_at(table, dict(zip(gathers.dims, at, strict=True)))[0] for at in indices
+    ]
+    count = len(ties), len(times)
+    facies = (
+        [priors.facies_at(tie, prior, times) for tie in ties]
+        if prior and names
+        else np.zeros(count)
+    )
+    wells = Wells(
+        np.reshape(places, (len(ties), len(axes))) @ to_ranges[: len(axes)],
+        np.reshape(
+            [elastic_logs(tie, frame.names, times) for tie in ties], (len(ties), size, len(times))
+        ),
+        np.reshape(facies, count).astype(int),
+        strata.cells(np.array(rows), times) if ties else np.empty(count, int),
+        np.empty((1, len(ties), 0, strata.count)),
+    )
+    shown = slice(frame.within.start * factor, (frame.within.stop - 1) * factor + 1)
+    plan = Plan(
+        problem.frame,
+        times,
+        factor,
+        strata,
+        variogram,
+        cells_in_range,
+        rocks,
+        rule,
+        _with_latent(wells, rocks, strata, variogram, cells_in_range, seed),
+        seed,
+        realisations,
+        min(keep, realisations),
+        percentiles,
+        names,
+        _cells_in_window(problem, table, strata) if grid == "cells" else shown,
+        grid == "cells",
+    )
+    arrays = trends | {
+        "contact": level,
+        "place": _places(axes, gathers, to_ranges),
+        "boundaries": grids.table_in_blocks(stack, table, gathers.traces),
+    }
+    at_wells = da.zeros((0, size, frame.sources[0].samples), chunks=-1)
+    if ties:
+        stacked = [
+            da.stack([sliced(trends[n], (*at, frame.span)) for n in frame.names]) for at in indices
+        ]
+        at_wells = da.log(da.stack(stacked).rechunk(-1).astype(float))
+    outputs, coords = _outputs(plan)
+    found = gathers.map(
+        simulate, outputs, arrays, shared=ratio | {"well_trend": at_wells}, plan=plan
+    )
+    headers = stack.drop_dims("time").assign_coords(coords)
+    return with_headers(headers, found)
+
+
+def _refinement(problem: Problem, interval_ms: float | None, prior: xr.Dataset | None) -> int:
+    if interval_ms is None:
+        own = prior.attrs.get("interval_ms", np.inf) if prior is not None else np.inf
+        return max(round(problem.interval / own), 1)
+    factor = round(problem.interval / interval_ms)
+    if factor < 1 or not np.isclose(factor * interval_ms, problem.interval, rtol=0.01):
+        raise ParameterError(
+            f"`interval_ms={interval_ms:g}` does not divide the seismic's {problem.interval:g} ms: "
+            f"give a whole fraction, such as {problem.interval / 2:g}."
+        )
+    return factor
+
+
+def _tiles(stack: xr.Dataset, values: int) -> Any:
+    """They follow from the survey's shape alone, so not even rounding depends on its chunks."""
+    shape = [size for dim, size in stack["amplitude"].sizes.items() if dim != "time"]
+    traces, sides = max(_TILE_VALUES // values, 1), {}
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        most = max(int(traces ** (1 / (len(shape) - done))), 1)
+        sides[axis] = -(-shape[axis] // -(-shape[axis] // most))
+        traces //= sides[axis]
+    return da.core.normalize_chunks(tuple(sides[a] for a in sorted(sides)), shape) if shape else ()
+
+
+def _range_of(shape: Shape, spread: Spread) -> float:
+    """In samples: where the variogram falls by a factor e as the logs' correlation does."""
+    distances = np.linspace(1, 0, 200)
+    fallen = np.interp(np.exp(-1), random_fields.correlation(shape, distances), distances)
+    return float(-1 / np.log(max(spread.memory, 1e-6)) / fallen)
+
+
+def _metric(ranges: tuple[float, ...], direction: float) -> Floats:
+    """From metres along the two dimensions to ranges along and across the direction."""
+    cosine, sine = np.cos(np.radians(direction)), np.sin(np.radians(direction))
+    return np.array([[cosine, -sine], [sine, cosine]]) / [ranges[0], ranges[-1]]
+
+
+def _places(axes: list[Floats], gathers: Gathers, metric: Floats) -> da.Array:
+    if not axes:
+        return da.zeros(2, chunks=-1)
+    lines = [da.from_array(axis, (each,)) for axis, each in zip(axes, gathers.chunks, strict=True)]
+    pairs = [item for number, line in enumerate(lines) for item in (line, (number,))]
+    order = tuple(range(len(axes) + 1))
+    return da.blockwise(
+        partial(_in_ranges, metric),
+        order,
+        *pairs,
+        new_axes={len(axes): 2},
+        meta=np.empty((0,) * len(order)),
+    )
+
+
+def _in_ranges(metric: Floats, *lines: Floats) -> Floats:
+    return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1) @ metric[: len(lines)]
+
+
+def _with_latent(
+    wells: Wells, rocks: Rocks, strata: Strata, shape: Shape, cells_in_range: float, seed: int
+) -> Wells:
+    """With draws of the facies' fields at the wells, that give the facies logged there."""
+    limits = conditioning.thresholds(rocks.proportions[:, None])[:, 0]
+    facies = np.full((len(wells.places), strata.count), -1)
+    np.put_along_axis(facies, wells.cells, wells.facies, axis=1)
+    vertical, draws = random_fields.vertical_correlation(shape, strata.count, cells_in_range), []
+    for f, limit in enumerate(limits):
+        low = np.select([facies == f, facies > f], [-np.inf, limit], np.nan)
+        bounds = random_fields.Bounds(low, np.where(facies == f, limit, np.inf))
+        draws.append(random_fields.within_bounds(shape, vertical, wells.places, bounds, seed + f))
+    latent = np.stack(draws, axis=2) if draws else wells.latent
+    return Wells(wells.places, wells.logs, wells.facies, wells.cells, latent)
+
+
+def _cells_in_window(problem: Problem, table: xr.DataArray, strata: Strata) -> slice:
+    """Those that the window holds on the middle trace."""
+    middle = {str(dim): size // 2 for dim, size in problem.stack["amplitude"].sizes.items()}
+    middle.pop("time")
+    at = tuple(middle.values())
+    ends = np.array([limit[at[: limit.ndim]] for limit in problem.limits.values()])
+    times = problem.times[ends.clip(0, len(problem.times) - 1).astype(int)]
+    first, last = strata.cells(grids.boundaries_at(table, middle), times)[0]
+    return slice(int(first), int(last) + 1)
+
+
+def _outputs(plan: Plan) -> tuple[dict[str, Output], dict[str, Any]]:
+    if plan.in_cells:
+        dim, axis, attrs = "cell", np.arange(plan.shown.stop - plan.shown.start), PLAIN
+    else:
+        dim, axis, attrs = "time", plan.times[plan.shown], MILLISECONDS
+    sizes, coords = {dim: len(axis)}, {dim: (dim, axis, attrs)}
+    each, outputs = {"realisation": plan.keep, **sizes}, dict[str, Output]()
+    for name in property_names(plan.frame):
+        units = {"units": UNITS.get(name, "1")}
+        outputs |= dict.fromkeys(statistic_names(plan, name), Output(sizes, attrs=units))
+        outputs |= {f"{name}_realisations": Output(each, attrs=units)} if plan.keep else {}
+    if names := plan.facies_names:
+        outputs["facies"] = facies_output(names, sizes)
+        outputs |= {f"probability_{name}": Output(sizes, attrs=PLAIN) for name in names}
+        outputs |= {"facies_realisations": facies_output(names, each)} if plan.keep else {}
+    if plan.in_cells:
+        outputs["cell_time"] = Output(sizes, attrs=MILLISECONDS)
+    if plan.keep:
+        coords["realisation"] = ("realisation", np.arange(plan.keep), PLAIN)
+    return outputs | {"status": STATUS}, coords

@@ -1,0 +1,1 @@
+"""Operators, solvers and random fields for gathers, on NumPy arrays."""

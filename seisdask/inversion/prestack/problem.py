@@ -1,0 +1,356 @@
+"""What inversions of gathers share: wavelets, noise, window, mutes, status and the fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from scipy.ndimage import gaussian_filter1d
+
+from seisdask.core.arrays import Fields, Floats
+from seisdask.core.samples import warn_unless_seismic
+from seisdask.core.schema import origin, time_step
+from seisdask.core.units import PLAIN
+from seisdask.engine.blocks import Output, aligned
+from seisdask.engine.headers import with_headers
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.inversion.inputs import aligned_background, background_name
+from seisdask.inversion.poststack.kernels.operators import Source
+from seisdask.inversion.poststack.solving import Window
+from seisdask.inversion.prestack.gathers import Gathers, gathers_in
+from seisdask.inversion.prestack.kernels import gaussian
+from seisdask.inversion.prestack.kernels.angles import (
+    AngleModel,
+    Setting,
+    angle_model,
+    expected_rms,
+)
+from seisdask.inversion.prestack.kernels.gaussian import Estimate, Spread
+from seisdask.inversion.status import (
+    DEAD,
+    GOOD,
+    LARGEST_UPDATE,
+    NO_BACKGROUND,
+    OUT_OF_RANGE,
+    STATUS_ATTRS,
+)
+from seisdask.io.horizons.surfaces import on_ground, window_on
+from seisdask.wells.gathers import ELASTIC, angles_of, is_gathers, stack_beside
+from seisdask.wells.positions import stack_times
+from seisdask.wells.properties import UNITS
+from seisdask.wells.ties import Wavelet, wavelets_at
+
+STATUS = Output({}, np.uint8, STATUS_ATTRS)
+LAGS = 512
+_USUAL_NOISE, _LEAST_NOISE = 0.15, 0.05
+# Below this share of noise the equations are too stiff for single precision.
+_STIFF = 0.04
+_USUAL_VS_VP = 0.5
+_SELDOM_CRITICAL = 35.0  # degrees
+_LARGEST_IMPEDANCE = 1e5
+_RATIO_SMOOTHING_MS = 100.0
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The samples that are solved for, and all that a block needs to build its operator."""
+
+    span: slice
+    within: slice  # the window, among those samples
+    sources: tuple[Source, ...]
+    angles: tuple[float, ...] | None
+    noise: float | None
+    noise_rms: tuple[float, ...] | None
+    at_well: tuple[float, ...] | None
+    prior: Spread | None = None
+    correlation: tuple[float, ...] = ()  # the prior's at each lag, if it is not exponential
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ELASTIC if self.angles else ELASTIC[:1]
+
+    @property
+    def spread(self) -> Spread:
+        assert self.prior is not None
+        return self.prior
+
+    def model(self, fields: Fields, dtype: Any) -> AngleModel:
+        ratio = np.ascontiguousarray(fields["ratio"], np.float64).tobytes()
+        ones = np.ones(len(self.angles or (0,)))
+        setting = Setting(self.sources, self.angles, (), ratio)
+        along = np.array(self.correlation or self.spread.memory ** np.arange(LAGS))
+        signal = expected_rms(setting, self.spread.covariance, along)
+        if self.noise_rms:
+            noise = ones * self.noise_rms
+        elif self.noise or not self.at_well:
+            noise = ones * (self.noise or _USUAL_NOISE) * signal
+        else:
+            noise = np.maximum(ones * self.at_well, _LEAST_NOISE * signal)
+        dtype = np.dtype(np.float64 if noise.min() < _STIFF * signal else dtype)
+        return angle_model(setting._replace(noise=tuple(noise.tolist())), dtype)
+
+    def inside(self, fields: Fields, rows: slice = slice(None)) -> Floats | None:
+        """Each trace's own window as (traces, 1, samples), unless that is all samples."""
+        first, last = fields["first"][rows, None, None], fields["last"][rows, None, None]
+        if first.max() <= self.span.start and last.min() >= self.span.stop - 1:
+            return None
+        index = np.arange(self.span.start, self.span.stop)
+        return (index >= first) & (index <= last)
+
+
+class Problem:
+    """A survey, made ready for an inversion."""
+
+    def __init__(
+        self,
+        ds: xr.Dataset,
+        wavelet: Wavelet,
+        window: Window,
+        noise: float | None,
+        noise_rms: tuple[float, ...] | None,
+        *,
+        needs_angles: bool = False,
+    ) -> None:
+        time_step(ds)
+        angles = angles_of(ds, fewest=2) if needs_angles or is_gathers(ds) else None
+        if "azimuth" in ds["amplitude"].dims:
+            raise DatasetError(f"{origin(ds)} has azimuth sectors: select one, or stack them.")
+        self.ds, self.stack = ds, stack_beside(ds)
+        self.times, self.interval = stack_times(self.stack)
+        ends = window_on(self.stack, window.horizons, window.top, window.base, window.window_ms)
+        first, last = ((end - self.times[0]) / self.interval for end in ends)
+        self.limits = {"first": np.ceil(first - 1e-6), "last": np.floor(last + 1e-6)}
+        count, each = len(self.times), np.zeros(1) if angles is None else np.abs(angles)
+        low = int(np.clip(self.limits["first"].min(), 0, count - 1))
+        high = int(np.clip(self.limits["last"].max() + 1, low + 1, count))
+        shapes, centres = wavelets_at(wavelet, each, self.times)
+        # The data just beyond the window hold the tails of its reflections.
+        span = slice(max(low - shapes.shape[-1], 0), min(high + shapes.shape[-1], count))
+        place = tuple((centres - span.start).tolist()), span.stop - span.start, self.interval
+        if noise and noise_rms:
+            raise ParameterError("noise and noise_rms say the same thing: give one of them.")
+        if noise_rms and len(noise_rms) not in (1, len(each)):
+            raise ParameterError(
+                f"`noise_rms={noise_rms}` does not fit {len(each)} angles: give one, or one each."
+            )
+        self.frame = Frame(
+            span,
+            slice(low - span.start, high - span.start),
+            tuple(
+                Source(s.tobytes(), *place)
+                for s in shapes[: 1 if (shapes == shapes[0]).all() else None]
+            ),
+            None if angles is None else tuple(each.tolist()),
+            noise,
+            noise_rms,
+            _noise_at_well(wavelet, each),
+        )
+
+    def with_prior(self, prior: Spread, correlation: tuple[float, ...] = ()) -> None:
+        self.frame = replace(self.frame, prior=prior, correlation=correlation)
+
+    def windows(self, gathers: Gathers) -> dict[str, Any]:
+        limited = self.stack.assign(
+            {name: on_ground(self.stack, v.astype(np.int32)) for name, v in self.limits.items()}
+        )
+        return {name: aligned(limited, name, gathers.traces) for name in self.limits}
+
+    def backgrounds(self, background: xr.Dataset, gathers: Gathers) -> dict[str, Any]:
+        if self.frame.angles and (missing := [n for n in ELASTIC if n not in background]):
+            raise DatasetError(
+                f"the background, {origin(background)}, has no {' or '.join(missing)}: "
+                "make it with wells.background and `log='elastic'`."
+            )
+        background_name(background, "impedance")
+        if self.frame.angles and "kg" in background["density"].attrs.get("units", ""):
+            raise DatasetError(f"the density of {origin(background)} is in kg/m3: give g/cm3.")
+        return {
+            name: aligned_background(self.stack, background, gathers.traces, name)[0]
+            for name in self.frame.names
+        }
+
+    def ratio(self, backgrounds: Mapping[str, Any], vs_vp: float | None) -> dict[str, da.Array]:
+        """K at each sample. It is the mean of a few traces of the background, for all traces."""
+        samples = self.frame.sources[0].samples
+        if vs_vp or not self.frame.angles:
+            return {"ratio": da.full(samples, (vs_vp or _USUAL_VS_VP) ** 2, chunks=-1)}
+        shape = backgrounds["impedance"].shape[:-1]
+        few = (*(slice(n // 4, None, max(-(-n // 2), 1)) for n in shape), self.frame.span)
+        axes = tuple(range(len(few)))
+        pairs = [item for n in ELASTIC[:2] for item in (backgrounds[n][few].rechunk(-1), axes)]
+        length = _RATIO_SMOOTHING_MS / self.interval
+        found = da.blockwise(
+            partial(_mean_ratio, length), axes[-1:], *pairs, concatenate=True, meta=np.empty(0)
+        )
+        return {"ratio": found}
+
+    def outputs(self) -> dict[str, Output]:
+        sizes = {"time": len(self.times)}
+        return {name: Output(sizes, attrs={"units": UNITS[name]}) for name in self.frame.names}
+
+    def result(
+        self, found: dict[str, xr.Variable], ratio: dict[str, da.Array], used: xr.Variable
+    ) -> xr.Dataset:
+        """With the attributes, and the fit in a pass that costs nothing unless it is used."""
+        gathers = Gathers(self.ds, "angle", found["impedance"].data.chunks[:-1])
+        sizes = {dim: self.ds.sizes[dim] for dim in (*gathers.within, "time")}
+        amplitude = Output(sizes, attrs={"units": gathers.amplitude.attrs.get("units", "1")})
+        arrays = {name: found[name].data for name in (*self.frame.names, "status")}
+        fit = gathers.map(
+            _fit_block,
+            {"synthetic": amplitude, "residual": amplitude},
+            arrays | self.windows(gathers) | {"used": used.data},
+            shared=ratio,
+            frame=self.frame,
+        )
+        first = {name: found[name] for name in self.frame.names}
+        results = first | (attributes(found) if self.frame.angles else {}) | found | fit
+        result = with_headers(self.ds, results, "angle")
+        if self.frame.angles:
+            result = result.assign_coords(angle=self.ds["angle"].assign_attrs(units="degrees"))
+        return result
+
+    def used_output(self) -> dict[str, Output]:
+        """Which samples were fitted, eight to a byte."""
+        count = len(self.frame.angles or (0,)) * self.frame.sources[0].samples
+        return {"used": Output({"byte": -(-count // 8)}, np.uint8)}
+
+
+def _noise_at_well(wavelet: Wavelet, angles: Floats) -> tuple[float, ...] | None:
+    facts = (wavelet["wavelet"] if isinstance(wavelet, xr.Dataset) else wavelet).attrs
+    if "noise_rms" not in facts:
+        return None
+    own, levels = (np.atleast_1d(v) for v in (facts.get("noise_angles", 0), facts["noise_rms"]))
+    return tuple(np.interp(angles, np.sort(own), levels[np.argsort(own)]).tolist())
+
+
+def mean_ratio(logs: Floats) -> dict[str, da.Array]:
+    """K for a trend that is the same on all traces."""
+    ratio = np.exp(2 * (logs[1] - logs[0])) if len(logs) > 1 else np.zeros(logs.shape[1])
+    return {"ratio": da.from_array(ratio, -1)}
+
+
+def _mean_ratio(length: float, impedance: Floats, shear: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        ratios = (shear.astype(np.float64) / impedance).reshape(-1, impedance.shape[-1]) ** 2
+    ratios = ratios[np.isfinite(ratios).all(axis=1)]
+    if not ratios.size:
+        return np.full(impedance.shape[-1], _USUAL_VS_VP**2)
+    if (usual := np.nanmedian(impedance)) > _LARGEST_IMPEDANCE:
+        raise DatasetError(f"the background's impedance is about {usual:.3g}: give (m/s)(g/cm3).")
+    if not 1e-4 < np.median(ratios) <= 0.75:
+        raise DatasetError(
+            f"the background has a Vs/Vp of {np.median(ratios) ** 0.5:.2g}, which no rock has: "
+            "check its impedance and shear_impedance."
+        )
+    return gaussian_filter1d(ratios.mean(axis=0), length / 4, mode="nearest")
+
+
+def attributes(found: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
+    impedance, shear = found["impedance"], found["shear_impedance"]
+    moduli = {"units": "GPa g/cm3"}
+    return {
+        name: xr.Variable(
+            impedance.dims,
+            da.map_blocks(
+                partial(_attribute, name),
+                impedance.data,
+                shear.data,
+                meta=np.empty((0,) * impedance.ndim, impedance.dtype),
+            ),
+            moduli if name.endswith("rho") else PLAIN,
+        )
+        for name in ("vp_vs", "poisson_ratio", "lambda_rho", "mu_rho")
+    }
+
+
+def _attribute(name: str, impedance: Floats, shear: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        if name == "vp_vs":
+            return impedance / shear
+        p, s = (impedance / 1000) ** 2, (shear / 1000) ** 2
+        return (
+            s if name == "mu_rho" else p - 2 * s if name == "lambda_rho" else (p / 2 - s) / (p - s)
+        )
+
+
+@dataclass
+class Batch:
+    """Traces over the frame's span. Data are in units of the noise, and zero where not used."""
+
+    data: Floats
+    used: Floats
+    trend: Floats
+    status: Floats
+    misfit: Floats
+
+    @classmethod
+    def of(
+        cls, samples: Floats, fields: Fields, rows: slice, frame: Frame, model: AngleModel
+    ) -> "Batch":
+        data, used = gathers_in(samples, fields, rows, frame.span)
+        warn_unless_seismic(data)
+        data = data * (1 / np.array(model.setting.noise, model.dtype))[:, None]
+        trend = np.empty((len(data), model.properties, model.samples), model.dtype)
+        with np.errstate(all="ignore"):
+            for p, name in enumerate(frame.names):
+                np.log(fields[name][rows, frame.span], out=trend[:, p], dtype=model.dtype)
+            placed = np.isfinite(trend.sum(axis=(1, 2)))
+        status = np.select([~used.any(axis=(1, 2)), ~placed], [DEAD, NO_BACKGROUND], GOOD)
+        trend[~placed], used[~placed] = 0, False
+        misfit = model.forward(trend, absolute=True)
+        batch = cls(data, used, trend, status, np.subtract(data, misfit, out=misfit))
+        if not used.all():
+            batch.leave_out(~used)
+        return batch
+
+    def leave_out(self, samples: Floats) -> None:
+        self.used[samples], self.data[samples], self.misfit[samples] = False, 0, 0
+
+    def estimate(self, frame: Frame, model: AngleModel, *, spread: bool = False) -> Estimate:
+        """The linear solution. What it shows to be past critical is left out, here and later."""
+        solve = partial(gaussian.estimate, model, frame.spread, within=frame.within, spread=spread)
+        found = solve(self.misfit, self.used)
+        critical = gaussian.past_critical(model, self.trend + found.update)
+        if critical is None:
+            return found
+        # A wavelet that is too small makes every step look critical, and would leave no data.
+        modest = self.used & (np.array(frame.angles) <= _SELDOM_CRITICAL)[:, None]
+        absurd = (critical & modest).sum(axis=(1, 2)) > modest.sum(axis=(1, 2)) / 3
+        absurd |= np.abs(found.update).max(axis=(1, 2)) > LARGEST_UPDATE
+        self.status[absurd], critical[absurd] = OUT_OF_RANGE, False
+        if (again := (critical & self.used).any(axis=(1, 2))).any():
+            self.leave_out(critical)
+            for whole, part in zip(found, solve(self.misfit[again], self.used[again]), strict=True):
+                if whole is not None:
+                    whole[again] = part
+        return found
+
+    def check(self, update: Floats) -> None:
+        """Flag and clip an update that no rock could have."""
+        if max(update.max(), -update.min()) > LARGEST_UPDATE:
+            self.status[np.abs(update).max(axis=(1, 2)) > LARGEST_UPDATE] = OUT_OF_RANGE
+            np.clip(update, -LARGEST_UPDATE, LARGEST_UPDATE, out=update)
+
+    @property
+    def packed(self) -> Floats:
+        return np.packbits(self.used.reshape(len(self.used), -1), axis=1)
+
+
+def _fit_block(samples: Floats, fields: Fields, *, frame: Frame) -> Fields:
+    model = frame.model(fields, samples.dtype)
+    data = gathers_in(samples, fields)[0]
+    synthetic, residual = np.zeros_like(data), np.zeros_like(data)
+    solved = np.isin(fields["status"], (GOOD, OUT_OF_RANGE))[:, None, None]
+    logs = np.stack([fields[name][:, frame.span] for name in frame.names], axis=1)
+    traces = model.forward(np.log(np.where(solved, logs, 1), dtype=model.dtype), absolute=True)
+    traces *= np.array(model.setting.noise, model.dtype)[:, None]
+    used = np.unpackbits(fields["used"], axis=1, count=traces[0].size).reshape(traces.shape)
+    if (inside := frame.inside(fields)) is not None:
+        used &= inside
+    synthetic[..., frame.span] = traces * used
+    residual[..., frame.span] = (data[..., frame.span] - traces) * used
+    return {"synthetic": synthetic, "residual": residual}

@@ -1,0 +1,1 @@
+"""Joins, sorts, grids and locates traces."""

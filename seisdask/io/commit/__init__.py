@@ -1,0 +1,1 @@
+"""How every writer locks its target, resumes, and makes the result appear whole."""

@@ -1,0 +1,1 @@
+"""Writes SEG-Y and Seismic Unix files."""

@@ -1,0 +1,221 @@
+"""Decides how a Dataset goes into a SEG-Y or SU file, and refuses what cannot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from seisdask.core.history import history_of
+from seisdask.core.schema import (
+    AS_READ,
+    origin,
+    sample_interval,
+    trace_dims,
+    vertical_axis,
+    vertical_dim,
+)
+from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.segy import fields, ibm
+from seisdask.io.segy.fields import HEADER_BYTES, Endianness, Field, find_field
+from seisdask.io.segy.header_variables import header_endianness
+from seisdask.io.segy.meanings import weighted, weighted_type
+from seisdask.io.segy.positions import STANDARD, Positions
+from seisdask.io.segy.samples import FORMATS, IBM, IEEE, SampleFormat, find_format
+
+Container = Literal["segy", "su"]
+_KEYS = {"inline": fields.INLINE, "crossline": fields.CROSSLINE, "offset": fields.OFFSET}
+_ALIASES = {"shot": "FieldRecord", "channel": "TraceNumber", "cdp": "CDP"}
+
+
+@dataclass(frozen=True)
+class ExportPlan:
+    container: Container
+    endianness: Endianness
+    form: SampleFormat
+    header_bytes: int
+    samples: int
+    interval: float  # in microseconds or millimetres; 0 where unknown
+    first: float  # in the unit of the headers
+    vertical_unit: float
+    keys: Mapping[str, Field]
+    raw_fields: Mapping[str, Field]  # variables that name their own place in the header
+    positions: Positions  # as they lie in the source's headers
+    source_container: Container
+    # This is the whole source, unprocessed, so its headers stand, true or not.
+    verbatim: bool
+    in_depth: bool = False
+    headers_added: bool = False  # Blank ones stand for extra headers that some traces lack.
+    # The samples had byte 169 applied. They go back as the file had them, or else it is cleared.
+    weights: Literal["none", "undone", "cleared"] = "none"
+    auxiliary: tuple[int, ...] = ()  # the codes at byte 29 that already say "not live"
+
+    @property
+    def record_bytes(self) -> int:
+        return self.header_bytes + self.samples * self.form.size
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether the records go back without the headers that they never had."""
+        return self.verbatim and self.headers_added
+
+    @property
+    def whole_interval(self) -> int:
+        """What the 16-bit fields can say of the interval."""
+        return round(self.interval) if self.interval < 2**16 - 0.5 else 0
+
+    @property
+    def needs_revision_2(self) -> bool:
+        return self.samples >= 2**16 or abs(self.interval - self.whole_interval) > 1e-6
+
+
+def plan_export(
+    ds: xr.Dataset, container: Container, format: int | str | None, endianness: Endianness | None
+) -> ExportPlan:
+    dim = vertical_dim(ds)
+    _check_headers(ds)
+    has_headers = "trace_header" in ds.variables
+    source: Mapping[str, Any] = ds.attrs.get("segy", {}) if has_headers else {}
+    source_order = header_endianness(ds)
+    source_form = FORMATS.get(source.get("format", 0), IEEE)
+    source_container = source.get("container", container)
+    amplitude = ds["amplitude"]
+    as_read = bool(source) and bool(amplitude.encoding.get(AS_READ))
+    as_read = as_read and (_holds_weighted if source.get("weighted") else _holds)(source_form, ds)
+
+    form = find_format(format) if format is not None else source_form if as_read else IEEE
+    if container == "su":
+        if format is not None and form != IEEE:
+            raise ParameterError("an SU file holds IEEE floats only: leave the format out.")
+        form = IEEE
+    stays = as_read and container == source_container
+    usual: Endianness = "big" if container == "segy" else "little"
+    order = endianness or (source_order if stays else usual)
+
+    unknown_axis = as_read and source["interval"] is None and dim not in ds.coords
+    first = source["first"] if unknown_axis else float(vertical_axis(ds)[0])
+    interval = None if unknown_axis else sample_interval(ds) or source.get("interval")
+    same_axis = as_read and (dim, ds.sizes[dim]) == (source["domain"], source["samples"])
+    same_axis = same_axis and np.allclose(
+        [first, interval or 0], [source["first"], source["interval"] or 0], rtol=1e-7, atol=1e-8
+    )
+    sizes = {str(name): size for name, size in amplitude.sizes.items() if name != dim}
+    whole = same_axis and sizes == source["sizes"] and len(history_of(ds)) == 1
+    is_uneven = bool(source.get("headers_added"))
+    whole = whole and not (is_uneven and "padding_record" in ds.variables)
+    positions = _positions(ds, source, source_order, container)
+    unit = source.get("vertical_unit", 1.0) if dim == source.get("domain") else 1.0
+    if dim == "depth" and positions.in_feet:  # Byte 3255 speaks for depths too.
+        unit = positions.metres_per_unit
+    raw_fields = _raw_fields(ds)
+    keys = _keys(ds, source if container == source_container else {})
+    return ExportPlan(
+        container=container,
+        endianness=order,
+        form=form,
+        header_bytes=ds.sizes["header_byte"] if has_headers and container == "segy" else 240,
+        samples=ds.sizes[dim],
+        interval=round((interval or 0) / unit * 1000, 6),
+        first=first / unit,
+        vertical_unit=unit,
+        keys={name: key for name, key in keys.items() if name not in raw_fields},
+        raw_fields=raw_fields,
+        positions=positions,
+        source_container=source_container,
+        verbatim=bool(stays and whole and format is None and order == source_order),
+        headers_added=is_uneven,
+        in_depth=dim == "depth",
+        weights="none"
+        if not source.get("weighted")
+        else "undone"
+        if stays and form == source_form
+        else "cleared",
+        auxiliary=tuple(source.get("auxiliary", ())),
+    )
+
+
+def _holds_weighted(form: SampleFormat, ds: xr.Dataset) -> bool:
+    """An edit in memory may leave values that the file's integers cannot hold."""
+    amplitude = ds["amplitude"]
+    if amplitude.dtype != weighted_type(form.dtype):
+        return False
+    if not isinstance(amplitude.variable._data, np.ndarray):
+        return True
+    headers = ds["trace_header"].transpose(*trace_dims(ds), "header_byte").to_numpy()
+    samples = amplitude.transpose(*trace_dims(ds), ...)
+    stored = weighted(samples.to_numpy(), headers, header_endianness(ds), 1)
+    with np.errstate(all="ignore"):
+        narrowed = samples.copy(data=stored.astype(form.dtype))
+    return np.array_equal(narrowed, stored) and _holds(form, narrowed.to_dataset())
+
+
+def _holds(form: SampleFormat, ds: xr.Dataset) -> bool:
+    """An edit in memory leaves no other sign than values which IBM cannot hold."""
+    amplitude = ds["amplitude"]
+    if amplitude.dtype != form.dtype:
+        return False
+    if form != IBM or not isinstance(amplitude.variable._data, np.ndarray):
+        return True
+    values = amplitude.to_numpy().reshape(-1, amplitude.shape[-1])
+    words = np.empty(values.shape, np.uint32)
+    ibm.encode(values, words)
+    return np.array_equal(ibm.decode(words), values)
+
+
+def _raw_fields(ds: xr.Dataset) -> dict[str, Field]:
+    """Variables that name their field, and, for new headers, those named like one."""
+    specs = {
+        str(n): v.attrs["header_field"]
+        for n, v in ds.variables.items()
+        if "header_field" in v.attrs
+    }
+    if "trace_header" not in ds.variables:
+        named = {
+            **{name: name for name in fields.standard_fields() if name != "offset"},
+            **_ALIASES,
+        }
+        specs = {name: spec for name, spec in named.items() if name in ds.variables} | specs
+    return {
+        name: find_field(spec, ds.sizes.get("header_byte", 240))[1] for name, spec in specs.items()
+    }
+
+
+def _check_headers(ds: xr.Dataset) -> None:
+    if "file_header" in ds.variables and ds["file_header"].ndim > 1:  # as after xarray.concat
+        first_bytes = ds["file_header"].isel(file_header_byte=fields.FORMAT.byte - 1)
+        if len(np.unique(first_bytes == 0)) > 1:
+            raise DatasetError(
+                "the traces come from files of different byte orders, so their raw headers do not "
+                "match: export each with one byte order before joining them."
+            )
+    if "trace_header" in ds and ds.sizes.get("header_byte", 1) % HEADER_BYTES:
+        raise DatasetError(
+            f"trace_header in {origin(ds)} is not whole headers of {HEADER_BYTES} bytes: "
+            "drop it to export with new headers."
+        )
+
+
+def _keys(ds: xr.Dataset, source: Mapping[str, Any]) -> dict[str, Field]:
+    places = _KEYS | {name: Field(*key) for name, key in source.get("keys", {}).items()}
+    if "angle" in ds.variables and "offset" not in ds.variables:
+        places["angle"] = places["offset"]
+    # A bare dimension is numbered from 1, unless the raw headers have the numbers.
+    bare = () if "trace_header" in ds.variables else trace_dims(ds)
+    return {name: key for name, key in places.items() if name in ds.variables or name in bare}
+
+
+def _positions(
+    ds: xr.Dataset, source: Mapping[str, Any], order: Endianness, container: Container
+) -> Positions:
+    read = Positions(order, {})
+    if "positions" in source:
+        read = Positions.from_description(order, source["positions"])
+    places = {name: key for name, key in (STANDARD | dict(read.fields)).items() if name in ds}
+    if container == "su":  # Its bytes 181 and on hold other things.
+        if "x" in places and "source_x" not in places:
+            places |= {axis: STANDARD[f"source_{axis}"] for axis in "xy" if axis in places}
+        places = {name: key for name, key in places.items() if key.byte < 181}
+    units = {ds[name].attrs.get("units", read.units) for name in places}
+    unit = read.unit if units <= {read.units} else "degrees" if "degrees" in units else "m"
+    return Positions(order, places, unit, read.scalar, read.feet and unit != "m")
