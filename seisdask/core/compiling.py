@@ -4,54 +4,40 @@ import functools
 import hashlib
 import os
 import tempfile
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
+from seisdask.core.numba_internals import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# All of fast math but its licence to assume that no NaN or infinity occurs.
+# This is all of fast math, except its licence to assume that no NaN or infinity occurs.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_OPTIONS: dict[str, Any] = {
-    "fastmath": _FAST_MATH,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-_njit: Any = numba.njit  # Its stubs lack the options for wrappers.
-_CONFIGURING = threading.Lock()
+_compile = functools.partial(njit, fastmath=_FAST_MATH, error_model="numpy")
 
 
 def helper(function: F) -> F:
-    """For what only kernels call. Without an entry from Python, it compiles in half the time."""
-    return cast(F, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only kernels call. That takes half the time of a kernel."""
+    return cast(F, _compile(function, from_python=False, cache_folder=None))
 
 
 def inlined(function: F) -> F:
-    """For a helper inside a kernel's innermost loop, where a call would stop vectorisation."""
-    return cast(F, _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a helper into a kernel's innermost loop, where a call would stop vectorisation."""
+    return cast(F, _compile(function, from_python=False, cache_folder=None, forceinline=True))
 
 
 def kernel(function: F) -> F:
-    """``numba.njit`` that frees the GIL and lets loops vectorise."""
+    """Compile a function that Python calls. It frees the GIL, and its machine code is kept."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    config: Any = numba.config
-    with _CONFIGURING:
-        # numba reads this setting once, as it wraps a function.
-        usual, config.CACHE_DIR = config.CACHE_DIR, folder or ""
-        try:
-            return cast(F, _njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
-        finally:
-            config.CACHE_DIR = usual
+    return cast(F, _compile(function, from_python=True, cache_folder=folder, nogil=True))
 
 
 @functools.cache
 def _cache_folder(package: Path) -> str | None:
-    """Named by all the package's sources: numba misses an edit to a callee in another file."""
+    """Name a folder by all the package's sources, as numba misses an edit in another file."""
     try:
-        shared = Path(__file__), Path(__file__).with_name("simd.py")
+        shared = Path(__file__), Path(__file__).with_name("numba_internals.py")
         sources = [path.read_bytes() for path in (*shared, *sorted(package.glob("*.py")))]
         home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         root = Path(os.environ.get("NUMBA_CACHE_DIR") or home)

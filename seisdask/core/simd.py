@@ -8,25 +8,20 @@ indexes it and computes with its items as usual.
 """
 
 import math
-import operator
-from collections.abc import Callable
-from typing import Any
 
-import numba.extending
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
 from numpy.typing import DTypeLike
 
 from seisdask.core.arrays import Array
+from seisdask.core.numba_internals import flanks as flanks
+from seisdask.core.numba_internals import last_lane as last_lane
+from seisdask.core.numba_internals import last_part as last_part
+from seisdask.core.numba_internals import pushed as pushed
+from seisdask.core.numba_internals import vectors as vectors
+from seisdask.core.numba_internals import zero_like as zero_like
+from seisdask.core.numba_internals import zipped as zipped
 
 VECTOR_BYTES = 64
-
-_extending: Any = numba.extending  # The low-level interface has no types.
-_types: Any = types
-_cgutils: Any = cgutils
-# Fused multiply-adds only: the kernels order their sums to keep the serial chain short.
-_FLAGS = ("contract",)
 
 
 def vector_type(dtype: DTypeLike, count: int | None = None) -> np.dtype[np.void]:
@@ -65,193 +60,3 @@ def resumed(earlier: Array | None, shape: tuple[int, ...], dtype: DTypeLike) -> 
     if earlier is not None:
         result.view(np.uint8)[...] = earlier.view(np.uint8)
     return result
-
-
-class Lanes(_types.Type):  # type: ignore[misc]
-    """The numba type of ``count`` numbers, with one part if real and two if complex."""
-
-    def __init__(self, real: Any, count: int, parts: int) -> None:
-        self.real, self.count, self.parts = real, count, parts
-        super().__init__(f"Lanes({real}, {count}, {parts})")
-
-    @property
-    def vector(self) -> Any:
-        return ir.VectorType(
-            ir.FloatType() if self.real.bitwidth == 32 else ir.DoubleType(), self.count
-        )
-
-
-@_extending.register_model(Lanes)
-class _Model(_extending.models.PrimitiveModel):  # type: ignore[misc]
-    """The real vector, and the imaginary one if there is any."""
-
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.ArrayType(lanes.vector, lanes.parts))
-
-
-def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
-    return builder.shuffle_vector(first, second, mask)
-
-
-def parts_of(context: Any, builder: Any, value: Any, kind: Any, like: Lanes) -> list[Any]:
-    """The vectors of a value. A plain number is repeated in every lane."""
-    if isinstance(kind, Lanes):
-        return _cgutils.unpack_tuple(builder, value, kind.parts)
-    number = context.cast(builder, value, kind, like.real)
-    first = builder.insert_element(like.vector(None), number, ir.IntType(32)(0))
-    return [_shuffled(builder, first, first, [0] * like.count)]
-
-
-def _sum(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    both = [builder.fadd(x, y, flags=_FLAGS) for x, y in zip(a, b, strict=False)]
-    return both + a[len(both) :] + b[len(both) :]
-
-
-def _difference(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    return _sum(builder, a, [builder.fneg(part, flags=_FLAGS) for part in b])
-
-
-def _product(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    terms = [builder.fmul(x, y, flags=_FLAGS) for x in a for y in b]
-    if len(terms) < 4:
-        return terms
-    return _difference(builder, terms[:1], terms[3:]) + _sum(builder, terms[1:2], terms[2:3])
-
-
-def _quotient(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    if len(b) == 2:
-        conjugate = [b[0], builder.fneg(b[1])]
-        a, b = _product(builder, a, conjugate), _product(builder, b, conjugate)
-    return [builder.fdiv(part, b[0]) for part in a]
-
-
-def _define(operation: Any, build: Callable[[Any, list[Any], list[Any]], list[Any]]) -> None:
-    def result_type(a: Any, b: Any) -> Any:
-        if all(isinstance(kind, Lanes | _types.Float | _types.Integer) for kind in (a, b)):
-            found = [kind for kind in (a, b) if isinstance(kind, Lanes)]
-            return max(found, key=lambda kind: kind.parts, default=None)
-        return None
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        a, b = (parts_of(context, builder, *pair, signature.return_type) for pair in pairs)
-        return _cgutils.pack_array(builder, build(builder, a, b))
-
-    _extending.type_callable(operation)(lambda context: result_type)
-    for kinds in ((Lanes, Lanes), (Lanes, _types.Number), (_types.Number, Lanes)):
-        _extending.lower_builtin(operation, *kinds)(lower)
-
-
-for _operation, _build in {
-    operator.add: _sum,
-    operator.iadd: _sum,
-    operator.sub: _difference,
-    operator.isub: _difference,
-    operator.mul: _product,
-    operator.imul: _product,
-    operator.truediv: _quotient,
-    operator.itruediv: _quotient,
-}.items():
-    _define(_operation, _build)
-
-
-def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
-    return _extending.intrinsic(definition)
-
-
-@intrinsic
-def vectors(typing: Any, array: Any) -> Any:
-    """An array from ``zeros`` or ``packed``, as the kernels see it."""
-    field = array.dtype.typeof("real")
-    lanes = Lanes(field.dtype, field.shape[0], len(array.dtype.fields))
-    result = _types.Array(lanes, array.ndim, array.layout, aligned=False)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        old = context.make_array(array)(context, builder, values[0])
-        new = context.make_array(result)(context, builder)
-        # With no owner, views of it cost no reference counting. The caller keeps it alive.
-        data = builder.bitcast(old.data, new.data.type)
-        context.populate_array(
-            new,
-            data=data,
-            shape=old.shape,
-            strides=old.strides,
-            itemsize=old.itemsize,
-            meminfo=None,
-        )
-        return new._getvalue()
-
-    return result(array), lower
-
-
-@intrinsic
-def zero_like(typing: Any, array: Any) -> Any:
-    """The zero of an array of vectors."""
-    return array.dtype(array), lambda context, *_: context.get_value_type(array.dtype)(None)
-
-
-@intrinsic
-def last_part(typing: Any, lanes: Any) -> Any:
-    """The imaginary part of complex lanes, and real ones as they are."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _cgutils.pack_array(builder, [builder.extract_value(values[0], lanes.parts - 1)])
-
-    return Lanes(lanes.real, lanes.count, 1)(lanes), lower
-
-
-@intrinsic
-def last_lane(typing: Any, lanes: Any) -> Any:
-    """The number in the last of real lanes."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = builder.extract_value(values[0], 0)
-        return builder.extract_element(vector, ir.IntType(32)(lanes.count - 1))
-
-    return lanes.real(lanes), lower
-
-
-@intrinsic
-def pushed(typing: Any, lanes: Any, number: Any) -> Any:
-    """Real lanes moved up by one, with ``number`` in the first."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        [old] = parts_of(context, builder, values[0], lanes, lanes)
-        [new] = parts_of(context, builder, values[1], number, lanes)
-        moved = _shuffled(builder, old, new, [lanes.count, *range(lanes.count - 1)])
-        return _cgutils.pack_array(builder, [moved])
-
-    return lanes(lanes, number), lower
-
-
-@intrinsic
-def flanks(typing: Any, before: Any, lanes: Any, after: Any, distance: Any) -> Any:
-    """In a row of real vectors: for each lane, the sum of the two a fixed distance away."""
-    if not isinstance(distance, _types.IntegerLiteral):
-        return None
-    shift, count = distance.literal_value, lanes.count
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, middle, right = (builder.extract_value(value, 0) for value in values[:3])
-        behind = _shuffled(builder, left, middle, [*range(count - shift, 2 * count - shift)])
-        ahead = _shuffled(builder, middle, right, [*range(shift, count + shift)])
-        return _cgutils.pack_array(builder, _sum(builder, [behind], [ahead]))
-
-    return lanes(before, lanes, after, distance), lower
-
-
-@intrinsic
-def zipped(typing: Any, first: Any, second: Any) -> Any:
-    """The lanes of two real vectors taken in turn, as two vectors."""
-    count, result = first.count, _types.UniTuple(first, 2)
-    order = [lane + side for lane in range(count) for side in (0, count)]
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b = (builder.extract_value(value, 0) for value in values)
-        halves = (_shuffled(builder, a, b, part) for part in (order[:count], order[count:]))
-        return context.make_tuple(
-            builder, result, [_cgutils.pack_array(builder, [h]) for h in halves]
-        )
-
-    return result(first, second), lower

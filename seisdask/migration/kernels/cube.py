@@ -4,19 +4,16 @@ The lanes run along x. A plane is flat in memory: each row ends in a vector of z
 the margin of the next, and there is a row of zeros at each end.
 """
 
-from typing import Any
-
 import numpy as np
-from numba.np.unsafe import ndarray as _unsafe
 
 from seisdask.core import simd
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, inlined, kernel
+from seisdask.core.numba_internals import to_fixed_tuple
 from seisdask.core.simd import flanks, vectors
 from seisdask.migration.kernels import polynomial, split
 from seisdask.migration.kernels.operators import FRACTIONS, STENCIL, Grid, Layers
 
-_as_tuple: Any = _unsafe.to_fixed_tuple
 # The stencil's largest eigenvalue, which it has at Nyquist.
 _LARGEST = -STENCIL[0] - 2 * sum(arm * (-1) ** j for j, arm in enumerate(STENCIL[1:], 1))
 
@@ -110,7 +107,7 @@ def _recur(
     y0, y1, y2, y3, y4, y5, y6 = _weights(stencil[0], zero)
     x0, x1, x2, x3, x4, x5, x6 = _weights(stencil[1], zero)
     for n in range(len(rows)):
-        u6, u5, u4, u3, u2, u1, start, d1, d2, d3, d4, d5, d6 = _as_tuple(rows[n], 13)
+        u6, u5, u4, u3, u2, u1, start, d1, d2, d3, d4, d5, d6 = to_fixed_tuple(rows[n], 13)
         for i in range(width):
             at = start + i
             left, here, right = _at(newer, at - 1), _at(newer, at), _at(newer, at + 1)
@@ -130,7 +127,7 @@ def _recur(
 @inlined
 def _weights(arms: Array, zero: Array) -> tuple[Array, ...]:
     """As vectors, which stay in registers through the loops."""
-    a, b, c, d, e, f, g = _as_tuple(arms, 7)
+    a, b, c, d, e, f, g = to_fixed_tuple(arms, 7)
     return zero + a, zero + b, zero + c, zero + d, zero + e, zero + f, zero + g
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, kernel
+from seisdask.core.numba_internals import by_sign, load, root, spread, store
 from seisdask.prony.kernels import plain, symmetric
 from seisdask.prony.kernels.francis import eigenvalues_into
 from seisdask.prony.kernels.plain import RIDGE, Fit, Subspace, inward
-from seisdask.prony.kernels.simd import LANES, by_sign, dot, load, root, spread, store
+from seisdask.prony.kernels.simd import LANES, dot
 from seisdask.prony.kernels.symmetric import MIDDLE
 
 # YᵀY squares the condition number. Beyond this spread of its eigenvalues, only SVD is accurate.

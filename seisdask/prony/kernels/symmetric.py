@@ -6,7 +6,8 @@ subspace iteration they need no gap between the eigenvalues, and field data have
 
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper
-from seisdask.prony.kernels.simd import by_sign, dot, load, root, spread, store
+from seisdask.core.numba_internals import by_sign, load, root, spread, store
+from seisdask.prony.kernels.simd import dot
 
 # The rows of the work array.
 DIAGONAL, BESIDE, PRODUCT, LOW, HIGH, MIDDLE, PIVOT, COUNT = range(8)
