@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 from seisdask import errors
 from seisdask._version import __version__
-from seisdask.core.families import family_names as _family_names
 
 if TYPE_CHECKING:
     from seisdask import aem, inversion, migration, prony, surface, synthetic, traces, wells
+    from seisdask.core.methods import method
+    from seisdask.engine.map_traces import map_traces
     from seisdask.engine.progress import progress
     from seisdask.io.opening import open
     from seisdask.io.saving import save
@@ -24,6 +25,8 @@ __all__ = [
     "aem",
     "errors",
     "inversion",
+    "map_traces",
+    "method",
     "migration",
     "open",
     "plot",
@@ -37,13 +40,15 @@ __all__ = [
     "wells",
 ]
 
-# Imported on first use, so that `seisdask --help` does not wait for xarray and Dask.
+# These are imported on first use, so that `seisdask --help` does not wait for xarray and Dask.
 _FUNCTIONS = {
     "open": "io.opening",
     "save": "io.saving",
     "verify": "io.store.verifying",
     "plot": "plotting.dispatch",
     "progress": "engine.progress",
+    "map_traces": "engine.map_traces",
+    "method": "core.methods",
 }
 
 if not TYPE_CHECKING:
@@ -51,9 +56,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name in _FUNCTIONS:
             return getattr(import_module(f"seisdask.{_FUNCTIONS[name]}"), name)
-        if name in _family_names():
-            return import_module(f"seisdask.{name}")
+        if family := import_module("seisdask.core.families").load_family(name):
+            return family
         raise AttributeError(f"module 'seisdask' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted({*__all__, *_family_names()})
+        return sorted({*__all__, *import_module("seisdask.core.families").family_names()})

@@ -11,6 +11,7 @@ __all__ = [
     "DamagedStoreError",
     "DatasetError",
     "FormatError",
+    "FunctionError",
     "GuessError",
     "MissingSourceError",
     "ParameterError",
@@ -62,6 +63,10 @@ class UnfinishedStoreError(FormatError):
 
 class DamagedStoreError(FormatError):
     """A part of a store is missing, or differs from the store's record of it."""
+
+
+class FunctionError(SeisdaskError, RuntimeError):
+    """A user's own function has raised an error, or has returned the wrong thing."""
 
 
 class SolverError(SeisdaskError, RuntimeError):

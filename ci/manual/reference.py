@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 import types
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -9,7 +10,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 import docstring_parser
 
 import seisdask as sd
-from seisdask.core.families import family_names, family_summary
+from seisdask.core.families import builtin_families, family_summaries
 from seisdask.core.methods import Method, family_methods
 
 _INDEX = """# Functions
@@ -30,11 +31,11 @@ def pages() -> dict[str, str]:
     top = [_entry(function) for function in public if inspect.isfunction(function)]
     found = {"sd": "# sd\n\n" + "\n".join(top), "errors": _errors()}
     rows = ""
-    for family in family_names():
+    for family, summary in family_summaries(builtin_families()).items():
         methods = sorted(family_methods(family), key=lambda method: method.name)
         entries = "\n".join(_entry(method.function, _usage(method)) for method in methods)
-        found[family] = f"# sd.{family}\n\n{family_summary(family)}\n\n{entries}"
-        rows += f"| [sd.{family}]({family}.md) | {family_summary(family)} |\n"
+        found[family] = f"# sd.{family}\n\n{summary}\n\n{entries}"
+        rows += f"| [sd.{family}]({family}.md) | {summary} |\n"
     found["index"] = "\n".join([_INDEX + rows, "```{toctree}", ":hidden:", *found, "```", ""])
     return {f"reference/{name}": text for name, text in found.items()}
 
@@ -55,19 +56,28 @@ def _entry(function: Callable[..., object], usage: str = "") -> str:
     parts = [f"## {function.__name__}", usage, _escaped(description)]
     for name, parameter in inspect.signature(function).parameters.items():
         given = name if parameter.default is parameter.empty else f"{name}={parameter.default!r}"
-        words = " ".join(_escaped(helps.get(name, "")).split())
+        words = " ".join(_escaped(helps.get(name) or helps.get(f"**{name}", "")).split())
         parts.append(f"`{given}` *{_type(hints[name])}*\n: {words}")
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         if title == "Examples":
             parts.append(f"```pycon\n{body.strip()}\n```")
         elif title != "Parameters":
-            parts.append(f"**{title}.** {' '.join(_escaped(_untyped(title, body)).split())}")
+            first, *rest = map(_paragraph, _untyped(title, body).strip().split("\n\n"))
+            parts += [f"**{title}.** {first}", *rest]
     return "\n\n".join(parts) + "\n"
 
 
 def _untyped(title: str, body: str) -> str:
-    """The type that is returned is left out where more is said."""
-    return (body.partition("\n")[2].strip() or body) if title == "Returns" else body
+    """Leave out the type that is returned, where more is said."""
+    is_typed = title in ("Returns", "Yields")
+    return (textwrap.dedent(body.partition("\n")[2]).strip() or body) if is_typed else body
+
+
+def _paragraph(text: str) -> str:
+    """An indented paragraph is an equation."""
+    if text.startswith(" "):
+        return f"```text\n{textwrap.dedent(text)}\n```"
+    return " ".join(_escaped(text).split())
 
 
 def _escaped(text: str) -> str:
@@ -86,7 +96,7 @@ def _type(annotation: Any) -> str:
     if origin in (tuple, list):
         inner = ", ".join("…" if each is ... else _type(each) for each in arguments)
         return f"({inner})" if origin is tuple else f"list of {inner}"
-    return annotation.__name__
+    return getattr(origin or annotation, "__name__", "Any")
 
 
 def _errors() -> str:

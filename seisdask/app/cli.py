@@ -13,7 +13,7 @@ from cyclopts import App, CycloptsError, Group, MissingArgumentError, Parameter
 
 from seisdask._version import __version__
 from seisdask.app.wording import as_flags, one_line
-from seisdask.core.families import family_names, family_summary
+from seisdask.core.families import builtin_families, family_names, family_summaries, load_family
 from seisdask.core.messages import suggest
 from seisdask.errors import ParameterError, SeisdaskError, SeisdaskWarning
 
@@ -26,7 +26,8 @@ _COMMANDS = {
 }
 _HELP = (
     "Seismic and airborne EM processing on chunked Zarr stores, as lazy Dask graphs.\n\n"
-    "A method runs as: seisdask FAMILY METHOD SOURCE TARGET [--option ...]"
+    "A method runs as: seisdask FAMILY METHOD SOURCE TARGET [--option ...]\n\n"
+    "For a method of your own, give its Python file in place of the family."
 )
 _BAD_INPUT, _BAD_USAGE, _INTERRUPTED = 1, 2, 130
 
@@ -65,7 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt as error:
             say("interrupted", " ".join(getattr(error, "__notes__", ["run the same again."])))
             return _INTERRUPTED
-        except BrokenPipeError:  # as under `| head`
+        except BrokenPipeError:  # This happens under `| head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
@@ -85,21 +86,24 @@ def _app(tokens: Sequence[str], own_process: bool) -> App:
         result_action="return_value",
     )
     chosen = tokens[0] if tokens and not tokens[0].startswith("-") else None
-    summaries = _COMMANDS | {name: family_summary(name) for name in family_names()}
+    # Looking for plug-ins takes time, so it is left out where the command is not one of them.
+    is_known = chosen in (*_COMMANDS, *builtin_families()) or str(chosen).endswith(".py")
+    summaries = _COMMANDS | family_summaries(builtin_families() if is_known else family_names())
     if chosen is None:
         groups = app.group_commands, Group("Families of methods", sort_key=1)
         for rank, (name, summary) in enumerate(summaries.items()):
             group = groups[name not in _COMMANDS]
             app.command(App(name=name, help=summary, group=group, sort_key=rank))
         return app
-    if chosen not in summaries:
+    if not is_known and not (chosen in summaries and load_family(chosen)):
+        summaries.pop(chosen, None)
         raise ParameterError(f"there is no command {chosen!r}: {suggest(chosen, summaries)}")
     # Imports make many objects and no garbage. Collecting among them costs a tenth of a second
     # now, and as much again at exit.
     if own_process:
         gc.disable()
     try:
-        app.command(_command(chosen, summaries[chosen], tokens[1:2]), name=chosen)
+        app.command(_command(chosen, summaries.get(chosen, ""), tokens[1:2]), name=chosen)
     finally:
         if own_process:
             gc.freeze()

@@ -38,7 +38,7 @@ def _writing() -> Section:
 
 
 def _running() -> Section:
-    return Section("Running", options_of(running))
+    return Section("Running", options_of(running), "run_")
 
 
 @contextmanager
@@ -84,8 +84,8 @@ def _prepared(source: str | None, target: str, writing: Values, run: Values) -> 
 
 
 def method_command(method: Method) -> Command:
-    options = options_of(method.function, without=("source",))
-    own = Section("Options", options)
+    options = options_of(method.function, without=("source",) * method.takes_file)
+    own = Section("Options", options, "method_")
 
     def transform(
         source: str, target: str, given: Values, reading: Values, writing: Values, run: Values

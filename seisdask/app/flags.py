@@ -66,7 +66,6 @@ def _parameter(flag: str, option: Option, group: Group) -> inspect.Parameter:
         metavar="NUMBER|" * option.takes_number + "FILE" if option.takes_data else None,
     )
     written = option.written_type(checks=False)
-    written = dict[str, str] | None if written == dict[str, Any] | None else written
     annotation = Annotated[written, settings]  # type: ignore[valid-type]
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(flag, kind, default=option.default, annotation=annotation)

@@ -2,7 +2,7 @@
 
 from seisdask.errors import ParameterError, TargetExistsError
 from seisdask.io.combine.joining import covers
-from seisdask.io.commit.protocol import tidy_if_landed
+from seisdask.io.commit.files import tidy_if_committed
 from seisdask.io.commit.targets import companions
 from seisdask.io.saving import STORE_SUFFIX
 from seisdask.io.storage import Location, locate
@@ -15,7 +15,7 @@ def check_in_place(source: str, target: Location) -> None:
         return
     if locate(source).address != target.address or companions(target):
         raise also_an_input(target)
-    if (finish_replacing if target.suffix == STORE_SUFFIX else tidy_if_landed)(target):
+    if (finish_replacing if target.suffix == STORE_SUFFIX else tidy_if_committed)(target):
         raise TargetExistsError(
             f"an earlier run had all but replaced {target}, and is now finished. This one would "
             "process that result again, so it has stopped: repeat it only if you mean that."

@@ -15,6 +15,7 @@ import xarray as xr
 
 from seisdask.core.messages import suggest
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.io.toml import typed_value
 
 REQUIRED = inspect.Parameter.empty
 _DATA = (xr.Dataset, xr.DataArray)
@@ -45,11 +46,13 @@ class Option:
         return any(leaf in (list, Ellipsis) for leaf in _leaves(self.annotation))
 
     def written_type(self, *, checks: bool) -> Any:
-        """The annotation with names in place of data, and without its checks if so asked."""
+        """Return the annotation with names in place of data, and without its checks if so asked."""
         return _written(self.annotation, checks)
 
     def resolve(self, value: Any, find: Callable[[str], xr.Dataset]) -> Any:
         """Turn names into data. NAME:VARIABLE picks one variable."""
+        if self.annotation is Any and isinstance(value, str):
+            return typed_value(value)
         if not self.takes_data or value is None:
             return value
         if isinstance(value, list | tuple):
@@ -79,28 +82,35 @@ class Option:
 
 
 def options_of(function: Callable[..., object], *, without: tuple[str, ...] = ()) -> list[Option]:
-    """The keyword-only parameters, and a reader's ``source``."""
+    """List the keyword-only parameters. Those of a method are all that follow its Dataset."""
     hints = get_type_hints(function, include_extras=True)
-    helps = {found.arg_name: found.description or "" for found in _docstring(function).params}
+    parameters, method = inspect.signature(function).parameters, getattr(function, "method", None)
+    helps = _parameter_help(function)
     return [
-        Option(name, hints[name], parameter.default, " ".join(helps.get(name, "").split()))
-        for name, parameter in inspect.signature(function).parameters.items()
-        if (parameter.kind is parameter.KEYWORD_ONLY or name == "source") and name not in without
+        Option(name, hints.get(name) or _guessed_type(p.default), p.default, helps.get(name, ""))
+        for name, p in parameters.items()
+        if (name != method.dataset if method else p.kind is p.KEYWORD_ONLY) and name not in without
     ]
 
 
+def _guessed_type(default: object) -> Any:
+    return bool if isinstance(default, bool) else Any
+
+
+def _parameter_help(function: Callable[..., object]) -> dict[str, str]:
+    described = _docstring(function).params
+    return {found.arg_name: " ".join((found.description or "").split()) for found in described}
+
+
 def description_of(function: Callable[..., object]) -> str:
-    """The paragraphs before the first section, each on one line for the terminal to wrap."""
+    """Return the paragraphs before the first section, each on one line for the terminal to wrap."""
     parsed = _docstring(function)
-    text = f"{parsed.short_description}\n\n{parsed.long_description or ''}"
+    text = f"{parsed.short_description or ''}\n\n{parsed.long_description or ''}"
     return "\n\n".join(" ".join(part.split()) for part in text.split("\n\n") if part.strip())
 
 
 def input_help(function: Callable[..., object]) -> str:
-    described = (
-        found for found in _docstring(function).params if found.arg_name in ("ds", "source")
-    )
-    return " ".join(" ".join(found.description or "" for found in described).split())
+    return _parameter_help(function).get(next(iter(inspect.signature(function).parameters)), "")
 
 
 def resolved(
@@ -123,7 +133,7 @@ def _leaves(annotation: Any) -> Iterator[Any]:
 
 def _written(annotation: Any, checks: bool) -> Any:
     origin, arguments = get_origin(annotation), get_args(annotation)
-    if annotation in _DATA:
+    if annotation in _DATA or (annotation is Any and not checks):
         return str
     if origin is None or origin is Literal:
         return annotation

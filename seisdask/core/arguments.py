@@ -69,7 +69,7 @@ def explain(problem: Mapping[str, Any]) -> str:
 def _adapter(function: Callable[..., object], name: str) -> Any:
     from pydantic import ConfigDict, TypeAdapter
 
-    annotation = get_type_hints(function, include_extras=True)[name]
+    annotation = get_type_hints(function, include_extras=True).get(name, Any)
     config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
     return TypeAdapter(annotation, config=config)
 

@@ -1,7 +1,6 @@
 """The ``status`` variable, which says what became of each trace, and the counts of its codes."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -33,13 +32,6 @@ def count_status(status: Array) -> StatusCounts:
     """Writers count each block as they write it, so the counts cost no second pass."""
     codes, counts = np.unique(status, return_counts=True)
     return {str(code): int(count) for code, count in zip(codes, counts, strict=True)}
-
-
-def add_counts(parts: Iterable[StatusCounts]) -> StatusCounts:
-    total: Counter[str] = Counter()
-    for counts in parts:
-        total.update(counts)
-    return dict(total)
 
 
 def named_counts(ds: xr.Dataset, total: StatusCounts) -> dict[str, int]:

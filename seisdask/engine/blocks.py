@@ -28,6 +28,7 @@ from seisdask.engine.dask_internals import Index, PerBlock
 from seisdask.engine.execution import run_jobs
 from seisdask.engine.halos import Halos
 from seisdask.engine.jobs import Job, JobsFor, block_at
+from seisdask.engine.reading import constant
 from seisdask.engine.tiling import trace_tile
 from seisdask.errors import DatasetError
 
@@ -80,6 +81,8 @@ def aligned(
     chunks = {dim: traces.chunksizes[dim] for dim in dims}
     chunks |= {dim: (ds.sizes[dim],) for dim in core_dims}
     variable = variable.to_base_variable().transpose(*chunks, missing_dims="ignore")
+    if not variable.ndim and not variable.chunks and dims:
+        return constant(variable.to_numpy(), tuple(chunks.values()))
     array = chunked(variable, tuple(chunks[dim] for dim in variable.dims), hashed=hashed).data
     return array if variable.ndim == len(chunks) else broadcast(array, variable.dims, chunks)
 

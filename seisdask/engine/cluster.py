@@ -99,6 +99,8 @@ def explained(client: Any) -> Iterator[None]:
     except SeisdaskError:
         raise
     except Exception as error:
+        if isinstance(error.__cause__, SeisdaskError):  # Dask wraps an error in pickling.
+            raise error.__cause__ from None
         lost = isinstance(error, CancelledError) or is_lost_connection(error)
         if not lost and client.status == "running":
             raise

@@ -68,7 +68,7 @@ def _one_task(root: Any, tasks: Tasks) -> Task:
     return Task(root, _Fused(root, tasks, inputs), *map(TaskRef, inputs))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Fused:
     root: Any
     tasks: Tasks

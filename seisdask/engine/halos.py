@@ -53,7 +53,8 @@ class Halos(NamedTuple):
             size, side = shape[axis], int(traces ** (1 / (len(shape) - done)))
             longest = max(side - 2 * depth, _SHORTEST_SIDE, depth)
             count = 1 if size <= side else math.ceil(size / longest)
-            chunks[axis] = tuple(np.diff(size * np.arange(count + 1) // count).tolist())
+            # Blocks of one length can be a store's shards as they are.
+            chunks[axis] = da.core.normalize_chunks(math.ceil(size / count), (size,))[0]
             traces = max(traces // min(size, side or 1), 1)
         return cls.around(tuple(chunks[axis] for axis in sorted(chunks)), depth)
 

@@ -144,6 +144,24 @@ def reread(array: Any, chunks: Chunks) -> Any:
     return rechunk(array, chunks)
 
 
+def constant(value: NDArray[Any], chunks: Chunks) -> da.Array:
+    """Return one value in these chunks. As with a file, other chunks of it take no more tasks."""
+    shape, tile = tuple(map(sum, chunks)), tuple(map(max, chunks))
+    view = View("constant", _Constant(value, shape, tile, tokenize(value, shape)), value.dtype)
+    return Read(view, tuple(map(range, shape)), keeps_chunks=True).array(chunks)
+
+
+@dataclass(frozen=True, eq=False)
+class _Constant:
+    value: NDArray[Any]
+    shape: tuple[int, ...]
+    tile: tuple[int, ...]
+    token: str
+
+    def read(self, selection: Selection) -> NDArray[Any]:
+        return np.broadcast_to(self.value, tuple(map(len, selection)))
+
+
 def _chunks_after(lengths: tuple[int, ...], key: Any) -> tuple[int, ...]:
     """Return the chunks that Dask gives this key, which the Dataset's other variables will have."""
     if isinstance(key, int):

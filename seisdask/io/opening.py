@@ -9,6 +9,7 @@ import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import Positive, checked_arguments
+from seisdask.core.history import with_history
 from seisdask.core.soundings import with_line_index
 from seisdask.errors import FormatError, ParameterError, SeisdaskError
 from seisdask.io import formats
@@ -181,7 +182,7 @@ def _open_gathers(source: Location, options: dict[str, Any]) -> xr.Dataset:
 def open_location(source: Location, **options: Any) -> xr.Dataset:
     ds = _read(source, options)
     ds.encoding["source"] = str(source)
-    return ds
+    return with_history(ds, ds.attrs["history"]) if "history" in ds.attrs else ds
 
 
 def _read(source: Location, options: dict[str, Any]) -> xr.Dataset:

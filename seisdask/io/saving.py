@@ -17,7 +17,7 @@ from seisdask.errors import ParameterError
 from seisdask.io.commit.locks import exclusive
 from seisdask.io.commit.receipts import UNFINISHED
 from seisdask.io.commit.targets import (
-    LANDING,
+    COMMIT_NOTE,
     NEW,
     OLD,
     check_file_target,
@@ -124,7 +124,7 @@ def check_save(
         check_store_target(target, overwrite)
     else:
         # What stands there may be from a run that had all but ended. The writer can tell.
-        landing = (target.sibling(NEW) / LANDING).stat() is not None
+        landing = (target.sibling(NEW) / COMMIT_NOTE).stat() is not None
         for file in (target, *companions(target)):
             check_file_target(file, overwrite or landing)
 

@@ -17,7 +17,8 @@ from seisdask.core.arguments import checked_arguments
 from seisdask.core.messages import suggest
 from seisdask.core.schema import origin, require_dataset
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.commit.targets import check_file_target, check_writable, drafted
+from seisdask.io.commit.files import drafted
+from seisdask.io.commit.targets import check_file_target, check_writable
 from seisdask.io.storage import Location, PathLike, locate
 from seisdask.plotting.picture import Picture
 from seisdask.wells.ties import Ties

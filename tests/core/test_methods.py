@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import seisdask as sd
+from tests.support.reservoir import small
 from tests.support.surveys import fixed_spread
 
 ROOT = Path(__file__).parents[2]
@@ -82,3 +83,11 @@ def test_the_method_in_contributing_works_with_no_other_edit(tmp_path):
     for name in ("a.zarr", "b.zarr"):
         found = sd.open(tmp_path / name)["amplitude"][:, 12:-12]
         np.testing.assert_allclose(found, 2**0.5 * sines[[0, 0], 12:-12], atol=1e-9)
+
+
+def test_variable_of_a_result_keeps_its_history(tmp_path):
+    sd.save(small().tie, tmp_path / "tie.zarr")
+    for tie in (small().tie, sd.open(tmp_path / "tie.zarr")):
+        result = sd.inversion.recursive(small().stack, wavelet=tie["wavelet"])
+        wavelet = result.attrs["history"][-1]["parameters"]["wavelet"]
+        assert wavelet["history"] == tie.attrs["history"] != []

@@ -63,7 +63,7 @@ class Check:
             self._digests[name] = tokenize(content_token(ds), repr([facts, own]))
         if opened:
             return
-        called = step.method.name if step.method else "open"
+        called = (step.method.name, step.method.code) if step.method else "open"
         self._digests[step.name] = self._digest(called, step.input, step.parameters)
         at_hand = {*step.references} <= {step.name, *self._trial.known}
         if step.method and step.method.kind == "lazy" and at_hand and files_read:
@@ -71,7 +71,7 @@ class Check:
                 self._trial.find(step.name)
 
     def _note_files(self, step: Step) -> bool:
-        """An edit to a file that a step reads itself makes it new. False if one is yet to come."""
+        """Hash the files that a step reads itself. Return False if one is yet to be written."""
         options = options_of(
             step.method.function if step.method else opening.open,
             without=("source",) * (not step.method),
@@ -111,13 +111,18 @@ class Check:
             check_plot(target, self._overwrite, output.options.get("kind"), create_folders=True)
 
     def _digest(self, *described: Any) -> str:
-        """The same from any working folder: names of data stand as what they are made from."""
+        """Hash a step. A name of data counts as what it is made from, so folders may differ."""
 
-        def lasting(value: Any) -> Any:
+        def resolve(value: Any) -> Any:
             if isinstance(value, Mapping):
-                return {key: lasting(item) for key, item in value.items()}
+                return {key: resolve(item) for key, item in value.items()}
             if isinstance(value, list | tuple):
-                return [lasting(item) for item in value]
-            return self._digests.get(value, value) if isinstance(value, str) else value
+                return [resolve(item) for item in value]
+            if not isinstance(value, str):
+                return value
+            name, _, variable = value.rpartition(":")
+            if value not in self._digests and name in self._digests:
+                return self._digests[name], variable
+            return self._digests.get(value, value)
 
-        return tokenize(__version__, repr(lasting(described)))
+        return tokenize(__version__, repr(resolve(described)))

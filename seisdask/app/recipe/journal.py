@@ -11,7 +11,7 @@ from seisdask.core.messages import warn
 from seisdask.engine.tiling import block_bytes
 from seisdask.errors import DatasetError
 from seisdask.io import opening, saving
-from seisdask.io.commit.targets import drafted
+from seisdask.io.commit.files import drafted
 from seisdask.io.storage import Location
 from seisdask.io.store.manifest import METADATA
 from seisdask.io.store.state import remove_store, state_of

@@ -15,7 +15,13 @@ from seisdask.app.signatures import REQUIRED, Option, options_of
 from seisdask.core.arguments import explain
 from seisdask.core.messages import suggest
 from seisdask.core.methods import Method, find_method
-from seisdask.errors import FormatError, ParameterError, SeisdaskError
+from seisdask.errors import (
+    FormatError,
+    FunctionError,
+    MissingSourceError,
+    ParameterError,
+    SeisdaskError,
+)
 from seisdask.io import formats, opening, saving
 from seisdask.io.storage import DiskLocation, Location, is_url, locate
 from seisdask.io.toml import read_toml, typed_value
@@ -36,11 +42,11 @@ class Step:
     """Names of data are the names of earlier steps, or else paths that hold from anywhere."""
 
     name: str
-    method: Method | None  # None opens a file
+    method: Method | None  # A step with None opens a file.
     input: str | None
     parameters: dict[str, Any]
     outputs: list[Output]
-    references: list[str]  # every name of data in the step
+    references: list[str]  # This lists every name of data in the step.
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,7 @@ class _Reader:
         self._from_command: set[tuple[str, str]] = set()
 
     def apply(self, setting: str, tables: dict[str, Any], run: dict[str, Any]) -> None:
-        """One ``--set STEP.KEY=VALUE``. A value that is not TOML is text."""
+        """Apply one ``--set STEP.KEY=VALUE``. A value that is not TOML is text."""
         match = re.fullmatch(r"(?:steps\.)?([^.=]+)\.(\w+)\s*=(.*)", setting, re.DOTALL)
         if not match:
             self.problems.append(f"--set {setting} is unclear: write it as STEP.KEY=VALUE.")
@@ -127,7 +133,7 @@ class _Reader:
         self._references = []
         try:
             return self._step(name, where, dict(table))
-        except ParameterError as error:
+        except (ParameterError, FunctionError, MissingSourceError) as error:
             self.problems.append(f"{where}: {error}")
             return None
         finally:
@@ -142,6 +148,8 @@ class _Reader:
 
         if not isinstance(called := table.pop("method", None), str):
             raise ParameterError('it names no method: add method = "open" or "FAMILY.METHOD".')
+        if ".py:" in called and is_url(called := path_for("method")(called)):
+            raise ParameterError(f"{called} is not on a disk: give the path of a Python file.")
         method = None if called == "open" else find_method(called)
         requests = {kind: table.pop(kind) for kind in ("save", "plot") if kind in table}
         source = None

@@ -1,22 +1,29 @@
-"""Tells when a user's own functions in a graph have been edited."""
+"""The fingerprint of a result, which tells whether a run may resume an earlier one."""
 
-import hashlib
 import io
-import sys
-import sysconfig
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
 
+from seisdask._version import __version__
+from seisdask.core.history import content_token
+from seisdask.core.user_code import source_digest
 from seisdask.engine.dask_internals import one_task_per_layer
 
 
-def user_code_digest(arrays: Iterable[Any]) -> str:
-    """Of the modules, outside installed packages, whose functions the Dask arrays call.
+def fingerprint_of(ds: xr.Dataset, *settings: object) -> str:
+    """Return a digest that differs whenever the bytes that will be written may."""
+    code = _source_digests(v.data for v in ds.variables.values() if v.chunks is not None)
+    return tokenize(__version__, code, content_token(ds), *settings)
+
+
+def _source_digests(arrays: Iterable[Any]) -> list[str]:
+    """Hash the user's own files whose functions the Dask arrays call.
 
     Dask hashes an imported function by its name alone, so an edit would go unnoticed.
     """
@@ -25,16 +32,8 @@ def user_code_digest(arrays: Iterable[Any]) -> str:
         # What cannot be pickled has no lasting name in Dask either, and so never resumes.
         with suppress(Exception):
             finder.dump(task)
-    installed = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    digest = hashlib.sha256()
     # Functions of the main script are hashed by value already.
-    for name in sorted(finder.modules - {"__main__"}):
-        path = getattr(sys.modules.get(name), "__file__", None)
-        ours = name.partition(".")[0] == "seisdask"
-        if path and not ours and not any(map(Path(path).is_relative_to, installed)):
-            with suppress(OSError):
-                digest.update(Path(path).read_bytes())
-    return digest.hexdigest()
+    return list(filter(None, map(source_digest, sorted(finder.modules - {"__main__"}))))
 
 
 class _ModuleFinder(cloudpickle.Pickler):  # type: ignore[misc]
@@ -45,7 +44,7 @@ class _ModuleFinder(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, item: object) -> Any:
         module = str(getattr(item, "__module__", ""))
         if isinstance(item, np.ndarray) or (module.startswith("seisdask.") and not callable(item)):
-            return tuple, ()  # Data, which may be large.
+            return tuple, ()  # This is data, which may be large.
         if callable(item):
             self.modules.add(module)
         return super().reducer_override(item)

@@ -6,11 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import xarray as xr
-from dask.tokenize import tokenize
-
-from seisdask._version import __version__
-from seisdask.core.history import content_token
 from seisdask.engine.tiling import block_bytes
 from seisdask.errors import (
     GuessError,
@@ -18,19 +13,12 @@ from seisdask.errors import (
     StorageError,
     TargetExistsError,
 )
-from seisdask.io.commit.fingerprints import user_code_digest
 from seisdask.io.commit.locks import confirm_locks, taken_over
 from seisdask.io.commit.targets import NEW
 from seisdask.io.storage import DiskLocation, Location, in_parallel
 
 UNFINISHED = "_unfinished"
 CLAIM = "started"
-
-
-def fingerprint_of(ds: xr.Dataset, *settings: object) -> str:
-    """Differs whenever the bytes that will be written may."""
-    code = user_code_digest(v.data for v in ds.variables.values() if v.chunks is not None)
-    return tokenize(__version__, code, content_token(ds), *settings)
 
 
 def claims_in(place: Location) -> list[str]:

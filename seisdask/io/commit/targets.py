@@ -1,21 +1,14 @@
-"""Rules for a target that every format keeps: check first, write beside, then swap in."""
+"""Checks that a target can be written, and names the files that stand beside it meanwhile."""
 
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
 
-from seisdask.engine.dry_run import stop_if_dry_run
 from seisdask.errors import StorageError, TargetExistsError
-from seisdask.io.commit.locks import confirm_locks, exclusive
 from seisdask.io.storage import DiskLocation, Location
 
-# Endings of the names beside a target while it is being replaced.
+# These end the names beside a target while it is being replaced.
 NEW, OLD, DRAFT = ".seisdask-new", ".seisdask-old", ".seisdask-draft"
-# In the folder of an export, from when all its blocks are there.
-LANDING = "landing"
+# This file is in the folder of an export from the moment when all its blocks are there.
+COMMIT_NOTE = "landing"
 
 
 def check_writable(target: Location, *, create_folders: bool = False) -> None:
@@ -42,7 +35,7 @@ def check_writable(target: Location, *, create_folders: bool = False) -> None:
 
 
 def companions(target: Location) -> list[Location]:
-    """The other files that a target comes with."""
+    """List the other files that a target comes with."""
     endings = ("dfn", "des") if target.suffix == ".dat" else ()
     return [target.beside(f"{target.stem}.{ending}") for ending in endings]
 
@@ -61,32 +54,3 @@ def check_file_target(target: Location, overwrite: bool) -> None:
         )
     if target.exists() and not overwrite:
         raise already_exists(target)
-
-
-@contextmanager
-def drafted(target: Location) -> Iterator[DiskLocation]:
-    """Yield a file on disk that becomes ``target`` if the block succeeds, and else is removed."""
-    stop_if_dry_run([], f"Writing {target.name}", writes=True)
-    if isinstance(target, DiskLocation):
-        draft = DiskLocation(target.sibling(DRAFT).path, str(target))
-        with exclusive(target):
-            try:
-                yield draft
-                draft.rename(target)
-            finally:
-                draft.delete()
-        return
-
-    from seisdask.io.storage.bucket import BucketLocation
-
-    assert isinstance(target, BucketLocation)
-    with tempfile.TemporaryDirectory(prefix="seisdask-") as folder:
-        path = Path(folder, target.name)
-        yield DiskLocation(path, str(path))
-        confirm_locks()
-        target.upload(partial(_pieces_of, path), path.stat().st_size)
-
-
-def _pieces_of(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        yield from iter(partial(file.read, 2**23), b"")

@@ -8,7 +8,7 @@ from seisdask.core.schema import origin
 from seisdask.core.status import StatusCounts
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
-from seisdask.io.commit.targets import drafted
+from seisdask.io.commit.files import drafted
 from seisdask.io.las import ASSUMED, TIME_FROM
 from seisdask.io.storage import Location
 

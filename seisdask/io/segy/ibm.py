@@ -70,6 +70,24 @@ def encode(values: NDArray[np.float32], words: NDArray[np.uint32]) -> None:
         words[rows] = fraction
 
 
+def holds_exactly(values: NDArray[np.float32]) -> bool:
+    """Say whether ``encode`` would round no value. Those under 1e-38 do not count."""
+    for rows, (exponent, lost) in _pieces(values, 2):
+        bits = values[rows].view(np.uint32)
+        np.bitwise_and(bits, np.uint32(0x7F800000), out=exponent)
+        if exponent.max() == 0x7F800000:
+            return False
+        # The two lowest bits of the exponent decide how many bits of the fraction are dropped.
+        np.right_shift(exponent, np.uint32(21), out=lost)
+        lost &= np.uint32(12)
+        np.right_shift(np.uint32(0x7013), lost, out=lost)
+        lost &= bits
+        lost &= np.uint32(7)
+        if lost.any() and lost[exponent != 0].any():
+            return False
+    return True
+
+
 def _encode_tiny(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
     words = np.zeros((1, len(bits)), np.uint32)
     if bits.any():

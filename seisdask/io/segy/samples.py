@@ -94,6 +94,14 @@ def encode(samples: NDArray[Any], raw: Bytes, form: SampleFormat, endianness: En
         raw[...] = wide[..., _top_bytes(endianness)].reshape(raw.shape)
 
 
+def holds_exactly(form: SampleFormat, samples: NDArray[Any]) -> bool:
+    with np.errstate(all="ignore"):
+        narrowed = samples.astype(form.dtype, copy=False)
+    if narrowed is not samples and not np.array_equal(narrowed, samples, equal_nan=True):
+        return False
+    return form != IBM or ibm.holds_exactly(narrowed)
+
+
 def refuse_rounding_to_zero(samples: NDArray[Any], form: SampleFormat) -> None:
     rounded = samples.dtype.kind == "f" and np.dtype(form.dtype).kind != "f"
     if rounded and 0 < (peak := np.abs(samples).max()) <= 0.5:

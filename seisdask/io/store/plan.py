@@ -18,10 +18,11 @@ from seisdask.engine.reading import read_of, reread
 from seisdask.engine.resources import tightest_worker
 from seisdask.engine.tiling import BLOCK_BYTES, trace_tile
 from seisdask.errors import DatasetError
-from seisdask.io.commit.receipts import UNFINISHED, fingerprint_of
+from seisdask.io.commit.fingerprints import fingerprint_of
+from seisdask.io.commit.receipts import UNFINISHED
 from seisdask.io.store.layout import ArrayLayout, Preset, choose_layout
 from seisdask.io.store.manifest import FORMAT_KEY, MANIFEST_KEY, METADATA, to_json
-from seisdask.io.store.pieces import Pieces
+from seisdask.io.store.shard_groups import ShardGroups
 
 # Tiny blocks are joined until there are this few, or they are no longer tiny.
 _FEW_BLOCKS = 256
@@ -46,7 +47,7 @@ class PlannedArray:
 class Plan:
     arrays: dict[str, PlannedArray]
     attrs: dict[str, Any]
-    pieces: Pieces
+    groups: ShardGroups
     fingerprint: str
 
 
@@ -67,8 +68,8 @@ def plan_store(ds: xr.Dataset, preset: Preset) -> Plan:
         arrays[str(name)] = _plan_array(variable, tile, preset, traits)
     attrs = plain({k: v for k, v in ds.attrs.items() if k not in (FORMAT_KEY, MANIFEST_KEY)})
     described = {name: [a.layout.metadata(a.attrs), a.traits] for name, a in arrays.items()}
-    pieces = Pieces({name: array.layout for name, array in arrays.items()}, list(tile))
-    return Plan(arrays, attrs, pieces, fingerprint_of(ds, to_json([attrs, described])))
+    groups = ShardGroups({name: array.layout for name, array in arrays.items()}, list(tile))
+    return Plan(arrays, attrs, groups, fingerprint_of(ds, to_json([attrs, described])))
 
 
 def _check_storable(name: Hashable, variable: xr.Variable) -> None:

@@ -2,8 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,13 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seisdask.core.schema import with_one_volume
-from seisdask.core.status import StatusCounts, add_counts, count_status, has_status
+from seisdask.core.status import StatusCounts, count_status, has_status
 from seisdask.engine.dask_internals import Index
-from seisdask.engine.dry_run import stop_if_dry_run
-from seisdask.engine.execution import run_jobs
-from seisdask.engine.jobs import Job, JobsFor, total_bytes
-from seisdask.errors import DatasetError, SeisdaskError, StorageError
-from seisdask.io.commit.locks import confirm_locks, exclusive
+from seisdask.engine.jobs import Job
+from seisdask.errors import DatasetError, StorageError
+from seisdask.io.commit.locks import confirm_locks
+from seisdask.io.commit.protocol import Receipt, Writer
 from seisdask.io.commit.receipts import UNFINISHED, Claim, begun_otherwise
 from seisdask.io.commit.targets import NEW, OLD, already_exists
 from seisdask.io.storage import Location, in_parallel
@@ -29,9 +27,6 @@ from seisdask.io.store.shards import Records, write_shard
 from seisdask.io.store.state import State, is_untidy, remove_store, state_of
 from seisdask.io.store.swap import swap_in
 from seisdask.io.store.verifying import faults_in
-
-# What a finished piece reports: {"shards": {variable: [size, checksum]}, "status": tally}.
-Receipt = dict[str, Any]
 
 
 def write_store(
@@ -45,124 +40,100 @@ def write_store(
 ) -> StatusCounts:
     ds = ds if variable is None else with_one_volume(ds, variable)
     plan = plan_store(ds, chunks)
-    jobs = JobsFor(range(len(plan.pieces)), partial(_job, plan, None, target, False))
-    stop_if_dry_run(jobs, f"Writing {target.name}", writes=True)
-    new, old = target.sibling(NEW), target.sibling(OLD)
-    counts: StatusCounts = {}
-    with exclusive(target):
+    return _StoreWriter(plan, target, has_status(ds), verify).commit(plan.fingerprint, overwrite)
+
+
+class _StoreWriter(Writer):
+    """A receipt holds "shards", with the size and checksum of each variable's shard."""
+
+    def __init__(self, plan: Plan, target: Location, counts_status: bool, verify: bool) -> None:
+        super().__init__(target, len(plan.groups))
+        self._plan, self._counts_status, self._verify = plan, counts_status, verify
+        # A store is written in its place, unless a whole one stands there.
+        self._store = target
+        self._records: dict[str, Records] = {}
+
+    def job(self, claim: Claim | None, number: int) -> Job:
+        arrays, shards = self._plan.arrays, self._plan.groups.shards(number)
+        layouts = {name: (arrays[name].layout, index) for name, index in shards.items()}
+        return Job(
+            partial(_write_shards, self._store, claim, number, layouts, self._counts_status),
+            [(arrays[name].data, index) for name, index in shards.items()],
+        )
+
+    def prepare(self, fingerprint: str, overwrite: bool) -> Location | None:
+        target, new, ours = self.target, self.target.sibling(NEW), State("whole", fingerprint)
         present, beside = state_of(target), state_of(new)
-        ours = State("whole", plan.fingerprint)
-        written = present == ours and beside.fingerprint is None
-        only_tidying = written and (beside.kind != "absent" or is_untidy(target) or old.exists())
-        if not only_tidying:
-            if present.kind == "whole" and not overwrite:
-                raise already_exists(target)
-            place, state = (
-                (new, beside) if "whole" in (present.kind, beside.kind) else (target, present)
-            )
-            if state.kind != "absent" and state.fingerprint != plan.fingerprint:
-                _clear(place, state, target, overwrite)
-            if state != ours:
-                counts = _fill(plan, place, target, has_status(ds), verify)
-            if place == new:
-                swap_in(new, target, plan.fingerprint)
-        for leftover in (new, old):
-            remove_store(leftover)
-        (target / UNFINISHED).delete()
-    return counts
+        is_written = present == ours and beside.fingerprint is None
+        if is_written and (
+            beside.kind != "absent" or is_untidy(target) or target.sibling(OLD).exists()
+        ):
+            return None
+        if present.kind == "whole" and not overwrite:
+            raise already_exists(target)
+        is_replacement = "whole" in (present.kind, beside.kind)
+        self._store, state = (new, beside) if is_replacement else (target, present)
+        if state.kind != "absent" and state.fingerprint != fingerprint:
+            if not overwrite and state.fingerprint is not None:
+                raise begun_otherwise(target)
+            if state.kind == "whole":  # It may be the only whole copy, so it is kept till later.
+                swap_in(self._store, target, str(state.fingerprint))
+            remove_store(self._store)
+        for name, array in self._plan.arrays.items():
+            self._records[name] = np.zeros((math.prod(array.layout.shard_grid), 2), np.int64)
+        return None if state == ours else self._store
+
+    def accept(self, number: int, receipt: Receipt) -> None:
+        super().accept(number, receipt)
+        for name, index in self._plan.groups.shards(number).items():
+            row = self._plan.arrays[name].layout.shard_number(index)
+            self._records[name][row] = receipt["shards"][name]
+
+    def intact(self, claim: Claim, numbers: list[int]) -> Collection[int]:
+        lost: set[tuple[str, Index]] = set()
+        for name, array in self._plan.arrays.items() if numbers else ():
+            found = {key: stat.size for key, stat in (self._store / name).files().items()}
+            sizes = zip(np.ndindex(array.layout.shard_grid), self._records[name][:, 0], strict=True)
+            lost |= {(name, index) for index, n in sizes if found.get(shard_key(index), 0) != n}
+        return {n for n in numbers if lost.isdisjoint(self._plan.groups.shards(n).items())}
+
+    def finish(self, claim: Claim) -> None:
+        if self._verify:
+            _read_back(self._plan, self._store, self._records)
+        _write_metadata(self._plan, self._store, claim, self._records)
+
+    def give_up(self, claim: Claim, error: BaseException) -> None:
+        kept = " as it was, and its replacement is" * (self._store != self.target)
+        if not claim.is_worth_keeping(error, self.blocks, f"{self.target} is{kept}"):
+            remove_store(self._store)
+
+    def tidy(self, fingerprint: str) -> None:
+        if self._store != self.target:
+            (self._store / UNFINISHED).delete()
+            swap_in(self._store, self.target, fingerprint)
+        for ending in (NEW, OLD):
+            remove_store(self.target.sibling(ending))
+        (self.target / UNFINISHED).delete()
 
 
-def _clear(place: Location, state: State, target: Location, overwrite: bool) -> None:
-    """Remove what another run has begun."""
-    if not overwrite and state.fingerprint is not None:
-        raise begun_otherwise(target)
-    if state.kind == "whole":  # It may be the only whole copy, so it is kept till later.
-        swap_in(place, target, str(state.fingerprint))
-    remove_store(place)
-
-
-def _fill(
-    plan: Plan, store: Location, target: Location, counts_status: bool, verify: bool
-) -> StatusCounts:
-    work, total = Claim.begin(store, plan.fingerprint, str(target)), len(plan.pieces)
-    records = {
-        name: np.zeros((math.prod(array.layout.shard_grid), 2), np.int64)
-        for name, array in plan.arrays.items()
-    }
-    tallies: dict[int, StatusCounts] = {}
-
-    def enter(number: int, receipt: Receipt) -> None:
-        tallies[number] = receipt["status"]
-        for name, index in plan.pieces.shards(number).items():
-            records[name][plan.arrays[name].layout.shard_number(index)] = receipt["shards"][name]
-
-    try:
-        for number, receipt in work.receipts():
-            enter(number, receipt)
-        done = _sound(plan, store, records, list(tallies))
-        waiting = [number for number in range(total) if number not in done]
-        job = partial(_job, plan, work, store, counts_status)
-        done_bytes = total_bytes(JobsFor(list(done), job))
-        results = run_jobs(JobsFor(waiting, job), f"Writing {target.name}", done_bytes=done_bytes)
-        for number, receipt in zip(waiting, results, strict=True):
-            enter(number, receipt)
-        if verify:
-            _read_back(plan, store, records)
-        _seal(plan, store, work, records)
-    except BaseException as error:
-        with suppress(SeisdaskError):
-            subject = f"{target} is" + " as it was, and its replacement is" * (store != target)
-            if not work.is_worth_keeping(error, total, subject):
-                remove_store(store)
-        raise
-    if store != target:
-        (store / UNFINISHED).delete()
-    return add_counts(tallies.values())
-
-
-def _sound(
-    plan: Plan, store: Location, records: Mapping[str, Records], numbers: list[int]
-) -> set[int]:
-    """The pieces of an earlier run whose shards are all still there."""
-    lost: dict[str, set[Index]] = {}
-    for name, array in plan.arrays.items() if numbers else ():
-        sizes = {key: found.size for key, found in (store / name).files().items()}
-        shards = zip(np.ndindex(array.layout.shard_grid), records[name][:, 0].tolist(), strict=True)
-        lost[name] = {index for index, size in shards if sizes.get(shard_key(index), 0) != size}
-    return {
-        number
-        for number in numbers
-        if not any(index in lost[name] for name, index in plan.pieces.shards(number).items())
-    }
-
-
-def _job(plan: Plan, work: Claim | None, store: Location, counts_status: bool, number: int) -> Job:
-    shards = plan.pieces.shards(number)
-    layouts = {name: (plan.arrays[name].layout, index) for name, index in shards.items()}
-    return Job(
-        partial(_write_piece, store, work, number, layouts, counts_status),
-        [(plan.arrays[name].data, index) for name, index in shards.items()],
-    )
-
-
-def _write_piece(
+def _write_shards(
     store: Location,
-    work: Any,
+    claim: Any,
     number: int,
     layouts: Mapping[str, tuple[ArrayLayout, Index]],
     counts_status: bool,
     *blocks: NDArray[Any],
 ) -> Receipt:
-    work.confirm()
+    claim.confirm()
     receipt: Receipt = {"shards": {}, "status": {}}
     for (name, (layout, index)), block in zip(layouts.items(), blocks, strict=True):
         values = np.asarray(block)
         _check_block(name, values, layout, index)
-        write = partial(work.put, store / name / shard_key(index))
+        write = partial(claim.put, store / name / shard_key(index))
         receipt["shards"][name] = write_shard(values, layout, write)
         if counts_status and name == "status":
             receipt["status"] = count_status(values)
-    work.record(number, receipt)
+    claim.record(number, receipt)
     return receipt
 
 
@@ -184,16 +155,18 @@ def _check_block(name: str, block: NDArray[Any], layout: ArrayLayout, index: Ind
         )
 
 
-def _seal(plan: Plan, store: Location, work: Claim, records: Mapping[str, Records]) -> None:
+def _write_metadata(
+    plan: Plan, store: Location, claim: Claim, records: Mapping[str, Records]
+) -> None:
     metadata = {name: array.layout.metadata(array.attrs) for name, array in plan.arrays.items()}
 
     def describe(name: str) -> dict[str, Any]:
         record = manifest.encode_record(records[name])
-        work.put(store / name / manifest.RECORD, [record])
-        work.put(store / name / manifest.METADATA, [manifest.to_json(metadata[name])])
+        claim.put(store / name / manifest.RECORD, [record])
+        claim.put(store / name / manifest.METADATA, [manifest.to_json(metadata[name])])
         return {**plan.arrays[name].traits, "record": zlib.crc32(record)}
 
-    work.confirm()
+    claim.confirm()
     variables = dict(zip(metadata, in_parallel(describe, list(metadata)), strict=True))
     attributes: dict[str, Any] = {
         **plan.attrs,
@@ -202,7 +175,7 @@ def _seal(plan: Plan, store: Location, work: Claim, records: Mapping[str, Record
     }
     if "coordinates" in attributes:
         attributes[manifest.MANIFEST_KEY]["attrs"] = {"coordinates": attributes.pop("coordinates")}
-    # xarray's way to name the coordinates that are not dimensions.
+    # This is how xarray names the coordinates that are not dimensions.
     if loose := [
         name
         for name, array in plan.arrays.items()
@@ -216,5 +189,5 @@ def _seal(plan: Plan, store: Location, work: Claim, records: Mapping[str, Record
         "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": metadata},
     }
     confirm_locks()
-    work.confirm()
-    work.put(store / manifest.METADATA, [manifest.to_json(root)])
+    claim.confirm()
+    claim.put(store / manifest.METADATA, [manifest.to_json(root)])

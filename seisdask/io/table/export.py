@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,9 +16,10 @@ from seisdask.engine.chunks import rechunk
 from seisdask.engine.execution import gather, run_jobs
 from seisdask.engine.jobs import Job
 from seisdask.errors import DatasetError
-from seisdask.io.commit import protocol
+from seisdask.io.commit.files import FileWriter, staged
+from seisdask.io.commit.fingerprints import fingerprint_of
 from seisdask.io.commit.protocol import Receipt
-from seisdask.io.commit.receipts import Claim, fingerprint_of
+from seisdask.io.commit.receipts import Claim
 from seisdask.io.commit.targets import companions
 from seisdask.io.storage import Location
 from seisdask.io.table import inert
@@ -35,7 +35,7 @@ class Written(NamedTuple):
     """A variable as its columns."""
 
     name: str
-    data: Any  # Dask blocks of (sounding, column)
+    data: Any  # This is a Dask array over sounding and column.
     is_array: bool
     attrs: dict[Any, Any]
 
@@ -77,63 +77,58 @@ def write_rows(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCount
     names = [column.name for column in columns]
     status = names.index("status") if has_status(ds) and "status" in names else None
     call = partial(_format_block, formats, style, line, status)
-    jobs = [
-        Job(call, [(column.data, (index, 0)) for column in columns])
-        for index in range(columns[0].data.numblocks[0])
-    ]
-    form = _RowExport(jobs, head.encode(), [text.encode() for text in beside], target)
-    return protocol.export(form, target, fingerprint_of(ds, head, beside), overwrite)
+    writer = _RowWriter(call, columns, head.encode(), [text.encode() for text in beside], target)
+    return writer.commit(fingerprint_of(ds, head, beside), overwrite)
 
 
-@dataclass(frozen=True)
-class _RowExport:
+class _RowWriter(FileWriter):
     """The text comes back to this process, so workers need not see the target."""
 
-    jobs: list[Job]
-    head: bytes
-    companions: list[bytes]
-    target: Location
+    def __init__(
+        self, call: Any, columns: list[Written], head: bytes, texts: list[bytes], target: Location
+    ) -> None:
+        super().__init__(target, columns[0].data.numblocks[0])
+        self._call, self._columns, self._head, self._companions = call, columns, head, texts
 
-    def sound(self, work: Claim, receipts: dict[int, Receipt]) -> dict[int, Receipt]:
-        return protocol.still_staged(work, receipts)
+    def job(self, claim: Claim | None, number: int) -> Job:
+        return Job(self._call, [(column.data, (number, 0)) for column in self._columns])
 
-    def write(self, work: Claim, numbers: Sequence[int], done_bytes: int) -> Iterator[Receipt]:
-        jobs, label = [self.jobs[number] for number in numbers], f"Writing {self.target.name}"
-        results = run_jobs(jobs, label, done_bytes=done_bytes, bulky=True)
+    def write(self, claim: Claim, numbers: Sequence[int], done_bytes: int) -> Iterator[Receipt]:
+        results = run_jobs(self.jobs(claim, numbers), self.label, done_bytes=done_bytes, bulky=True)
         for number, (text, receipt) in zip(numbers, results, strict=True):
-            work.put(protocol.staged(work, number), [text])
-            work.record(number, receipt)
+            claim.put(staged(claim, number), [text])
+            claim.record(number, receipt)
             yield receipt
 
-    def size(self, receipts: Sequence[Receipt]) -> int:
-        return len(self.head) + sum(r["size"] for r in receipts) - sum(_repeated(receipts))
+    def size(self, receipts: list[Receipt]) -> int:
+        return len(self._head) + sum(r["size"] for r in receipts) - sum(_repeated(receipts))
 
-    def land(self, work: Claim, receipts: Sequence[Receipt]) -> None:
+    def assemble(self, claim: Claim, receipts: list[Receipt]) -> None:
         def content() -> Iterator[bytes]:
-            yield self.head
+            yield self._head
             for number, skipped in enumerate(_repeated(receipts)):
-                yield protocol.staged(work, number).read(skipped)
-            self._land_companions(work)
+                yield staged(claim, number).read(skipped)
+            self._write_companions(claim)
 
-        protocol.land_stream(work, self.target, content, self.size(receipts))
+        self.stream(claim, content, self.size(receipts))
 
-    def _land_companions(self, work: Claim) -> None:
-        files = list(zip(companions(self.target), self.companions, strict=True))
+    def _write_companions(self, claim: Claim) -> None:
+        files = list(zip(companions(self.target), self._companions, strict=True))
         if self.target.stat() and any(not f.stat() or f.read() != text for f, text in files):
             self.target.delete()  # The old rows must never be read by the new definitions.
         for file, text in files:
-            work.put(file, [text])
+            claim.put(file, [text])
 
 
 def _repeated(receipts: Sequence[Receipt]) -> list[int]:
-    """For each block, the length of its first header if that only continues a line."""
+    """Return the length of each block's first line header, where it only continues a line."""
     before = ["", *(receipt["last"] for receipt in receipts)]
     pairs = zip(receipts, before, strict=False)
     return [len(last.encode()) * (receipt["first"] == last) for receipt, last in pairs]
 
 
 def _columns(ds: xr.Dataset) -> list[Written]:
-    """Single values first. Layer depths are repeated in each row, for programs that need that."""
+    """Put single values first. Layer depths are repeated in each row, as some programs need."""
     count, names = ds.sizes[SOUNDING], column_names(ds)
     variables = {n: v for n, v in ds.variables.items() if SOUNDING in v.dims or n == "depth"}
     widths = {
@@ -220,7 +215,7 @@ def _quoted(text: str, marks: str = '"') -> str:
 
 
 def _as_word(text: str) -> str:
-    """Quoted where it could be taken for several cells, a comment or a line's header."""
+    """Quote text where it could be taken for several cells, a comment or a line's header."""
     text = _one_line(text)
     return _quoted(text, text[:1] if MARKER.fullmatch(f"{text} 1") else ' "/#%!') or "*"
 
@@ -236,10 +231,10 @@ def _format_block(
     status: int | None,
     *blocks: NDArray[Any],
 ) -> tuple[bytes, Receipt]:
-    """The block's text, with Geosoft's header at its start and wherever a line begins."""
+    """Return the block's text, with Geosoft's header at its start and wherever a line begins."""
     cells = [_cells(block, form, style) for block, form in zip(blocks, formats, strict=True)]
     rows = [style.separator.join(row) + style.ending for row in zip(*cells, strict=True)]
-    rows = [row if row.strip(",\n") else f"NaN{row}" for row in rows]  # or it would be skipped
+    rows = [row if row.strip(",\n") else f"NaN{row}" for row in rows]  # Readers skip blanks.
     starts, markers = [0], [""]
     if line is not None:
         starts = np.flatnonzero(line_starts(blocks[line][:, 0])).tolist()

@@ -13,7 +13,7 @@ from seisdask.core.soundings import SOUNDING
 from seisdask.core.status import StatusCounts, count_status, has_status
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
-from seisdask.io.commit.targets import drafted
+from seisdask.io.commit.files import drafted
 from seisdask.io.storage import Location
 from seisdask.io.table import KIND_COLUMN, inert
 from seisdask.io.table.description import describe

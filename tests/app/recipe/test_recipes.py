@@ -165,3 +165,20 @@ def test_run_stopped_between_a_result_and_its_journal_entry_carries_on(cli, job,
     code, _, err = cli("run", job())
     assert code == 0
     assert "terms.csv has appeared since the last run began it" in err
+
+
+@pytest.mark.parametrize("reference", ["wavelet", "wavelet:wavelet", "w.zarr:wavelet"])
+def test_resumed_recipe_notices_a_change_behind_one_variable(cli, monkeypatch, reference):
+    sd.save(sd.synthetic.stack(inlines=2, crosslines=2), "stack.zarr")
+    Path("job.toml").write_text(
+        '[steps.wavelet]\nmethod = "wells.ricker"\nfrequency = 25\nsave = "w.zarr"\n'
+        '[steps.a]\nmethod = "inversion.recursive"\ninput = "stack.zarr"\n'
+        f'wavelet = "{reference}"\ndeconvolve = true\nsave = "a.zarr"\n'
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(running.Journal, "remove", Mock(side_effect=KeyboardInterrupt))
+        assert cli("run", "job.toml", "--quiet")[0] == 130
+    code, out, _ = cli("run", "job.toml", "--overwrite", "--set", "wavelet.frequency=40")
+    assert (code, "Kept" in out) == (0, False)
+    wavelet = sd.open("a.zarr").attrs["history"][-1]["parameters"]["wavelet"]
+    assert wavelet["history"][-1]["parameters"]["frequency"] == 40

@@ -16,11 +16,12 @@ from seisdask.core.schema import (
     vertical_axis,
     vertical_dim,
 )
+from seisdask.engine.reading import is_original
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.io.segy import fields, ibm
+from seisdask.io.segy import fields
 from seisdask.io.segy.fields import HEADER_BYTES, Endianness, Field, find_field
 from seisdask.io.segy.header_variables import header_endianness
-from seisdask.io.segy.meanings import weighted, weighted_type
+from seisdask.io.segy.meanings import weighted_type
 from seisdask.io.segy.positions import STANDARD, Positions
 from seisdask.io.segy.samples import FORMATS, IBM, IEEE, SampleFormat, find_format
 
@@ -49,7 +50,9 @@ class ExportPlan:
     headers_added: bool = False  # Blank ones stand for extra headers that some traces lack.
     # The samples had byte 169 applied. They go back as the file had them, or else it is cleared.
     weights: Literal["none", "undone", "cleared"] = "none"
-    auxiliary: tuple[int, ...] = ()  # the codes at byte 29 that already say "not live"
+    auxiliary: tuple[int, ...] = ()  # These codes at byte 29 already say "not live".
+    # The format is the source's, and would round the samples if someone had edited them.
+    must_be_exact: bool = False
 
     @property
     def record_bytes(self) -> int:
@@ -71,7 +74,11 @@ class ExportPlan:
 
 
 def plan_export(
-    ds: xr.Dataset, container: Container, format: int | str | None, endianness: Endianness | None
+    ds: xr.Dataset,
+    container: Container,
+    format: int | str | None,
+    endianness: Endianness | None,
+    may_be_as_read: bool,
 ) -> ExportPlan:
     dim = vertical_dim(ds)
     _check_headers(ds)
@@ -81,8 +88,10 @@ def plan_export(
     source_form = FORMATS.get(source.get("format", 0), IEEE)
     source_container = source.get("container", container)
     amplitude = ds["amplitude"]
-    as_read = bool(source) and bool(amplitude.encoding.get(AS_READ))
-    as_read = as_read and (_holds_weighted if source.get("weighted") else _holds)(source_form, ds)
+    as_read = may_be_as_read and bool(source) and bool(amplitude.encoding.get(AS_READ))
+    is_weighted = bool(source.get("weighted"))
+    read_type = weighted_type(source_form.dtype) if is_weighted else source_form.dtype
+    as_read = as_read and amplitude.dtype == read_type
 
     form = find_format(format) if format is not None else source_form if as_read else IEEE
     if container == "su":
@@ -92,6 +101,9 @@ def plan_export(
     stays = as_read and container == source_container
     usual: Endianness = "big" if container == "segy" else "little"
     order = endianness or (source_order if stays else usual)
+    restores = stays and form == source_form
+    is_narrow = is_weighted or form == IBM
+    may_round = (as_read and format is None and is_narrow) or (restores and is_weighted)
 
     unknown_axis = as_read and source["interval"] is None and dim not in ds.coords
     first = source["first"] if unknown_axis else float(vertical_axis(ds)[0])
@@ -126,41 +138,10 @@ def plan_export(
         verbatim=bool(stays and whole and format is None and order == source_order),
         headers_added=is_uneven,
         in_depth=dim == "depth",
-        weights="none"
-        if not source.get("weighted")
-        else "undone"
-        if stays and form == source_form
-        else "cleared",
+        weights="none" if not is_weighted else "undone" if restores else "cleared",
+        must_be_exact=may_round and not is_original(amplitude.variable),
         auxiliary=tuple(source.get("auxiliary", ())),
     )
-
-
-def _holds_weighted(form: SampleFormat, ds: xr.Dataset) -> bool:
-    """An edit in memory may leave values that the file's integers cannot hold."""
-    amplitude = ds["amplitude"]
-    if amplitude.dtype != weighted_type(form.dtype):
-        return False
-    if not isinstance(amplitude.variable._data, np.ndarray):
-        return True
-    headers = ds["trace_header"].transpose(*trace_dims(ds), "header_byte").to_numpy()
-    samples = amplitude.transpose(*trace_dims(ds), ...)
-    stored = weighted(samples.to_numpy(), headers, header_endianness(ds), 1)
-    with np.errstate(all="ignore"):
-        narrowed = samples.copy(data=stored.astype(form.dtype))
-    return np.array_equal(narrowed, stored) and _holds(form, narrowed.to_dataset())
-
-
-def _holds(form: SampleFormat, ds: xr.Dataset) -> bool:
-    """An edit in memory leaves no other sign than values which IBM cannot hold."""
-    amplitude = ds["amplitude"]
-    if amplitude.dtype != form.dtype:
-        return False
-    if form != IBM or not isinstance(amplitude.variable._data, np.ndarray):
-        return True
-    values = amplitude.to_numpy().reshape(-1, amplitude.shape[-1])
-    words = np.empty(values.shape, np.uint32)
-    ibm.encode(values, words)
-    return np.array_equal(ibm.decode(words), values)
 
 
 def _raw_fields(ds: xr.Dataset) -> dict[str, Field]:

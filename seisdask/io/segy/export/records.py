@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from seisdask.core.arrays import runs
 from seisdask.core.status import has_status
 from seisdask.engine.blocks import aligned
-from seisdask.errors import DatasetError
+from seisdask.errors import DatasetError, GuessError
 from seisdask.io.segy import ibm, samples
 from seisdask.io.segy.export.order import Placed
 from seisdask.io.segy.export.plan import ExportPlan
@@ -23,6 +23,10 @@ from seisdask.io.segy.vertical import delay_name
 
 # Traces are encoded and written in pieces of this size, which stay in the processor's cache.
 _PIECE_BYTES = 2**21
+
+
+class EditedSamplesError(GuessError):
+    """The samples are marked as read, but the format of their source cannot hold them."""
 
 
 class Run(NamedTuple):
@@ -69,7 +73,8 @@ def trace_runs(plan: ExportPlan, placed: Placed, blocks: Mapping[str, Any]) -> I
         originals = None
     if plan.weights == "undone":
         amplitude = weighted(amplitude, by_cell["trace_header"], plan.positions.endianness, 1)
-    samples.refuse_rounding_to_zero(amplitude, plan.form)
+    if not plan.must_be_exact:
+        samples.refuse_rounding_to_zero(amplitude, plan.form)
     headers = trace_headers(plan, _restored({n: a[rows] for n, a in by_cell.items()}), places)
     step = max(_PIECE_BYTES // plan.record_bytes, 1)
     buffer = np.empty((min(step, len(rows)), plan.record_bytes), np.uint8)
@@ -115,13 +120,15 @@ def _rows(rows: Indices) -> slice | Indices:
 def _encode(
     plan: ExportPlan, values: NDArray[Any], originals: NDArray[np.uint32] | None, raw: Bytes
 ) -> None:
-    if originals is None:
-        samples.encode(values, raw, plan.form, plan.endianness)
-        return
-    # An original word is used only while it still means the value beside it.
-    valid = (originals != 0) & (ibm.decode(originals) == values)
-    samples.encode(np.where(valid, 0, values), raw, plan.form, plan.endianness)
-    samples.stored_view(raw, "uint32", plan.endianness)[valid] = originals[valid]
+    if originals is not None:
+        # An original word is used only while it still means the value beside it.
+        valid = (originals != 0) & (ibm.decode(originals) == values)
+        values = np.where(valid, 0, values)
+    if plan.must_be_exact and not samples.holds_exactly(plan.form, values):
+        raise EditedSamplesError
+    samples.encode(values, raw, plan.form, plan.endianness)
+    if originals is not None:
+        samples.stored_view(raw, "uint32", plan.endianness)[valid] = originals[valid]
 
 
 def _runs(records: Bytes, starts: Indices, ends: Indices) -> Iterator[Run]:

@@ -4,7 +4,7 @@ On a disk every block is written straight to its place in one draft. In a bucket
 staged, and then joined into one multipart upload.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -18,13 +18,14 @@ from seisdask.core.schema import as_amplitude, volumes
 from seisdask.core.status import StatusCounts, count_status
 from seisdask.engine.blocks import aligned, whole_traces
 from seisdask.engine.chunks import block_region
-from seisdask.engine.execution import run_jobs
-from seisdask.engine.jobs import Job, JobsFor, block_at
+from seisdask.engine.jobs import Job, block_at
 from seisdask.engine.progress import track
 from seisdask.errors import DatasetError
-from seisdask.io.commit import protocol
+from seisdask.io.commit.files import FileWriter, staged, was_begun
+from seisdask.io.commit.fingerprints import fingerprint_of
 from seisdask.io.commit.protocol import Receipt
-from seisdask.io.commit.receipts import Claim, fingerprint_of
+from seisdask.io.commit.receipts import Claim
+from seisdask.io.commit.targets import NEW
 from seisdask.io.segy.export.assembly import in_file_order
 from seisdask.io.segy.export.file_header import file_header, file_trailer
 from seisdask.io.segy.export.losses import check_losses
@@ -36,7 +37,12 @@ from seisdask.io.segy.export.order import (
     regular_order,
 )
 from seisdask.io.segy.export.plan import Container, ExportPlan, plan_export
-from seisdask.io.segy.export.records import padding_runs, record_arrays, trace_runs
+from seisdask.io.segy.export.records import (
+    EditedSamplesError,
+    padding_runs,
+    record_arrays,
+    trace_runs,
+)
 from seisdask.io.segy.fields import Endianness
 from seisdask.io.segy.grid import Arrangement
 from seisdask.io.storage import DiskLocation, Location
@@ -64,31 +70,48 @@ def write_segy(
             f"{target} can hold only traces with an amplitude: save a .zarr or .csv."
         )
     container: Container = "su" if target.suffix == ".su" else "segy"
-    plan = plan_export(ds, container, format, endianness)
-    check_losses(ds, plan)
     traces = whole_traces(ds)
-    identity = [repr(plan), plain(ds.attrs.get("segy")), traces.chunks]
 
-    def export(order: Order, is_regular: bool) -> StatusCounts:
-        form = _SegyExport(ds, traces, plan, order, target)
-        fingerprint = fingerprint_of(ds, identity, is_regular)
+    def fingerprint(plan: ExportPlan, is_regular: bool) -> str:
+        return fingerprint_of(
+            ds, repr(plan), plain(ds.attrs.get("segy")), traces.chunks, is_regular
+        )
+
+    def commit(plan: ExportPlan, order: Order, is_regular: bool) -> StatusCounts:
+        writer = _SegyWriter(ds, traces, plan, order, target)
         try:
-            return protocol.export(form, target, fingerprint, overwrite)
+            return writer.commit(fingerprint(plan, is_regular), overwrite)
         except DatasetError as error:
             raise DatasetError(f"cannot write {target}: {error}") from None
 
-    regular = regular_order(ds, traces, plan)
-    if regular and not protocol.was_begun(target, fingerprint_of(ds, identity, False)):
-        with suppress(IrregularOrderError):
-            return export(regular, True)
-    return export(order_traces(ds, traces, plan), False)
+    def export(plan: ExportPlan) -> StatusCounts:
+        check_losses(ds, plan)
+        regular = regular_order(ds, traces, plan)
+        if regular and not was_begun(target, fingerprint(plan, False)):
+            with suppress(IrregularOrderError):
+                return commit(plan, regular, True)
+        return commit(plan, order_traces(ds, traces, plan), False)
+
+    def was_begun_as_processed() -> bool:
+        with suppress(DatasetError):  # Processed samples need more, such as a known interval.
+            return any(was_begun(target, fingerprint(plan_for(False), r)) for r in (True, False))
+        return False
+
+    # The source's format is kept unless a block turns up that it cannot hold exactly.
+    plan_for = partial(plan_export, ds, container, format, endianness)
+    if not (plan := plan_for(True)).must_be_exact:
+        return export(plan)
+    if not (target.sibling(NEW).exists() and was_begun_as_processed()):
+        with suppress(EditedSamplesError):
+            return export(plan)
+    return export(plan_for(False))
 
 
-class _SegyExport:
+class _SegyWriter(FileWriter):
     def __init__(
         self, ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan, order: Order, target: Location
     ) -> None:
-        self._plan, self._order, self._target = plan, order, target
+        self._plan, self._order = plan, order
         self._head, self._trailer = file_header(ds, plan, order.count), file_trailer(ds, plan)
         self._stop = len(self._head) + order.size
         if not isinstance(target, DiskLocation):
@@ -97,82 +120,84 @@ class _SegyExport:
         if order.foreseen:
             self._arrays["trace_index"] = aligned(ds, "trace_index", traces)
         self._samples = samples = traces.data
-        self._blocks: Sequence[int] = range(samples.npartitions)
+        self._trace_blocks: Sequence[int] = range(samples.npartitions)
         if (table := order.places.table) is not None:
             regions = (
-                block_region(samples.chunks, block_at(samples, n))[:-1] for n in self._blocks
+                block_region(samples.chunks, block_at(samples, n))[:-1] for n in self._trace_blocks
             )
-            self._blocks = [n for n, region in enumerate(regions) if (table[region] >= 0).any()]
+            self._trace_blocks = [
+                n for n, region in enumerate(regions) if (table[region] >= 0).any()
+            ]
         self._padding: Any = None
-        count = len(self._blocks)
+        count = len(self._trace_blocks)
         if order.padding.table is not None and order.padding.table.size:
             records = da.asarray(ds["padding_record"].data).rechunk({1: -1})
             self._padding, count = records, count + records.npartitions
-        self.jobs = JobsFor(range(count), partial(self._job, None))
+        super().__init__(target, count)
 
-    def sound(self, work: Claim, receipts: dict[int, Receipt]) -> dict[int, Receipt]:
-        if (draft := self._draft(work)) is None:
-            return protocol.still_staged(work, receipts)
+    def intact(self, claim: Claim, numbers: list[int]) -> Collection[int]:
+        if (draft := self._draft(claim)) is None:
+            return super().intact(claim, numbers)
         if (stat := draft.stat()) and stat.size >= self._stop:
-            return receipts
-        for number in work.numbers():  # They would vouch for the zeros of the new draft.
-            (work.folder / str(number)).delete()
+            return set(numbers)
+        for number in claim.numbers():  # They would vouch for the zeros of the new draft.
+            (claim.folder / str(number)).delete()
         draft.allocate(self._stop)
-        return {}
+        return ()
 
-    def write(self, work: Claim, numbers: Sequence[int], done_bytes: int) -> Iterator[Receipt]:
-        jobs = JobsFor(numbers, partial(self._job, work))
-        return run_jobs(jobs, f"Writing {self._target.name}", done_bytes=done_bytes)
-
-    def size(self, receipts: Sequence[Receipt]) -> int:
+    def size(self, receipts: list[Receipt]) -> int:
         return self._stop + len(self._trailer)
 
-    def land(self, work: Claim, receipts: Sequence[Receipt]) -> None:
-        if draft := self._draft(work):
-            # Last, so that a draft left by a kill is not SEG-Y.
+    def assemble(self, claim: Claim, receipts: list[Receipt]) -> None:
+        if draft := self._draft(claim):
+            # The header is written last, so that a draft left by a kill is not SEG-Y.
             with draft.explained("write"), draft.path.open("r+b") as file:
                 file.write(self._head)
                 file.seek(self._stop)
                 file.write(self._trailer)
-            draft.rename(self._target)  # type: ignore[arg-type]
+            draft.rename(self.target)  # type: ignore[arg-type]
             return
 
         def block(number: int) -> tuple[Location, Spans]:
-            return protocol.staged(work, number), self._spans(number)
+            return staged(claim, number), self._spans(number)
 
         def content() -> Iterator[Any]:
             yield self._head
-            with track(f"Uploading {self._target.name}", self._order.size) as advance:
+            with track(f"Uploading {self.target.name}", self._order.size) as advance:
                 for window in in_file_order([r["first"] for r in receipts], block, self._stop):
                     yield window
                     advance(len(window))
             yield self._trailer
 
-        protocol.land_stream(work, self._target, content, self.size(receipts))
+        self.stream(claim, content, self.size(receipts))
 
-    def _draft(self, work: Claim | None) -> DiskLocation | None:
-        if work is None or not isinstance(work.folder, DiskLocation):
+    def _draft(self, claim: Claim | None) -> DiskLocation | None:
+        if claim is None or not isinstance(claim.folder, DiskLocation):
             return None
-        return DiskLocation(work.folder.path / "draft", str(self._target))
+        return DiskLocation(claim.folder.path / "draft", str(self.target))
 
     def _spans(self, number: int) -> Spans:
-        if number < len(self._blocks):
-            array, places, number = self._samples, self._order.places, self._blocks[number]
+        if number < len(self._trace_blocks):
+            array, places, number = self._samples, self._order.places, self._trace_blocks[number]
         else:
-            array, places, number = self._padding, self._order.padding, number - len(self._blocks)
+            array, places, number = (
+                self._padding,
+                self._order.padding,
+                number - len(self._trace_blocks),
+            )
         region = block_region(array.chunks, block_at(array, number))[:-1]
         return self._order.spans(places, region, len(self._head))
 
-    def _job(self, work: Claim | None, number: int) -> Job:
-        if number < len(self._blocks):
-            arrays, index = self._arrays, block_at(self._samples, self._blocks[number])[:-1]
+    def job(self, claim: Claim | None, number: int) -> Job:
+        if number < len(self._trace_blocks):
+            arrays, index = self._arrays, block_at(self._samples, self._trace_blocks[number])[:-1]
         else:
-            arrays, index = {"padding": self._padding}, (number - len(self._blocks),)
+            arrays, index = {"padding": self._padding}, (number - len(self._trace_blocks),)
         spans, foreseen = self._spans(number), self._order.foreseen
         call = partial(
             _write_block,
-            work,
-            self._draft(work),
+            claim,
+            self._draft(claim),
             number,
             self._plan,
             spans,
@@ -183,7 +208,7 @@ class _SegyExport:
 
 
 def _write_block(
-    work: Any,
+    claim: Any,
     draft: DiskLocation | None,
     number: int,
     plan: ExportPlan,
@@ -199,9 +224,9 @@ def _write_block(
     runs = (
         padding_runs(placed, *values) if "padding" in blocks else trace_runs(plan, placed, blocks)
     )
-    work.confirm()
+    claim.confirm()
     if draft is None:
-        work.put(protocol.staged(work, number), (bytes(run.content) for run in runs))
+        claim.put(staged(claim, number), (bytes(run.content) for run in runs))
     else:
         with draft.explained("write"), draft.path.open("r+b", buffering=0) as file:
             for start, rest in runs:
@@ -215,5 +240,5 @@ def _write_block(
         if "status" in blocks
         else {},
     }
-    work.record(number, receipt)
+    claim.record(number, receipt)
     return receipt

@@ -9,7 +9,7 @@ from seisdask.engine.dask_internals import Index
 from seisdask.io.store.layout import ArrayLayout
 
 
-class Pieces:
+class ShardGroups:
     """A place is a shard's index along every dimension, with 0 along those that it lacks."""
 
     def __init__(self, layouts: Mapping[str, ArrayLayout], dims: Sequence[str]) -> None:
