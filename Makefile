@@ -1,20 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test oldest faults fuzz lint docs bench
+# Many tests start a process, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo quick test newest oldest faults fuzz lint docs bench
 
 demo: .venv/.run
 	$(BIN)/seisdask run recipes/demo.toml --overwrite
 
+quick: .venv/.dev
+	$(BIN)/$(PYTEST) -m "not slow"
+
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/$(PYTEST)
+
+# The tests with the newest release of every dependency.
+newest:
+	$(PYTHON) -m venv .venv-newest
+	.venv-newest/bin/pip install --quiet --upgrade --upgrade-strategy eager --editable '.[docs,test]'
+	.venv-newest/bin/$(PYTEST)
 
 # The tests with the oldest dependencies that pyproject.toml allows. It needs Python 3.11.
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -nE 's/^    "([a-z0-9-]+)[^>]*>=([0-9.]+)",.*/\1==\2/p' pyproject.toml > .venv-oldest/floors.txt
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/floors.txt --editable '.[docs,test]'
-	.venv-oldest/bin/pytest -n auto --maxprocesses 4 --dist worksteal
+	.venv-oldest/bin/$(PYTEST)
 
 # 100 seeded kills, and every recipe from bucket to bucket.
 faults: .venv/.dev

@@ -25,6 +25,14 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000, 20, 50)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A server takes seconds to start, so a test that needs one is slow."""
+    for item in items:
+        if {"cluster", "moto"} & {*item.fixturenames}:
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     """The tests run side by side, where BLAS threads would spend their time waiting."""

@@ -9,6 +9,7 @@ import functools
 import importlib
 import inspect
 import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import ClassVar
 
@@ -19,7 +20,7 @@ import xarray as xr
 import seisdask as sd
 from seisdask.app.signatures import REQUIRED, description_of, options_of
 from seisdask.core.methods import all_methods
-from seisdask.core.schema import VERTICAL_UNITS
+from seisdask.core.schema import VERTICAL_UNITS, volumes
 from seisdask.engine import chunks
 from seisdask.engine.execution import loaded
 from tests.support.surveys import no_computing
@@ -114,6 +115,30 @@ def test_chunking_does_not_change_the_result(case, cut):
     for name, variable in expected.data_vars.items():
         found[name] = found[name].transpose(*variable.dims)
     assert_same(found, expected)
+
+
+@every_transform
+def test_survey_in_a_file_gives_the_same_and_is_not_read_early(case, tmp_path):
+    """Each variable is then an array that reads from the file, and a selection makes new reads."""
+    sd.save(case.ds.chunk({case.dims[0]: 8}), tmp_path / "survey.zarr")
+    opened = sd.open(tmp_path / "survey.zarr")
+    assert opened[case.data].chunks
+    with no_computing() if case.method.kind == "lazy" else nullcontext():
+        result = case(opened)
+    assert_same(loaded(result, ""), case.expected())
+
+
+@every_transform
+def test_survey_in_segy_gives_what_it_gives_in_memory(case, tmp_path, monkeypatch):
+    """Results that SEG-Y cannot hold, such as soundings, go through a store again."""
+    if volumes(case.ds) == ["amplitude"] and "azimuth" not in case.dims:
+        path, options = tmp_path / "survey.sgy", {"angle_byte": 37} if "angle" in case.dims else {}
+    else:
+        path, options = tmp_path / "survey.zarr", {}
+    sd.save(case.ds, path)
+    monkeypatch.setattr("seisdask.engine.tiling._MOST_TRACES", 32)
+    opened = sd.open(path, **options)
+    assert_same(loaded(case(opened), ""), case(opened.compute()))
 
 
 @each([m for m in METHODS if m.kind == "lazy" and m.takes_dataset])

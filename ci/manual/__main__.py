@@ -15,7 +15,7 @@ SOURCE, SITE = ROOT / "build" / "manual-source", ROOT / "build" / "manual"
 
 # Examples run in this order, and a page may open what an earlier one has saved.
 CONTENTS = {
-    "Start": ["tutorial", "example-files", "surveys", "commands", "clusters"],
+    "Start": ["tutorial", "example-files", "surveys", "commands", "own-methods", "clusters"],
     "Methods": [
         "surface",
         "wells",

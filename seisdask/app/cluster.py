@@ -22,7 +22,7 @@ from seisdask.errors import ParameterError, StorageError
 
 _CONNECT_SECONDS = 5
 _WAITING_NOTICE_SECONDS = 3
-_LIGHT_WATCHING = {
+_LIGHT_MONITORING = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
@@ -69,13 +69,15 @@ def running(
                 )
                 client = stack.enter_context(_connected(started))
             else:
-                # Dask's watchers share their cores with the workers.
-                stack.enter_context(dask.config.set(_LIGHT_WATCHING))
-                with _deaf_to_ctrl_c():
+                # Dask's monitoring would take processor time from the workers.
+                stack.enter_context(dask.config.set(_LIGHT_MONITORING))
+                with _ignoring_ctrl_c():
                     started = stack.enter_context(_local_cluster(workers, memory))
                     client = stack.enter_context(_connected(started))
-            # The summary of a small job on this machine is not worth a line more.
-            _greet(client, not quiet and bool(scheduler or cluster or sys.stderr.isatty()))
+            # A small job on this machine does not need a line about its cluster.
+            _wait_for_worker(
+                client, not quiet and bool(scheduler or cluster or sys.stderr.isatty())
+            )
         yield
 
 
@@ -111,13 +113,16 @@ def is_remote(run: Mapping[str, Any]) -> bool:
 
 
 def for_dry_run(run: Mapping[str, Any]) -> dict[str, Any]:
-    """A cluster class is not started, as that may cost money or a place in a queue."""
+    """Leave a cluster class out of a dry run, as starting it may cost money."""
     return {"quiet": run.get("quiet", False)} if run.get("cluster") else dict(run)
 
 
 @contextmanager
 def _without_logs() -> Iterator[None]:
-    """A failure comes back as an error of its own, and Dask need not log its traceback too."""
+    """Silence Dask's logs.
+
+    A failure comes back as an error, so its traceback is not needed there.
+    """
     import distributed  # noqa: F401  It sets these levels when first imported.
 
     loggers = map(logging.getLogger, ("distributed", "distributed.client", "tornado", "asyncio"))
@@ -132,8 +137,8 @@ def _without_logs() -> Iterator[None]:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Processes started meanwhile stay deaf. A terminal signals them all, and we end them."""
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """Make the processes that start meanwhile ignore Ctrl-C, so that we can end them in order."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -186,7 +191,10 @@ def _connected(place: Any) -> Iterator[Any]:
 
 
 def _answering(place: str) -> str:
-    """A Client would wait for ever for a missing file, or on a port that accepts and is silent."""
+    """Check that a scheduler answers.
+
+    A Client would wait for ever on a missing file or a silent port.
+    """
     from distributed import Security, rpc
 
     if place.endswith(".json") or Path(place).is_file():
@@ -201,8 +209,8 @@ def _answering(place: str) -> str:
     return place
 
 
-def _greet(client: Any, shown: bool) -> None:
-    """Blocks are sized from the workers' memory, so nothing is opened before one has come."""
+def _wait_for_worker(client: Any, shown: bool) -> None:
+    """Wait for a worker, since blocks are sized from the workers' memory."""
     from seisdask.engine.cluster import explained
     from seisdask.engine.worker_checks import check_versions
 

@@ -19,7 +19,7 @@ def cluster_class(name: str) -> Any:
             f"cannot import the cluster class {name} ({error}): install its package, or correct "
             "the name."
         ) from None
-    # A recipe is data, and must not be able to call just anything.
+    # Only a cluster class may be named here, so that a typo cannot call just anything.
     if not (inspect.isclass(found) and hasattr(found, "scale") and hasattr(found, "close")):
         raise ParameterError(
             f"{name} is not a Dask cluster class: name one like dask_jobqueue.SLURMCluster."

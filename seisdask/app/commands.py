@@ -49,13 +49,13 @@ def _prepared(source: str | None, target: str, writing: Values, run: Values) -> 
     try:
         saving.check_save(location, overwrite, writing)
     except TargetExistsError:
-        # With the two swapped, the advice to overwrite would be aimed at the raw data.
+        # If source and target were swapped, the advice to overwrite would be aimed at the raw data.
         if absent := [each for each in (expand(source) if source else ()) if not each.exists()]:
             raise formats.missing(absent[0]) from None
         raise
 
-    def foresee(ds: xr.Dataset) -> None:
-        report.line(f"Would write {location}: {saving.foresee(ds, location, overwrite, writing)}")
+    def forecast(ds: xr.Dataset) -> None:
+        report.line(f"Would write {location}: {saving.forecast(ds, location, overwrite, writing)}")
 
     def save(ds: xr.Dataset) -> None:
         counts = saving.write(ds, location, overwrite, writing)
@@ -65,7 +65,7 @@ def _prepared(source: str | None, target: str, writing: Values, run: Values) -> 
     if is_dry:
         try:
             with running(**for_dry_run(run)), forecasting():
-                yield foresee
+                yield forecast
         except DryRunStop as stop:
             report.line(f"Would write {location}, after a pass for {stop}")
         return
@@ -78,7 +78,7 @@ def _prepared(source: str | None, target: str, writing: Values, run: Values) -> 
             blocks_of(earlier_block_bytes(location)),
             scratch_beside(location) if is_remote(run) else nullcontext(),
             running(**run),
-            blocks_of(block_bytes()),  # Workers may come and go.
+            blocks_of(block_bytes()),  # The size is fixed now, as workers may come and go.
         ):
             yield save
 
@@ -132,7 +132,7 @@ def _info(summary: str) -> Command:
 
     def info(source: str, given: Values, reading: Values) -> None:
         def work(reading: Values) -> None:
-            with warnings.catch_warnings():  # The summary itself lists the departures.
+            with warnings.catch_warnings():  # The summary itself lists what they would say.
                 warnings.filterwarnings("ignore", ".*`", SeisdaskWarning)
                 found = summarise(opening.open(source, **reading))
             if given.get("draft"):

@@ -32,7 +32,9 @@ def build_command(
     sections: list[Section],
     action: Callable[..., None],
 ) -> Command:
-    """``action`` gets the positionals, then for each section the options that were given."""
+    """Make a command that calls ``action`` with the positionals, and then each section's given
+    options.
+    """
     kinds = inspect.Parameter
     parameters = [
         kinds(name, kinds.POSITIONAL_ONLY, annotation=Annotated[str, Parameter(help=text)])

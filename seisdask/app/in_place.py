@@ -10,7 +10,7 @@ from seisdask.io.store.swap import finish_replacing
 
 
 def check_in_place(source: str, target: Location) -> None:
-    """The caller holds the target's lock."""
+    """Refuse to process a file in place twice. The caller must hold the target's lock."""
     if not covers(locate(source), target):
         return
     if locate(source).address != target.address or companions(target):

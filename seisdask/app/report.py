@@ -97,7 +97,7 @@ def _instruments(system: Any) -> Iterator[str]:
 
 
 def strict_json(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
+    """Replace NaN and infinity, which JSON lacks."""
     if isinstance(value, Mapping):
         return {key: strict_json(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -106,7 +106,7 @@ def strict_json(value: Any) -> Any:
 
 
 def _attributes(attrs: Mapping[Any, Any]) -> None:
-    """Numbers and sentences. Nested settings are left to ``info --json``."""
+    """Print the numbers and sentences. Nested settings are left to ``info --json``."""
     for key, value in attrs.items():
         if isinstance(value, list) and any(isinstance(item, str) and " " in item for item in value):
             for item in value:
@@ -116,7 +116,7 @@ def _attributes(attrs: Mapping[Any, Any]) -> None:
 
 
 def _steps(history: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    """Under a step come those that made the data it was given."""
+    """Yield a line for each step, followed by the steps that made the data it was given."""
     for entry in history:
         yield _step(entry)
         for name, value in entry.get("parameters", {}).items():

@@ -23,7 +23,7 @@ Seed = Annotated[int, Ge(0)]
 def checked_arguments(
     function: Callable[..., object], arguments: Mapping[str, Any], caller: str
 ) -> dict[str, Any]:
-    """The arguments in their annotated types, so that ``4`` and ``4.0`` have one history."""
+    """Return the arguments in their annotated types, so that ``4`` and ``4.0`` have one history."""
     parameters = inspect.signature(function).parameters
     return {
         name: value if value is parameters[name].default else _check(function, name, value, caller)
@@ -42,7 +42,7 @@ def _check(function: Callable[..., object], name: str, value: Any, caller: str) 
         if error.errors()[0]["type"] == "tuple_type" and isinstance(value, str | int | float):
             with suppress(ValidationError):  # One item stands for a list of it.
                 return _adapter(function, name).validate_python((value,))
-        # Among the errors of a union, the deepest says most.
+        # Of the errors for a union of types, the deepest is the most specific.
         problem = max(error.errors(), key=lambda found: len(found["loc"]))
         wants_data = any(found["type"] == "is_instance_of" for found in error.errors())
         is_name = wants_data and isinstance(problem["input"], str | os.PathLike)
@@ -56,7 +56,7 @@ def _shown(value: object) -> str:
 
 
 def explain(problem: Mapping[str, Any]) -> str:
-    """One of pydantic's complaints, as the end of a sentence."""
+    """Word one of pydantic's complaints, as the end of a sentence."""
     if problem["type"] == "tuple_type":
         return "it should be a list"
     if problem["type"] == "missing":
@@ -80,7 +80,7 @@ _FINE = ("interval_ms", "_sd_ms")
 
 
 def seconds_warning(ds: xr.Dataset | None, parameters: Mapping[str, Any]) -> str | None:
-    """A sentence about the first ``_ms`` argument that makes sense only in seconds."""
+    """Return a warning about the first ``_ms`` argument that makes sense only in seconds."""
     times = ds["time"].to_numpy() if ds is not None and "time" in ds.indexes else np.zeros(0)
     if len(times) > 1 and times.dtype.kind in "fiu":
         interval, seconds = float(times[1] - times[0]), float(times[-1]) / 1000

@@ -15,7 +15,7 @@ _ADVISED: ContextVar[str | None] = ContextVar("advised", default=None)
 
 
 def suggest(word: str, known: Iterable[object]) -> str:
-    """The cure for a misspelt word: the nearest known one, or else all of them."""
+    """Advise the known word that is nearest to a misspelt one, or else list them all."""
     names = {str(name).lower(): str(name) for name in known}
     if nearest := difflib.get_close_matches(word.lower(), names, n=1):
         return f"did you mean {names[nearest[0]]!r}?"
@@ -36,7 +36,7 @@ def readable_size(size: float) -> str:
 
 @contextmanager
 def advised_for(function: str) -> Iterator[None]:
-    """Where one call does another's work, its messages say whose options they advise."""
+    """Name ``function`` in any message that advises an option, for a caller that wraps it."""
     token = _ADVISED.set(function)
     try:
         yield

@@ -58,7 +58,7 @@ class Lanes(_types.Type):  # type: ignore[misc]
 
 @_extending.register_model(Lanes)
 class _Model(_extending.models.PrimitiveModel):  # type: ignore[misc]
-    """The real vector, and the imaginary one if there is any."""
+    """Stores the real vector, and the imaginary one if there is any."""
 
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.ArrayType(lanes.vector, lanes.parts))
@@ -70,7 +70,7 @@ def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 
 
 def parts_of(context: Any, builder: Any, value: Any, kind: Any, like: Lanes) -> list[Any]:
-    """The vectors of a value. A plain number is repeated in every lane."""
+    """Return the vectors of a value. A plain number is repeated in every lane."""
     if isinstance(kind, Lanes):
         return _cgutils.unpack_tuple(builder, value, kind.parts)
     number = context.cast(builder, value, kind, like.real)
@@ -137,7 +137,7 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 @intrinsic
 def vectors(typing: Any, array: Any) -> Any:
-    """An array from ``zeros`` or ``packed``, as the kernels see it."""
+    """View an array from ``simd.zeros`` or ``simd.packed`` as an array of vectors."""
     field = array.dtype.typeof("real")
     lanes = Lanes(field.dtype, field.shape[0], len(array.dtype.fields))
     result = _types.Array(lanes, array.ndim, array.layout, aligned=False)
@@ -162,13 +162,13 @@ def vectors(typing: Any, array: Any) -> Any:
 
 @intrinsic
 def zero_like(typing: Any, array: Any) -> Any:
-    """The zero of an array of vectors."""
+    """Return the zero of an array of vectors."""
     return array.dtype(array), lambda context, *_: context.get_value_type(array.dtype)(None)
 
 
 @intrinsic
 def last_part(typing: Any, lanes: Any) -> Any:
-    """The imaginary part of complex lanes, and real ones as they are."""
+    """Return the imaginary part of complex lanes, and real ones as they are."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _cgutils.pack_array(builder, [builder.extract_value(values[0], lanes.parts - 1)])
@@ -178,7 +178,7 @@ def last_part(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def last_lane(typing: Any, lanes: Any) -> Any:
-    """The number in the last of real lanes."""
+    """Return the number in the last of real lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = builder.extract_value(values[0], 0)
@@ -189,7 +189,7 @@ def last_lane(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def pushed(typing: Any, lanes: Any, number: Any) -> Any:
-    """Real lanes moved up by one, with ``number`` in the first."""
+    """Return real lanes moved up by one, with ``number`` in the first."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         [old] = parts_of(context, builder, values[0], lanes, lanes)
@@ -202,7 +202,7 @@ def pushed(typing: Any, lanes: Any, number: Any) -> Any:
 
 @intrinsic
 def flanks(typing: Any, before: Any, lanes: Any, after: Any, distance: Any) -> Any:
-    """In a row of real vectors: for each lane, the sum of the two a fixed distance away."""
+    """For each lane in a row of real vectors, add the two lanes at a fixed distance."""
     if not isinstance(distance, _types.IntegerLiteral):
         return None
     shift, count = distance.literal_value, lanes.count
@@ -218,7 +218,7 @@ def flanks(typing: Any, before: Any, lanes: Any, after: Any, distance: Any) -> A
 
 @intrinsic
 def zipped(typing: Any, first: Any, second: Any) -> Any:
-    """The lanes of two real vectors taken in turn, as two vectors."""
+    """Return the lanes of two real vectors taken in turn, as two vectors."""
     count, result = first.count, _types.UniTuple(first, 2)
     order = [lane + side for lane in range(count) for side in (0, count)]
 
@@ -247,7 +247,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, i: Any, j: Any) -> Any:
-    """``array[i, j, :]`` of a contiguous float64 array whose last axis is the lanes."""
+    """Return ``array[i, j, :]`` of a contiguous float64 array whose last axis is the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = builder.load(_address(context, builder, signature, values), align=8)
@@ -258,7 +258,7 @@ def load(typing: Any, array: Any, i: Any, j: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, i: Any, j: Any, lanes: Any) -> Any:
-    """``array[i, j, :] = lanes``."""
+    """Set ``array[i, j, :] = lanes``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = builder.extract_value(values[3], 0)
@@ -269,7 +269,7 @@ def store(typing: Any, array: Any, i: Any, j: Any, lanes: Any) -> Any:
 
 @intrinsic
 def spread(typing: Any, number: Any) -> Any:
-    """The same number in every lane."""
+    """Return the same number in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _cgutils.pack_array(builder, parts_of(context, builder, values[0], number, _DOUBLES))
@@ -292,7 +292,7 @@ def root(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def by_sign(typing: Any, test: Any, negative: Any, otherwise: Any) -> Any:
-    """``np.where(test < 0, negative, otherwise)``."""
+    """Return ``np.where(test < 0, negative, otherwise)``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         tested, *choices = (builder.extract_value(value, 0) for value in values)

@@ -13,7 +13,7 @@ _TESTED_TRACES, _TREND_PARTS = 8, 6
 
 
 def bridged(samples: NDArray[Any]) -> NDArray[Any]:
-    """Traces as rows, with a straight line through each short run of NaN or infinity."""
+    """Fill each short run of NaN or infinity with a straight line. Each row is a trace."""
     with np.errstate(all="ignore"):
         spoilt = np.flatnonzero(~np.isfinite(samples.sum(axis=1)))
     if not spoilt.size:
@@ -29,7 +29,7 @@ def bridged(samples: NDArray[Any]) -> NDArray[Any]:
 
 
 def warn_unless_seismic(samples: NDArray[Any]) -> None:
-    """Impedance and velocity stay positive, and have a trend that seismic lacks."""
+    """Warn of traces that stay positive and have a trend, as impedance and velocity do."""
     traces = samples.reshape(-1, samples.shape[-1])
     traces = np.nan_to_num(traces[:: max(len(traces) // _TESTED_TRACES, 1)])
     filled = np.count_nonzero(traces, axis=1) > samples.shape[-1] / 2

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 
 def spread(count: int, most: int) -> NDArray[np.int64]:
-    """Up to ``most`` of ``range(count)``: the first few, the last, and others all through it.
+    """Choose up to ``most`` of ``range(count)``: the first few, the last, and others all through
+    it.
 
     The steps are uneven, so that they cannot fall in time with the length of a line or gather.
     """
@@ -19,7 +20,7 @@ def spread(count: int, most: int) -> NDArray[np.int64]:
 
 
 def sampled(ds: xr.Dataset, dims: Sequence[Hashable], most: int) -> xr.Dataset:
-    """About ``most`` traces, spread over ``dims``. A small survey is returned as it is."""
+    """Choose about ``most`` traces, spread over ``dims``. A small survey is returned as it is."""
     for left, dim in zip(
         range(len(dims), 0, -1), sorted(dims, key=ds.sizes.__getitem__), strict=True
     ):

@@ -10,7 +10,7 @@ from seisdask.core.messages import suggest
 from seisdask.errors import DatasetError
 
 VERTICAL_UNITS = {"time": "ms", "depth": "m"}
-# The dimensions that tell the traces of one gather apart.
+# These dimensions tell the traces of one gather apart.
 GATHER_DIMS = ("offset", "angle", "azimuth")
 
 _FINEST_MS = 0.02
@@ -26,15 +26,15 @@ POSITIONS = {
     "receiver_y": "receiver y",
 }
 
-# A key in the encoding of `amplitude`, set while the samples are those of the file. xarray keeps
-# an encoding through selection and drops it in arithmetic, which is the rule that export needs.
+# This key in the encoding of `amplitude` says that it came from SEG-Y. xarray keeps an encoding
+# through selection and drops it in arithmetic. An export checks the values themselves too.
 AS_READ = "as_read"
-# A key in the encoding of a Dataset: the method whose result it is.
+# This key in the encoding of a Dataset names the method whose result it is.
 MADE_BY = "made_by"
 
 # These describe the file's samples and mean nothing beside new ones.
 TIED_TO_SAMPLES = ("ibm_raw", "sample_count", "padding_record", "padding_index")
-# What a survey carries only so that it can go back to SEG-Y.
+# A survey carries these only so that it can go back to SEG-Y.
 RAW_VARIABLES = (*TIED_TO_SAMPLES, "trace_header", "file_header", "file_trailer")
 
 
@@ -55,12 +55,12 @@ def require_variables(ds: xr.Dataset, names: Sequence[str], cure: str) -> None:
 
 
 def origin(ds: xr.Dataset) -> str:
-    """How a message names a Dataset: by its file, where that is known."""
+    """Name a Dataset in a message, by its file where that is known."""
     return str(ds.encoding.get("source", "the Dataset"))
 
 
 def result_name(ds: xr.Dataset) -> str:
-    """For a result that was given to the wrong step, where its survey's file is not to blame."""
+    """Name a Dataset by the method that made it, for a result that went to the wrong step."""
     step = ds.encoding.get(MADE_BY)
     if step is None:
         return origin(ds)
@@ -68,7 +68,7 @@ def result_name(ds: xr.Dataset) -> str:
 
 
 def vertical_dim(ds: xr.Dataset) -> str:
-    """``time`` or ``depth``, after checking that ``ds`` holds traces at all."""
+    """Return ``time`` or ``depth``, after checking that ``ds`` holds traces at all."""
     held = ", ".join(map(str, list(ds.data_vars)[:4])) or "nothing"
     require_variables(ds, ["amplitude"], f"it holds {held}; give seismic traces")
     amplitude = ds["amplitude"]
@@ -96,7 +96,7 @@ def trace_dims(ds: xr.Dataset) -> tuple[Hashable, ...]:
 
 
 def vertical_axis(ds: xr.Dataset) -> NDArray[np.float64]:
-    """Sample times in ms, or depths in m."""
+    """Return sample times in ms, or depths in m."""
     dim = vertical_dim(ds)
     if dim not in ds.coords or ds[dim].dtype.kind not in "fiu":
         option = "interval_ms" if dim == "time" else "depth_step"
@@ -113,7 +113,7 @@ def vertical_axis(ds: xr.Dataset) -> NDArray[np.float64]:
 
 
 def sample_interval(ds: xr.Dataset) -> float | None:
-    """The step of an evenly sampled vertical axis; None where it has one sample."""
+    """Return the step of an evenly sampled vertical axis, or None if it has one sample."""
     axis = vertical_axis(ds)
     if axis.size == 1:
         return None
@@ -127,7 +127,7 @@ def sample_interval(ds: xr.Dataset) -> float | None:
 
 
 def time_step(ds: xr.Dataset) -> float:
-    """The sample interval in ms, for a method that works in time only."""
+    """Return the sample interval in ms, for a method that works in time only."""
     interval = sample_interval(ds)
     if vertical_dim(ds) != "time" or interval is None:
         raise DatasetError(f"{origin(ds)} is not a series of samples in time: give time data.")
@@ -140,7 +140,7 @@ def time_step(ds: xr.Dataset) -> float:
 
 
 def volumes(ds: xr.Dataset) -> list[str]:
-    """The variables that have samples along a trace, amplitude first."""
+    """List the variables that have samples along a trace, amplitude first."""
     found = [
         str(name)
         for name, values in ds.data_vars.items()
@@ -161,7 +161,7 @@ def with_one_volume(ds: xr.Dataset, variable: str) -> xr.Dataset:
 
 
 def as_amplitude(ds: xr.Dataset, variable: str | None = None) -> xr.Dataset:
-    """``ds`` with one of its volumes as the amplitude, by default the first."""
+    """Return ``ds`` with one of its volumes as the amplitude, by default the first."""
     chosen = variable or next(iter(volumes(ds)), "amplitude")
     if chosen == "amplitude" and (variable is None or variable in ds):
         return ds
@@ -169,10 +169,10 @@ def as_amplitude(ds: xr.Dataset, variable: str | None = None) -> xr.Dataset:
 
 
 def without_amplitude(ds: xr.Dataset) -> xr.Dataset:
-    """The headers and axes, to which a result adds volumes of its own."""
+    """Return the headers and axes, to which a result adds volumes of its own."""
     return ds.drop_vars(["amplitude", *TIED_TO_SAMPLES], errors="ignore")
 
 
 def lateral_dims(ds: xr.Dataset) -> tuple[str, ...]:
-    """The trace dimensions that move over the ground."""
+    """List the dimensions along which traces move over the ground."""
     return tuple(str(dim) for dim in trace_dims(ds) if dim not in GATHER_DIMS)

@@ -25,7 +25,7 @@ VECTOR_BYTES = 64
 
 
 def vector_type(dtype: DTypeLike, count: int | None = None) -> np.dtype[np.void]:
-    """The record of ``count`` lanes, by default a full vector's. A record stays as it is."""
+    """Return the record type for ``count`` lanes, by default those of a full vector."""
     number = np.zeros(0, dtype)
     if number.dtype.names:
         return number.dtype
@@ -38,7 +38,7 @@ def lane_count(dtype: DTypeLike) -> int:
 
 
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """An array of vectors, none of which straddles two cache lines."""
+    """Make an array of vectors, none of which straddles two cache lines."""
     record = vector_type(dtype)
     size = math.prod(shape) * record.itemsize
     raw = np.zeros(size + VECTOR_BYTES, np.uint8)
@@ -47,7 +47,7 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 
 def packed(values: Array, dtype: DTypeLike) -> Array:
-    """``values`` as vectors along its last axis."""
+    """Return ``values`` as vectors along its last axis."""
     result = zeros(values.shape[:-1], dtype)
     for part in result.dtype.names or ():
         result[part] = getattr(values, part)
@@ -55,7 +55,9 @@ def packed(values: Array, dtype: DTypeLike) -> Array:
 
 
 def resumed(earlier: Array | None, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Zeros, or a copy to work on: a task that is run again must find its input unchanged."""
+    """Return zeros, or a copy of ``earlier``, since a task that is run again needs its input
+    unchanged.
+    """
     result = zeros(shape, dtype)
     if earlier is not None:
         result.view(np.uint8)[...] = earlier.view(np.uint8)

@@ -13,7 +13,7 @@ from seisdask.core.schema import origin
 from seisdask.errors import DatasetError, ParameterError
 
 SOUNDING, CHANNEL, LAYER = "sounding", "channel", "layer"
-# The attributes of a `line` that stands in for labels which the file does not have.
+# A `line` with these attributes stands in for labels that the file does not have.
 NO_LINES = {"units": "1", "long_name": "file number"}
 
 
@@ -23,7 +23,7 @@ _LEAST_METRES = 0.02
 
 
 def with_line_index(ds: xr.Dataset) -> xr.Dataset:
-    """As an index, ``line`` stays in memory under ``chunk``, and ``sel(line=...)`` works."""
+    """Make ``line`` an index, so that ``sel`` works on it and ``chunk`` leaves it alone."""
     line = ds.variables.get("line")
     if line is None or line.dims != (SOUNDING,) or line.chunks or "line" in ds.xindexes:
         return ds
@@ -31,14 +31,15 @@ def with_line_index(ds: xr.Dataset) -> xr.Dataset:
 
 
 def as_soundings(ds: xr.Dataset, name: str, within: str | None = None) -> xr.Dataset:
-    """``ds`` with a sounding dimension, after checking that ``name`` has it and ``within``."""
+    """Return ``ds`` over soundings, after checking the dimensions of ``name``."""
     if name not in ds.variables:
         held = ", ".join(map(str, list(ds.data_vars)[:4])) or "nothing"
         cure = (
             "open an AEM file with `system='FILE.toml'`" if name == "response" else "give a model"
         )
         raise DatasetError(f"{origin(ds)} has no {name}, but {held}: {cure}.")
-    if SOUNDING not in ds.dims and ds[name].dims == (within,):  # One was selected.
+    # The user has selected a single sounding.
+    if SOUNDING not in ds.dims and ds[name].dims == (within,):
         alone = [str(n) for n, v in ds.data_vars.items() if n != "depth" or v.ndim == 0]
         alone += ["line"] * ("line" in ds.coords)
         ds = ds.assign({n: ds.variables[n].set_dims((SOUNDING, *ds[n].dims)) for n in alone})
@@ -53,12 +54,16 @@ def as_soundings(ds: xr.Dataset, name: str, within: str | None = None) -> xr.Dat
 
 
 def line_labels(labels: NDArray[Any]) -> NDArray[Any]:
-    """Whole numbers where they all are, and a missing label taken from the sounding before."""
+    """Make labels whole numbers where all are.
+
+    A missing label is taken from the sounding before.
+    """
     if labels.dtype.kind in "OUT":
         starts = line_starts(labels)
         try:
             numbers = [float(str(text).replace("_", "x") or "nan") for text in labels[starts]]
-            if len(set(numbers)) < len(set(labels[starts])):  # 10.1 is not 10.10
+            # As numbers, lines 10.1 and 10.10 would merge.
+            if len(set(numbers)) < len(set(labels[starts])):
                 raise ValueError
         except ValueError:
             return _filled(labels, labels != "").astype(str)
@@ -81,7 +86,7 @@ def line_starts(line: Any) -> Any:
 
 
 def on_lines(ds: xr.Dataset, line: NDArray[Any], wanted: Sequence[object], option: str) -> Any:
-    """Which soundings are on the wanted lines, each given as a number or as text."""
+    """Say which soundings are on the wanted lines, which may be numbers or text."""
     known = np.unique(line)
     found = []
     for label in wanted:
@@ -95,7 +100,7 @@ def on_lines(ds: xr.Dataset, line: NDArray[Any], wanted: Sequence[object], optio
 
 
 def in_metres(x: Floats, y: Floats, latitude: float | None = None) -> tuple[Floats, Floats]:
-    """Positions on a local plane, if they are longitudes and latitudes."""
+    """Project positions on a local plane, if they are longitudes and latitudes."""
     if not are_degrees(x, y):
         return x, y
     squeeze = np.cos(np.radians(np.nanmedian(y) if latitude is None else latitude))
@@ -111,14 +116,14 @@ def are_degrees(x: Floats, y: Floats) -> bool:
 
 
 def dropped_out(x: Floats, y: Floats) -> NDArray[np.bool_]:
-    """A GPS without a fix writes zeros, which are no place in a survey far from the origin."""
+    """Find the zeros that a GPS without a fix writes, in a survey far from the origin."""
     zero, reach = (x == 0) & (y == 0), np.hypot(x, y)
     others = reach[~zero & np.isfinite(reach)]
     return zero & bool(others.size > 1 and others.min() > np.ptp(others))
 
 
 def steps_along(x: Floats, y: Floats) -> Floats:
-    """Metres between neighbours on one line; infinite if the line has no two positions.
+    """Return the metres between neighbours on a line, or infinity if it lacks positions.
 
     A position that is missing, zero, or held while the GPS waits for its next fix, is interpolated.
     """

@@ -22,8 +22,8 @@ class _Instrument(BaseModel):
 
     channels: tuple[str, ...]
     units: str
-    scale: float  # the file's value for one unit of the model
-    relative: tuple[float, ...]  # noise, per channel
+    scale: float  # One unit of the model has this value in the file.
+    relative: tuple[float, ...]  # Each channel has a relative noise.
     floor: tuple[float, ...]
     height: str = "height"
 
@@ -41,11 +41,12 @@ class Moment(_Instrument):
     """A horizontal loop with one waveform, and one component of its receiver."""
 
     name: str
-    waveform: tuple[Pair, ...]  # time and current over exactly half a period
+    waveform: tuple[Pair, ...]  # These are times and currents over exactly half a period.
     gates: tuple[Pair, ...]
     subtracted_gate: Pair | None
     tapered: bool
-    filters: tuple[Pair, ...]  # cut-off in Hz, and damping; 0 marks a stage of first order
+    # Each has a cut-off in Hz and a damping, which is 0 for a filter of first order.
+    filters: tuple[Pair, ...]
     component: Literal["z", "x"]
     quantity: Literal["B", "dB/dt"]
     loop_radius: float
@@ -70,7 +71,7 @@ class System(BaseModel):
 
     @property
     def geometry(self) -> list[str]:
-        """The variables that place its transmitters and receivers."""
+        """List the variables that place its transmitters and receivers."""
         lengths = [length for m in self.moments for length in (m.behind, m.above, m.beside)]
         names = [*(instrument.height for instrument in self.instruments), *lengths]
         return list(dict.fromkeys(name for name in names if isinstance(name, str)))
@@ -90,7 +91,7 @@ class System(BaseModel):
         return self.model_dump(mode="json")
 
     def coordinates(self) -> dict[str, xr.Variable]:
-        """Each channel's name, its frequency or the middle of its gate, and its units."""
+        """Return each channel's name, its frequency or the middle of its gate, and its units."""
         frequency = [c.frequency for c in self.coils for _ in c.channels]
         time = [sum(gate) / 2 for moment in self.moments for gate in moment.gates]
         units = [each.units for each in self.instruments for _ in each.channels]
@@ -127,7 +128,7 @@ class System(BaseModel):
 
 
 def system_of(ds: xr.Dataset) -> System:
-    """The part of a survey's system that measured the channels which the survey still has."""
+    """Return the part of a survey's system that measured the channels which it still has."""
     try:
         system = System.model_validate(ds.attrs["system"])
     except (KeyError, ValidationError):

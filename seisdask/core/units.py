@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FOOT = 0.3048
-# The defined value from before 2019, which other EM codes use. SciPy has the measured one.
+# This is the defined value from before 2019, which other EM codes use. SciPy has another.
 MU0 = 4e-7 * math.pi
 
-# The metres in each unit that `known_unit` may give for a length.
+# This has the metres in each unit that `known_unit` may give for a length.
 LENGTHS = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 LENGTHS |= {"ft": FOOT, "in": FOOT / 12, "0.1in": FOOT / 120}
 # These spellings mean a length in any column, where "f" or "in" may mean something else.
@@ -49,7 +49,7 @@ _PLAIN_LETTERS = str.maketrans("µμ³", "uu3")
 
 
 def known_unit(text: str) -> str | None:
-    """The one spelling of a unit of length, time, slowness, velocity or density."""
+    """Return the one spelling of a unit of length, time, slowness, velocity or density."""
     plain = re.sub(r"[\s^*.()\[\]]", "", text).lower().translate(_PLAIN_LETTERS)
     return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, plain)), None)
 
@@ -60,7 +60,7 @@ def velocity_units(velocity: "xr.DataArray") -> str:
     return next((name for name, start in _VELOCITY_STARTS.items() if re.match(start, units)), "m/s")
 
 
-# The attributes of a variable in each unit.
+# These are the attributes of a variable in each unit.
 PLAIN = {"units": "1"}
 DEGREES = {"units": "degrees"}
 MILLISECONDS = {"units": "ms"}

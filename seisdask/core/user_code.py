@@ -92,9 +92,9 @@ def pickled(value: object) -> bytes:
 @functools.cache
 def _is_own(path: str) -> bool:
     file = Path(path)
-    libraries = [sysconfig.get_path("stdlib"), Path(__file__).parents[1]]
+    libraries = [Path(sysconfig.get_path("stdlib")), Path(__file__).parents[1]]
     is_installed = {"site-packages", "dist-packages"} & {*file.parts} or path.startswith("<frozen")
-    return not is_installed and not any(map(file.is_relative_to, libraries))
+    return not is_installed and not any(file.is_relative_to(each) for each in libraries)
 
 
 class _Description:

@@ -16,7 +16,7 @@ from seisdask.engine.jobs import Batch, Key
 from seisdask.engine.worker_checks import WorkerChecks
 from seisdask.errors import SeisdaskError, StorageError
 
-# For faults of one worker. A bucket's faults are retried where they occur, with back-off.
+# These retries are for a worker's faults. A bucket's are retried where they occur.
 _RETRIES = 2
 _QUIET_SECONDS = 15
 

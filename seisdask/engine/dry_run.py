@@ -16,7 +16,7 @@ _SMALL_BYTES = 2**28
 # A thread holds its results, and about this many copies of the largest block that leads to them.
 _WORKING_COPIES = 6
 
-# Not None in a dry run: the memory that methods have said one of their tasks needs.
+# In a dry run this lists the memory that methods say a task needs. Otherwise it is None.
 _STATED_NEEDS: ContextVar[list[int] | None] = ContextVar("stated_needs", default=None)
 
 
@@ -69,7 +69,7 @@ class DryRunStop(Exception):
 
 @contextmanager
 def forecasting() -> Iterator[None]:
-    """Inside, a write or a large pass raises ``DryRunStop`` before it starts."""
+    """Make a write or a large pass raise ``DryRunStop`` before it starts."""
     token = _STATED_NEEDS.set(_STATED_NEEDS.get() or [])
     try:
         yield
@@ -78,7 +78,7 @@ def forecasting() -> Iterator[None]:
 
 
 def state_need(memory: float) -> None:
-    """For a method whose tasks hold far more than their blocks."""
+    """Tell a dry run the memory of a task that holds far more than its blocks."""
     if (needs := _STATED_NEEDS.get()) is not None:
         needs.append(int(memory))
 

@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 from seisdask.engine.chunks import block_region
 from seisdask.engine.dask_internals import callbacks_with
 from seisdask.engine.dry_run import stop_if_dry_run
-from seisdask.engine.interrupts import winding_down
+from seisdask.engine.interrupts import interrupting
 from seisdask.engine.jobs import Batch, Job, batches, total_bytes
 from seisdask.engine.progress import track
 from seisdask.engine.resources import active_client, local_scheduler, workers
 
-# Bounds the graph that a scheduler holds, and the results that wait to be merged.
+# This bounds the graph that a scheduler holds, and the results that wait to be merged.
 BATCH_JOBS = 512
 _JOBS_PER_THREAD = 4
 _BULKY_JOBS_PER_THREAD = 12
@@ -67,7 +67,7 @@ def gather(arrays: Sequence[da.Array], label: str) -> list[NDArray[Any]]:
 
 
 def loaded(ds: xr.Dataset, label: str) -> xr.Dataset:
-    """``ds`` in memory, by ``gather``."""
+    """Return ``ds`` in memory, after one pass over what its variables share."""
     lazy = {name: v for name, v in ds.variables.items() if v.chunks is not None}
     values = gather([variable.data for variable in lazy.values()], label)
     filled = {name: lazy[name].copy(data=v) for name, v in zip(lazy, values, strict=True)}
@@ -88,6 +88,6 @@ def _run_here(batch: Batch, threads: int, advance: Callable[[int], None]) -> lis
             try:
                 return list(scheduler(batch.graph, keys, callbacks=callbacks, pool=pool))
             except KeyboardInterrupt:
-                with winding_down():
+                with interrupting():
                     pool.shutdown()
                 raise

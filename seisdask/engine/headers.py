@@ -42,19 +42,19 @@ def _keeping_chunks(ds: xr.Dataset) -> xr.Dataset:
 
 
 def on_new_axis(ds: xr.Dataset, dim: str, axis: NDArray[Any]) -> xr.Dataset:
-    """The headers of ``ds`` over another vertical axis, on which every trace starts alike."""
+    """Return the headers of ``ds`` over a new vertical axis, with no delays."""
     headers = without_amplitude(ds.drop_dims(list(VERTICAL_UNITS), errors="ignore"))
     headers = headers.drop_vars(["delay_ms", "first_depth"], errors="ignore")
     return headers.assign_coords({dim: (dim, axis, {"units": VERTICAL_UNITS[dim]})})
 
 
 def without_volumes(ds: xr.Dataset) -> xr.Dataset:
-    """The headers and axes, without the status that an earlier method gave its samples."""
+    """Return the headers and axes, without the status that an earlier method gave its samples."""
     return without_amplitude(ds).drop_vars([*volumes(ds), "status"], errors="ignore")
 
 
 def headers_without(ds: xr.Dataset, dims: tuple[str, ...] = GATHER_DIMS) -> xr.Dataset:
-    """The headers and axes, with each gather standing as its first trace that is in the file."""
+    """Return the headers and axes. Each gather is represented by its first trace in the file."""
     kept = without_volumes(ds)
     for dim in [dim for dim in dims if dim in kept.dims]:
         index = kept.variables.get("trace_index")

@@ -1,22 +1,22 @@
-"""Tells what is waiting to retry that the user has asked to stop."""
+"""Tells threads that are waiting to retry a request that the user has pressed Ctrl-C."""
 
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_WINDING_DOWN = threading.Event()
+_INTERRUPTED = threading.Event()
 
 
 def is_interrupted() -> bool:
-    return _WINDING_DOWN.is_set() or isinstance(sys.exception(), KeyboardInterrupt)
+    return _INTERRUPTED.is_set() or isinstance(sys.exception(), KeyboardInterrupt)
 
 
 @contextmanager
-def winding_down() -> Iterator[None]:
-    """Other threads do not see a KeyboardInterrupt."""
-    _WINDING_DOWN.set()
+def interrupting() -> Iterator[None]:
+    """Flag an interrupt for other threads, which do not see a KeyboardInterrupt."""
+    _INTERRUPTED.set()
     try:
         yield
     finally:
-        _WINDING_DOWN.clear()
+        _INTERRUPTED.clear()

@@ -22,10 +22,22 @@ def progress(show: bool = True) -> Iterator[None]:
     Bars go to standard error. Where that is neither a terminal nor a notebook, as in the log of a
     batch job, a line is written every 30 seconds instead.
 
+    Parameters
+    ----------
+    show
+        False hides the bars again, inside a block that shows them.
+
+    Yields
+    ------
+    None
+
     Examples
     --------
+    >>> import seisdask as sd
     >>> with sd.progress():
-    ...     sd.save(sd.open("shots.sgy"), "shots.zarr")
+    ...     sd.save(sd.synthetic.cube(inlines=3, crosslines=4), "cube.zarr")
+    >>> sd.open("cube.zarr").sizes["inline"]
+    3
     """
     token = _SHOWN.set(show)
     try:
@@ -87,7 +99,7 @@ def _in_notebook() -> bool:
 
 @contextmanager
 def _notebook_bar(label: str, total: int, done: int) -> Iterator[Callable[[int], None]]:
-    """Plain HTML, which needs no widgets."""
+    """Show a bar in plain HTML, which needs no widgets."""
     display = sys.modules["IPython"].display
 
     def bar(share: float, text: str) -> object:
@@ -123,5 +135,5 @@ def _reporter(
 
 
 def working(label: str) -> AbstractContextManager[object]:
-    """For a step whose length is not known beforehand."""
+    """Show a bar for a step whose length is not known beforehand."""
     return track(label, None)

@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 
 from seisdask.engine.dask_internals import client_of
 
-# What a process holds before its first block: Python, the libraries and compiled kernels.
+# A process holds this before its first block: Python, the libraries and compiled kernels.
 IDLE_BYTES = 250 * 2**20
 # Dask pauses a worker at this share of its limit.
 USABLE_SHARE = 0.8
@@ -39,12 +39,12 @@ def local_scheduler() -> Any:
 
 
 def active_client() -> Any:
-    """The distributed Client that Dask would use now, or None."""
+    """Return the distributed Client that Dask would use now, or None."""
     return client_of(local_scheduler())
 
 
 def workers() -> list[Worker]:
-    """This process stands in where there is no cluster, or none of its workers has come yet."""
+    """List the cluster's workers, or this process if there are none."""
     client = active_client()
     described = client.scheduler_info(n_workers=-1).get("workers", {}) if client else {}
     found = [

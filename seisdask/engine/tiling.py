@@ -9,7 +9,7 @@ from seisdask.engine.resources import tightest_worker
 
 BLOCK_BYTES = 40 * 2**20
 _LEAST_BYTES = BLOCK_BYTES // 16
-# A thread's peak, in blocks, when it reads a stack, inverts it and writes three volumes.
+# A thread holds up to this many blocks when it reads a stack, inverts it and writes three volumes.
 _BLOCKS_PER_THREAD = 12
 _MOST_TRACES = 2**16
 _HEADER_BYTES = 240
@@ -20,7 +20,7 @@ _KEPT: ContextVar[int | None] = ContextVar("kept_block_bytes", default=None)
 
 @contextmanager
 def blocks_of(size: int | None) -> Iterator[None]:
-    """A run that resumes needs the blocks that it began with, whatever its workers are now."""
+    """Fix the block size, since a run that resumes needs the blocks that it began with."""
     token = _KEPT.set(size)
     try:
         yield
@@ -29,7 +29,7 @@ def blocks_of(size: int | None) -> Iterator[None]:
 
 
 def block_bytes() -> int:
-    """``BLOCK_BYTES``, halved until the tightest worker has room."""
+    """Return ``BLOCK_BYTES``, halved until the worker with the least memory has room."""
     if kept := _KEPT.get():
         return kept
     size, room = BLOCK_BYTES, tightest_worker().thread_memory
@@ -39,7 +39,7 @@ def block_bytes() -> int:
 
 
 def trace_tile(shape: Sequence[int], trace_bytes: int) -> tuple[int, ...]:
-    """Traces per block along each trace dimension, for blocks within ``block_bytes``.
+    """Choose the traces per block along each trace dimension, to fit in ``block_bytes``.
 
     A grid's tile is twice as wide as it is long, which makes the reads from an inline-sorted file
     longer. Gathers stay whole as long as one fits.

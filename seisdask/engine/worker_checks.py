@@ -1,4 +1,4 @@
-"""Names a worker that could not do its share, before any work is sent to it."""
+"""Checks that each worker has our version and sees our files, before any work is sent to it."""
 
 import asyncio
 import io
@@ -15,15 +15,15 @@ from seisdask.engine.resources import keep_freed_memory
 from seisdask.errors import SeisdaskError, StorageError
 
 _MOST_PLACES = 6
-# By client: the scheduler and the workers whose version is ours.
+# For each client, this has the scheduler and the workers whose version is ours.
 _MATCHING: weakref.WeakKeyDictionary[Any, set[str]] = weakref.WeakKeyDictionary()
 
 
-class Place(Protocol):
+class SharedFile(Protocol):
     """A file or folder that tasks use."""
 
-    def glimpse(self) -> object:
-        """Equal wherever the same thing is seen, and None where nothing is."""
+    def file_signature(self) -> object:
+        """Return a value that is equal wherever the same thing is seen, or None if nothing is."""
 
 
 class WorkerChecks:
@@ -32,7 +32,7 @@ class WorkerChecks:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._checked: set[str] = set()
-        self._expected: dict[Place, object] | None = None
+        self._expected: dict[SharedFile, object] | None = None
 
     def check(self, batch: Batch) -> None:
         if not (new := sorted(self._client.nthreads().keys() - self._checked)):
@@ -40,22 +40,24 @@ class WorkerChecks:
         check_versions(self._client, new)
         self._client.run(keep_freed_memory, workers=new, on_error="ignore")
         if self._expected is None:
-            self._expected = _glimpses(_places_in(batch))
+            self._expected = _signatures(_places_in(batch))
         if self._expected:
-            self._check_sight(new, self._expected)
+            self._check_files(new, self._expected)
         self._checked.update(new)
 
-    def _check_sight(self, workers: list[str], expected: dict[Place, object]) -> None:
-        found = self._client.run(_look, list(expected), workers=workers, on_error="ignore")
-        for place, glimpse in expected.items():
-            blind = {at: seen[place] for at, seen in found.items() if seen[place] != glimpse}
-            if not blind:
+    def _check_files(self, workers: list[str], expected: dict[SharedFile, object]) -> None:
+        found = self._client.run(
+            _signatures_on_worker, list(expected), workers=workers, on_error="ignore"
+        )
+        for place, signature in expected.items():
+            failing = {at: seen[place] for at, seen in found.items() if seen[place] != signature}
+            if not failing:
                 continue
-            first = blind[min(blind)]
+            first = failing[min(failing)]
             if isinstance(first, SeisdaskError):
-                raise StorageError(f"{_named(blind)} {first}")
+                raise StorageError(f"{_named(failing)} {first}")
             raise StorageError(
-                f"{_named(blind)} {'cannot see' if first is None else 'sees another file as'} "
+                f"{_named(failing)} {'cannot see' if first is None else 'sees another file as'} "
                 f"{place}: put it in a bucket, or on a disk that all workers mount at that path."
             )
 
@@ -63,7 +65,8 @@ class WorkerChecks:
 def check_versions(client: Any, workers: list[str]) -> None:
     """The scheduler unpickles our graphs, so it needs seisdask too."""
 
-    def version() -> str:  # Sent whole, as the other side may have no seisdask to import it from.
+    # This is pickled whole, as the other side may have no seisdask to import it from.
+    def version() -> str:
         try:
             import seisdask
         except ImportError:
@@ -87,23 +90,23 @@ def _named(workers: dict[str, Any]) -> str:
     return f"the worker at {min(workers)}{more}"
 
 
-def _glimpses(places: list[Place]) -> dict[Place, object]:
-    return {place: seen for place in places if (seen := place.glimpse()) is not None}
+def _signatures(places: list[SharedFile]) -> dict[SharedFile, object]:
+    return {place: seen for place in places if (seen := place.file_signature()) is not None}
 
 
-async def _look(places: list[Place]) -> dict[Place, object]:
-    async def glimpse(place: Place) -> object:
+async def _signatures_on_worker(places: list[SharedFile]) -> dict[SharedFile, object]:
+    async def signature(place: SharedFile) -> object:
         try:
             # A slow bucket must not stop the worker's heartbeat.
-            return await asyncio.to_thread(place.glimpse)
+            return await asyncio.to_thread(place.file_signature)
         except SeisdaskError as error:
             return error
 
-    return dict(zip(places, await asyncio.gather(*map(glimpse, places)), strict=True))
+    return dict(zip(places, await asyncio.gather(*map(signature, places)), strict=True))
 
 
-def _places_in(batch: Batch) -> list[Place]:
-    """Those that the first job uses, one from each folder."""
+def _places_in(batch: Batch) -> list[SharedFile]:
+    """List the files that the first job uses, one from each folder."""
     finder, waiting, seen = _PlaceFinder(io.BytesIO()), [next(iter(batch.sizes))], set()
     while waiting:
         if (key := waiting.pop()) not in seen:
@@ -118,10 +121,10 @@ def _places_in(batch: Batch) -> list[Place]:
 class _PlaceFinder(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self.places: list[Place] = []
+        self.places: list[SharedFile] = []
 
     def reducer_override(self, item: Any) -> Any:
-        if hasattr(type(item), "glimpse"):
+        if hasattr(type(item), "file_signature"):
             self.places.append(item)
         elif not isinstance(item, np.ndarray):
             return super().reducer_override(item)

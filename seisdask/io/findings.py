@@ -1,4 +1,4 @@
-"""What a reader has to say back about a file."""
+"""Collects the warnings and the guesses that a reader makes about a file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from seisdask.errors import without_secrets
 
 @dataclass
 class Findings:
-    """Departures from what a file says of itself, which warn, and guesses, which ``info`` shows."""
+    """Discrepancies in a file give warnings. Guesses are only shown by ``info``."""
 
     departures: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
@@ -26,7 +26,7 @@ class Findings:
             self.add(sentence)
 
     def reported(self) -> dict[str, list[str]]:
-        """Warn of the departures, and give the attribute that keeps all findings in a result."""
+        """Warn of the discrepancies, and return an attribute that holds all findings."""
         for sentence in self.departures:
             warn(sentence)
         sentences = [without_secrets(each) for each in (*self.departures, *self.guesses)]
@@ -34,7 +34,7 @@ class Findings:
 
 
 def listed_lines(numbers: Sequence[int]) -> str:
-    """As in 'line 7', 'lines 7 and 9' or 'lines 7, 9, 12 and 40 more'."""
+    """Write line numbers as 'line 7', 'lines 7 and 9' or 'lines 7, 9, 12 and 40 more'."""
     shown = [str(number) for number in numbers[:3]]
     shown += [f"{len(numbers) - 3:,} more"] * (len(numbers) > 3)
     return (

@@ -28,7 +28,7 @@ _TEXTS = GRIDS | {
 }
 
 _AS_SEGY, _AS_TABLE = "convert it to SEG-Y", "save it as CSV"
-# Formats that have no reader here. Each would pass for a table, or for damaged SEG-Y.
+# These formats have no reader here. Each would be mistaken for a table or for damaged SEG-Y.
 _UNREAD_TEXTS = {
     "SPS geometry": (r"H00 ?\s*SPS|\A(?:H.*\n)*(?:[SRX][ \w.-]{70,}\n){3}", _AS_TABLE),
     "UKOOA navigation": (r"H0[01]00 ?(SURVEY|LINE)|H0\d{3}.*P[12]/9[014]", _AS_TABLE),
@@ -38,7 +38,8 @@ _UNREAD_TEXTS = {
 }
 _UNREAD_BYTES = {
     "SEG-2": (rb"\x55\x3a[\0\x01]\0|\x3a\x55\0[\0\x01]", _AS_SEGY),
-    # A file number and a format code in binary-coded decimals, which may follow a tape label.
+    # SEG-D starts with a file number and a format code in decimal digits, perhaps after a tape
+    # label.
     "SEG-D": (
         rb".{4}SD\d\.\dRECORD|..(\x80[\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80]|\0[\x15\x42\x48\x58])"
         rb".{6}[\0-\x99][\0-\x93][\0-\x99][\0-\x23][\0-\x59][\0-\x59]",
@@ -60,7 +61,10 @@ _HEAD_LINES = 300
 
 
 def text_format(text: TextFile) -> str:
-    """One of the names above. Anything else is a table, or is refused by its name."""
+    """Name the format of a text file.
+
+    One that has no reader is refused, and an unknown one is a table.
+    """
     if text.is_las:
         return LAS
     head = _unpadded(text.head(_HEAD_LINES))
@@ -93,7 +97,7 @@ def _unread(source: Location, name: str, cure: str) -> FormatError:
 
 
 def existing(source: Location, stat: Stat | None) -> Stat:
-    """``stat``, after checking that it is of a file that can be read."""
+    """Return ``stat``, after checking that it describes a file that can be read."""
     if stat is None and source.is_folder():
         raise FormatError(f"{source} is a folder: name a file in it.")
     if stat is None:
@@ -106,7 +110,7 @@ def existing(source: Location, stat: Stat | None) -> Stat:
 
 
 def expect_text(source: Location, what: str, formats: Sequence[str]) -> tuple[TextFile, str]:
-    """The file and its format, which must be one of those that hold ``what`` is wanted."""
+    """Open a text file and name its format, which must be among ``formats``."""
     stat = existing(source, source.stat())
     text = as_text(source, stat)
     if text is None:

@@ -136,6 +136,13 @@ def open(
     xarray.Dataset
         A survey is backed by Dask, and a selection from it reads only that part of the file.
         A small result, such as terms, is in memory.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> sd.save(sd.synthetic.cube(inlines=3, crosslines=4, samples=50), "cube.sgy")
+    >>> dict(sd.open("cube.sgy")["amplitude"].sizes)
+    {'inline': 3, 'crossline': 4, 'time': 50}
     """
     given = {name: value for name, value in locals().items() if name != "source"}
     defaults = inspect.signature(open).parameters

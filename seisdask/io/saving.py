@@ -93,6 +93,16 @@ def save(
     Forecast or None
         For a dry run: ``blocks``, ``block_size``, ``size``, ``worker_memory``, ``memory_limit``
         and ``threads``. Sizes are in bytes.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> cube = sd.synthetic.cube(inlines=3, crosslines=4, samples=50)
+    >>> sd.save(cube, "cube.zarr", dry_run=True).blocks
+    1
+    >>> sd.save(cube, "cube.zarr")
+    >>> sd.open("cube.zarr").equals(cube)
+    True
     """
     given = {name: value for name, value in locals().items() if name not in ("ds", "target")}
     options = checked_arguments(save, given, "save")
@@ -100,7 +110,7 @@ def save(
         raise ParameterError("save takes the Dataset first, and then the target: swap the two.")
     arguments = require_dataset(ds, "save"), locate(target), options.pop("overwrite")
     if options.pop("dry_run"):
-        return foresee(*arguments, options)
+        return forecast(*arguments, options)
     write(*arguments, options)
     return None
 
@@ -123,10 +133,10 @@ def check_save(
 
         check_store_target(target, overwrite)
     else:
-        # What stands there may be from a run that had all but ended. The writer can tell.
-        landing = (target.sibling(NEW) / COMMIT_NOTE).stat() is not None
+        # The target may be from a run that had only its tidying left. The writer finds out.
+        is_committing = (target.sibling(NEW) / COMMIT_NOTE).stat() is not None
         for file in (target, *companions(target)):
-            check_file_target(file, overwrite or landing)
+            check_file_target(file, overwrite or is_committing)
 
 
 def has_leftovers(target: Location) -> bool:
@@ -136,7 +146,7 @@ def has_leftovers(target: Location) -> bool:
     )
 
 
-def foresee(
+def forecast(
     ds: xr.Dataset, target: Location, overwrite: bool, options: Mapping[str, Any]
 ) -> Forecast:
     check_save(target, overwrite, options, create_folders=True)

@@ -56,7 +56,8 @@ def _add_soundings(ds: xr.Dataset, summary: dict[str, Any]) -> None:
 
     count = ds.sizes[SOUNDING]
     part = ds
-    if ds.nbytes > _SAMPLE_BYTES:  # Runs of rows, since a lone row costs a block of its file.
+    # Rows are read in runs, because a single row costs a whole block of its file.
+    if ds.nbytes > _SAMPLE_BYTES:
         starts = np.linspace(0, max(count - 256, 0), 16).astype(int)
         part = ds.isel({SOUNDING: np.unique(starts[:, None] + np.arange(min(256, count)))})
     part = loaded(part, "Sampling")
@@ -133,7 +134,7 @@ def _add_sample(ds: xr.Dataset, summary: dict[str, Any], volume: str) -> None:
 
 
 def _header_fields(headers: np.ndarray[Any, Any], order: Any) -> list[dict[str, Any]]:
-    """Those that vary. Line and shot numbers are among them."""
+    """List the header fields that vary, such as line and shot numbers."""
     table = []
     for name, field in standard_fields().items():
         distinct = np.unique(field.read(headers, order))

@@ -18,7 +18,7 @@ def read_toml(location: Location, what: str) -> dict[str, Any]:
 
 
 def typed_value(text: str) -> Any:
-    """What was typed on a command line: a TOML value, or else text."""
+    """Read what was typed on a command line as a TOML value, or else as text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -125,6 +125,14 @@ def plot(
     Returns
     -------
     matplotlib.figure.Figure
+        A notebook shows it. It can be changed and saved like any other figure.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> figure = sd.plot(sd.synthetic.cube(inlines=3, crosslines=20), "inline.png", inline=2)
+    >>> figure.axes[0].get_title()
+    'Inline 2'
     """
     given = {name: value for name, value in locals().items() if name not in ("ds", "target")}
     options = checked_arguments(plot, given, "plot")

@@ -60,7 +60,7 @@ def in_legend(name: object) -> str:
 
 
 def nearest(ds: xr.Dataset, dim: str, wanted: float | None, option: str) -> int:
-    """The position of a label along ``dim``; of the middle one if none is asked for."""
+    """Find the position of a label along ``dim``, or the middle if none is asked for."""
     labels = ds[dim].to_numpy()
     if wanted is None:
         return len(labels) // 2
@@ -75,12 +75,12 @@ def nearest(ds: xr.Dataset, dim: str, wanted: float | None, option: str) -> int:
 
 
 def thinned(size: int, most: int) -> slice:
-    """No more positions than a picture has pixels for."""
+    """Return a slice with no more positions than a picture has pixels for."""
     return slice(None, None, -(-size // most))
 
 
 def colours(values: Sequence[Values], clip: float, signed: str = "RdBu_r") -> dict[str, Any]:
-    """A scale about zero for data that swings through it, and otherwise over its range."""
+    """Choose a scale about zero for data that swings through it, and otherwise over its range."""
     pooled = np.concatenate([np.ravel(part) for part in values]).astype(np.float64)
     pooled = pooled[np.isfinite(pooled) & (pooled != 0)]
     if not pooled.size:
@@ -93,7 +93,7 @@ def colours(values: Sequence[Values], clip: float, signed: str = "RdBu_r") -> di
 
 
 def image(axes: Axes, across: Values, along: Values, values: Values, **style: Any) -> Any:
-    """``values[across, along]``, with each cell at its label, however the labels are spaced."""
+    """Draw ``values[across, along]`` with each cell at its label, at any spacing."""
     across, values = _with_gaps(across, values)
     along, values = _with_gaps(along, values.T)
     values = values.T
@@ -153,7 +153,7 @@ def flag_colour(code: int) -> str:
 
 
 def colours_of(array: xr.DataArray, values: Values, clip: float) -> dict[str, Any]:
-    """As ``colours``, but a colour for each meaning of a flag."""
+    """Choose colours as ``colours`` does, or one for each meaning of a flag."""
     if not (flags := _flags(array)):
         return colours([values], clip)
     palette = ListedColormap(
@@ -176,7 +176,7 @@ def panels(figure: Figure, count: int) -> list[Axes]:
 
 
 def plain_numbers(axes: Axes, which: str = "y") -> None:
-    """A logarithmic axis labels itself with formulas, which our pictures do not parse."""
+    """Label a logarithmic axis with plain numbers, since our pictures do not parse formulas."""
     axis = axes.yaxis if which == "y" else axes.xaxis
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

@@ -120,7 +120,7 @@ def grid(
     if (padding := ~live & (np.isin(keys[0], UNSET) | np.isin(keys[1], UNSET))).any():
         warn(f"{counted(int(padding.sum()), 'trace')} without data or line numbers got no cell.")
     columns = {dim: key[~padding] for dim, key in zip(specs, keys, strict=True)}
-    found = arrange(columns, numbers[~padding], trust="forced")
+    found = arrange(columns, numbers[~padding], confidence="forced")
     if isinstance(found, NoGrid):
         raise DatasetError(
             f"{origin(ds)} is no grid by {', '.join(map(str, specs.values()))}, because "

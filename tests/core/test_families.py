@@ -1,10 +1,12 @@
 """Methods from a user's file, and families from other packages."""
 
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter
 
 import seisdask as sd
 from seisdask.core.families import plugin_families
@@ -174,3 +176,16 @@ def test_decorator_says_what_it_cannot_take():
         sd.method("lazy")(lambda ds, **options: ds)
     with pytest.raises(FunctionError, match="returned a NoneType"):
         sd.method("reduce")(lambda ds: None)(CUBE)
+
+
+@pytest.mark.slow
+def test_the_manuals_file_runs_with_its_commands_and_its_recipe(cli):
+    page = (Path(__file__).parents[2] / "docs" / "own-methods.md").read_text()
+    for text, name in re.findall(r"```\w+\n(# (\S+\.\w+)\n.*?)```", page, re.DOTALL):
+        Path(name).write_text(text)
+    sd.save(CUBE, "stack.sgy")
+    for words in re.findall(r"^seisdask (.*)", page, re.MULTILINE):
+        assert cli(*words.split())[0] == 0
+    expected = uniform_filter(CUBE["amplitude"], (5, 5, 1), mode="nearest")
+    for name in ("mixed.zarr", "mixed.sgy"):
+        np.testing.assert_allclose(sd.open(name)["amplitude"], expected, atol=1e-6)

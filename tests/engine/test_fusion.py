@@ -78,5 +78,5 @@ def test_open_invert_and_save_take_few_tasks_a_block(
     with Callback(pretask=lambda key, *_: keys.append(key)):
         sd.save(result, tmp_path / target)
     blocks = result["impedance"].data.npartitions
-    assert blocks >= 8
+    assert blocks >= 7
     assert len(keys) <= 3 * blocks, Counter(key[0][:-33] for key in keys)

@@ -30,7 +30,7 @@ class Check:
         self._read: set[Location] = set()
         self._written_by: dict[str, str] = {}
         for step in recipe.steps:
-            with recipe.blaming(step):
+            with recipe.naming_in_errors(step):
                 self._check_inputs(step)
                 for output in step.outputs:
                     self._check_output(step, output)
@@ -57,7 +57,8 @@ class Check:
         opened = step.method is None and to_come.isdisjoint(sources)
         for name in [*(name for name in files if name not in to_come), *[step.name] * opened]:
             ds = self._trial.known[name] = self._data.find(name)
-            # A system or a well's position lies in the attributes. The history has typed paths.
+            # A system or a well's position lies in the attributes. The history is left out, as its
+            # paths may be relative.
             facts = plain({key: value for key, value in ds.attrs.items() if key != "history"})
             own = plain({str(key): variable.attrs for key, variable in ds.variables.items()})
             self._digests[name] = tokenize(content_token(ds), repr([facts, own]))

@@ -11,7 +11,7 @@ from seisdask.io import opening
 
 
 class Datasets:
-    """Each is opened or made when it is first asked for, and then kept."""
+    """Opens or makes each Dataset when it is first asked for, and then keeps it."""
 
     def __init__(self, recipe: Recipe, reading: Mapping[str, Any]) -> None:
         self.steps = {step.name: step for step in recipe.steps}

@@ -8,17 +8,18 @@ from seisdask.errors import MissingSourceError
 from seisdask.io import saving
 
 
-def foresee_recipe(recipe: Recipe, data: Datasets) -> None:
+def forecast_recipe(recipe: Recipe, data: Datasets) -> None:
     unknown: set[str] = set()
     for step in recipe.steps:
-        with recipe.blaming(step), forecasting():
+        with recipe.naming_in_errors(step), forecasting():
             try:
                 if unknown.isdisjoint(step.references):
                     _foresee_step(step, data)
                     continue
             except DryRunStop as stop:
                 report.line(f"Step {step.name} would make a pass for {stop}")
-            except MissingSourceError:  # All files are checked, so an earlier step writes this one.
+            # The other files were checked, so an earlier step must write this one.
+            except MissingSourceError:
                 pass
         unknown.add(step.name)
         for output in step.outputs:
@@ -31,5 +32,5 @@ def _foresee_step(step: Step, data: Datasets) -> None:
         if output.kind == "plot":
             report.line(f"Would draw {output.target}")
         else:
-            forecast = saving.foresee(ds, output.target, True, output.options)
+            forecast = saving.forecast(ds, output.target, True, output.options)
             report.line(f"Would write {output.target}: {forecast}")

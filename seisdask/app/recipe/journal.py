@@ -60,7 +60,7 @@ class Journal:
         self._enter(target, ["ended", key, _version(target)])
 
     def abandon(self, target: Location) -> None:
-        """After an error that has left nothing to resume."""
+        """Forget a target after an error that has left nothing to resume."""
         if saving.has_leftovers(target) or self._entries[target.address][2] != _version(target):
             return
         del self._entries[target.address]
@@ -83,7 +83,9 @@ class Journal:
         return ds
 
     def keep(self, ds: xr.Dataset, key: str) -> xr.Dataset:
-        """Later steps use the kept copy, so that they are the same in a run that resumes."""
+        """Store a result and return the stored copy, so that later steps are the same after
+        resuming.
+        """
         with suppress(DatasetError):
             self._kept.make_folder()
             write_store(ds, self._kept / key, overwrite=True)

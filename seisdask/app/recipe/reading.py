@@ -39,7 +39,10 @@ class Output:
 
 @dataclass(frozen=True)
 class Step:
-    """Names of data are the names of earlier steps, or else paths that hold from anywhere."""
+    """One step.
+
+    Data is named by an earlier step, or by a path that is valid from the working folder.
+    """
 
     name: str
     method: Method | None  # A step with None opens a file.
@@ -56,7 +59,7 @@ class Recipe:
     run: dict[str, Any]
 
     @contextmanager
-    def blaming(self, step: Step) -> Iterator[None]:
+    def naming_in_errors(self, step: Step) -> Iterator[None]:
         """Put the recipe and the step in front of any error."""
         try:
             yield
@@ -238,7 +241,8 @@ class _Reader:
                 cure = suggest(key, [*known, *(name for name in also if name != key)])
                 self.problems.append(f"{where} has no key {key!r}: {cure}")
                 continue
-            # Strict, so that true is not 1.0; through JSON, so that a list may be a tuple.
+            # Strict mode refuses true for a number. Going through JSON lets a list stand for a
+            # tuple.
             config = ConfigDict(allow_inf_nan=False, strict=True)
             adapter = TypeAdapter(known[key].written_type(checks=True), config=config)
             written = json.dumps(value, default=str)

@@ -12,7 +12,7 @@ from seisdask.app import report
 from seisdask.app.cluster import check_running, for_dry_run, is_remote, running
 from seisdask.app.recipe.checking import Check
 from seisdask.app.recipe.datasets import Datasets
-from seisdask.app.recipe.dry_run import foresee_recipe
+from seisdask.app.recipe.dry_run import forecast_recipe
 from seisdask.app.recipe.journal import Journal
 from seisdask.app.recipe.reading import Output, Recipe, Step, plot_options, read_recipe
 from seisdask.app.rescan import with_rescan
@@ -50,14 +50,15 @@ def run_recipe(
                 if is_remote(run):
                     stack.enter_context(scratch_beside(journal.file))
             stack.enter_context(running(**(for_dry_run(run) if dry_run else run)))
-            stack.enter_context(blocks_of(block_bytes()))  # Workers may come and go.
+            # The size is fixed now, as workers may come and go.
+            stack.enter_context(blocks_of(block_bytes()))
             # Workers with little memory get smaller blocks, and another run may have just ended.
             if block_bytes() != size or journal.is_stale():
                 data, journal = Datasets(recipe, reading), Journal(first, overwrite)
                 with warnings.catch_warnings(action="ignore"):
                     check = Check(recipe, data, journal, overwrite)
             if dry_run:
-                foresee_recipe(recipe, data)
+                forecast_recipe(recipe, data)
             else:
                 _Runner(recipe, data, journal, check, overwrite, bool(run.get("quiet"))).run()
 
@@ -94,7 +95,7 @@ class _Runner:
 
     def run(self) -> None:
         for step in self._recipe.steps:
-            with self._recipe.blaming(step):
+            with self._recipe.naming_in_errors(step):
                 self._run_step(step)
         self._journal.remove()
 

@@ -23,7 +23,7 @@ _WILDCARD = re.compile(r"[*?\[]")
 
 
 def expand(source: PathLike | Sequence[PathLike]) -> list[Location]:
-    """The files that a name, a pattern or a list stands for, with shot 9 before shot 10."""
+    """List the files that a name, a pattern or a list stands for, with shot 9 before shot 10."""
     if isinstance(source, list | tuple):
         found = [location for item in source for location in expand(item)]
         if not found:
@@ -90,7 +90,7 @@ def join(sources: Sequence[Location], parts: Sequence[xr.Dataset]) -> xr.Dataset
 
 
 def shared_attrs(parts: Sequence[xr.Dataset]) -> dict[str, Any]:
-    """The first part's. An export must know if any had its weighting factors applied."""
+    """Return the first part's attributes, noting whether any part had weighting factors applied."""
     attrs = dict(parts[0].attrs)
     if "segy" in attrs and any(part.attrs.get("segy", {}).get("weighted") for part in parts):
         attrs["segy"] = attrs["segy"] | {"weighted": True}
@@ -107,7 +107,7 @@ def _described(
 
 
 def _with_like_lines(parts: Sequence[xr.Dataset]) -> Sequence[xr.Dataset]:
-    """Files without labels are a line each, and one file's text makes text of the others'."""
+    """Give all parts line labels of one type. A file without labels counts as one line."""
     if not all("line" in part.xindexes for part in parts):
         return parts
     lines = [part.variables["line"].to_base_variable() for part in parts]

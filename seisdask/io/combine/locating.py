@@ -1,4 +1,4 @@
-"""From map coordinates to the traces of a survey."""
+"""Finds the traces of a survey that lie at given map coordinates."""
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ def labels_of(ds: xr.Dataset, dim: str) -> Floats:
 
 
 def grid_transform(ds: xr.Dataset) -> Floats | None:
-    """From 1 and the two positions of a cube's trace to its x and y, fitted to a few traces."""
+    """Fit the matrix that takes (1, i, j), a trace's place in a cube, to its x and y."""
     dims = lateral_dims(ds)
     if len(dims) != 2 or min(ds.sizes[dim] for dim in dims) < 2 or "x" not in ds or "y" not in ds:
         return None
@@ -29,7 +29,7 @@ def grid_transform(ds: xr.Dataset) -> Floats | None:
 
 
 def nearest_traces(ds: xr.Dataset, points: Floats) -> tuple[Floats, Floats, float]:
-    """For each x and y: the positions of the nearest trace, its distance, and the trace spacing."""
+    """Return the place of the trace nearest each point, its distance, and the trace spacing."""
     dims = lateral_dims(ds)
     shape = [ds.sizes[dim] for dim in dims]
     if (fit := grid_transform(ds)) is not None:

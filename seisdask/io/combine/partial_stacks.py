@@ -15,16 +15,16 @@ from seisdask.io.combine.joining import shared_attrs
 from seisdask.io.storage import Location
 
 _DEGREES = {"units": "degrees"}
-_SAME_PLACE = 25.0  # m, since the midpoints in a bin differ from stack to stack
+_SAME_PLACE = 25.0  # This is in m. The midpoints in a bin differ from stack to stack.
 _RANGES = ("near", "mid", "far")
-# They describe one file, and a survey of several has a new order and new samples.
+# These describe one file, so they are dropped when several are joined.
 _OF_ONE_FILE = ("ibm_raw", "sample_count", "padding_record", "padding_index")
 
 
 def offsets_as_angles(
     ds: xr.Dataset, source: Location, angles: Sequence[float] | None
 ) -> xr.Dataset:
-    """With the given angles, or else with the values in the headers."""
+    """Rename the offsets as angles, taking the given values or else those in the headers."""
     if "trace" in ds.dims:
         raise ParameterError(
             f"the traces of {source} do not form gathers: name the header that numbers them with "
@@ -47,7 +47,7 @@ def offsets_as_angles(
 def join_stacks(
     sources: Sequence[Location], parts: Sequence[xr.Dataset], labels: dict[str, Sequence[float]]
 ) -> xr.Dataset:
-    """``labels`` has, for angle or azimuth or both, a value for each file."""
+    """Join files as one survey. ``labels`` has each file's angle, azimuth or both."""
     for dim, values in labels.items():
         if len(values) != len(sources):
             raise ParameterError(
@@ -83,7 +83,7 @@ def join_stacks(
 
 
 def _with_all_headers(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """The first stack, whose holes take their headers from the next that has the trace."""
+    """Return the first stack, with its missing traces' headers taken from the others."""
     ds = parts[0].copy()
     if not all("trace_index" in part.variables for part in parts):
         return ds
@@ -105,7 +105,7 @@ def _counted(index: xr.Variable) -> xr.Variable:
 
 
 def _check_positions(sources: Sequence[Location], parts: Sequence[xr.Dataset]) -> None:
-    """At a few traces: surveys often share their line numbers."""
+    """Compare the positions of a few traces, since different surveys often share line numbers."""
     if not all({"x", "y"} <= set(part.variables) for part in parts):
         return
     sizes = parts[0]["x"].sizes
@@ -148,7 +148,7 @@ def _grid(part: xr.Dataset) -> str:
 
 
 def _check_names(sources: Sequence[Location], angles: Sequence[float]) -> None:
-    """A pattern sorts far before mid before near, which is easily missed."""
+    """Check the angles against the names, since a pattern sorts "far" before "mid" and "near"."""
     names = [re.split(r"[/\\]", str(source))[-1].lower() for source in sources]
     ranks = [[i for i, word in enumerate(_RANGES) if word in name] for name in names]
     if not angles or any(len(found) != 1 for found in ranks):

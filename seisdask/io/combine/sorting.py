@@ -34,7 +34,10 @@ IN_MEMORY_BYTES = 2**25
 def rearrange(
     ds: xr.Dataset, table: NDArray[np.int64], dims: tuple[str, ...], scratch: Scratch
 ) -> xr.Dataset:
-    """``table`` has the new shape. It holds old traces' numbers, counted in C order, or -1."""
+    """Move traces as ``table`` says.
+
+    It has the new shape, and holds old traces' numbers in C order, or -1.
+    """
     traces = whole_traces(ds)
     old_dims = traces.dims[:-1]
     moving = {
@@ -78,7 +81,7 @@ def _direct(variable: xr.Variable, dims: tuple[Any, ...]) -> tuple[View, Selecti
 def _copied(
     arrays: Mapping[str, Any], ndim: int, token: str, scratch: Scratch
 ) -> dict[str, tuple[View, Selection]]:
-    """One pass over all the arrays, which leaves each as rows in memory or in a file."""
+    """Copy all the arrays in one pass, each as rows in memory or in files."""
     if not arrays:
         return {}
     first = next(iter(arrays.values()))
@@ -147,7 +150,7 @@ class _RowFiles:
         return rows.view(self.dtype).reshape(len(wanted), *self.inner_shape)[back.ravel()]
 
     def _find(self, traces: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Each trace's block, and its row there."""
+        """Return each trace's block, and its row there."""
         block = row = np.zeros_like(traces)
         cells = np.unravel_index(traces, [sum(lengths) for lengths in self.chunks])
         for lengths, positions in zip(map(np.array, self.chunks), cells, strict=True):
@@ -198,7 +201,7 @@ def _within(rows: NDArray[Any], *inner: Any) -> NDArray[Any]:
 @dataclass(frozen=True, eq=False)
 class _Rearranged:
     source: Reader
-    positions: Any  # of the old traces in the source
+    positions: Any  # These say where the old traces lie in the source.
     table: NDArray[np.int64]
     tile: tuple[int, ...]
     token: str

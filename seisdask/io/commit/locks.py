@@ -53,7 +53,7 @@ def exclusive(target: Location, name: str = "") -> Iterator[None]:
 
 
 def confirm_locks() -> None:
-    """Call before a step that cannot be undone."""
+    """Check that the locks are still ours. Call this before any step that cannot be undone."""
     for lease in _HELD.get().values():
         if lease:
             lease.confirm()
@@ -96,7 +96,7 @@ def _locked(target: DiskLocation, name: str) -> Iterator[None]:
 
 
 class _Lease:
-    """A file in a bucket that its holder keeps rewriting, each time on condition of the last.
+    """A lock in a bucket: a file that its holder keeps rewriting with conditional writes.
 
     Clocks are never compared: a rival takes over when it has watched the file stay the same.
     """
@@ -109,7 +109,7 @@ class _Lease:
         self._beats = 0
         self._renewed = 0.0
         self._ended, self._renewing = threading.Event(), threading.Lock()
-        self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def __enter__(self) -> "_Lease":
         watched, since, warned = None, 0.0, False
@@ -134,13 +134,14 @@ class _Lease:
                     f"a run{who} has locked {self._target} and seems to have stopped, so this one "
                     f"takes over after {LEASE_SECONDS:g} s."
                 )
-        self._heart.start()
+        self._renewer.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._ended.set()
-        self._heart.join(LEASE_SECONDS / _RENEWALS_PER_LEASE)
-        with suppress(StorageError):  # A lock that stays costs the next run a wait, and no more.
+        self._renewer.join(LEASE_SECONDS / _RENEWALS_PER_LEASE)
+        # If the lock cannot be removed, the next run only has to wait for it.
+        with suppress(StorageError):
             self.confirm()
             self._file.delete()
 
@@ -149,7 +150,7 @@ class _Lease:
         if abs(time.time() - self._renewed) > LEASE_SECONDS / 2 and not self._renew():
             raise taken_over(self._target)
 
-    def _beat(self) -> None:
+    def _keep_renewing(self) -> None:
         while not self._ended.wait(LEASE_SECONDS / _RENEWALS_PER_LEASE):
             with suppress(StorageError):
                 if not self._renew():
@@ -165,7 +166,7 @@ class _Lease:
         self._beats += 1
         started, content = time.time(), json.dumps({**self._holder, "beat": self._beats})
         version = self._file.replace(expected, content.encode())
-        if version is None:  # Our own write may have landed, with its answer lost.
+        if version is None:  # Our own write may have succeeded, and its answer been lost.
             version, holder = self._read()
             if holder.get("run") != self._holder["run"]:
                 return False
@@ -190,7 +191,7 @@ def _this_process() -> dict[str, Any]:
 
 
 def _has_ended(holder: Mapping[str, Any]) -> bool:
-    """Known at once only of a process on this machine."""
+    """Say whether the holder's process is gone. That can be known only on this machine."""
     if holder.get("machine") != _this_process()["machine"]:
         return False
     try:

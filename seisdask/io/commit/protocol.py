@@ -22,7 +22,7 @@ from seisdask.io.commit.locks import exclusive
 from seisdask.io.commit.receipts import Claim
 from seisdask.io.storage import Location
 
-# What a finished block reports: the counts of its "status", and whatever its format adds.
+# A finished block reports the counts of its "status", and whatever its format adds.
 Receipt = dict[str, Any]
 
 

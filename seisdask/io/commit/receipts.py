@@ -22,13 +22,13 @@ CLAIM = "started"
 
 
 def claims_in(place: Location) -> list[str]:
-    """The fingerprints of runs begun here. A task that outlived its run leaves no claim."""
+    """List the fingerprints of the runs that were begun here."""
     folder = place / UNFINISHED
     return [name for name in folder.children() if (folder / name / CLAIM).stat()]
 
 
 def earlier_block_bytes(target: Location) -> int | None:
-    """Of an unfinished run."""
+    """Return the block size that an unfinished run used, if there is one."""
     for place in (target, target.sibling(NEW)):
         for fingerprint in claims_in(place):
             size = (place / UNFINISHED / fingerprint / CLAIM).read().partition(b" ")[0]
@@ -47,11 +47,14 @@ def begun_otherwise(target: Location) -> TargetExistsError:
 
 @dataclass(frozen=True)
 class Claim:
-    """One run's claim on a folder of receipts. Tasks of an earlier run find theirs void."""
+    """One run's claim on a folder of receipts.
+
+    Leftover tasks of an earlier run can no longer write.
+    """
 
     folder: Location
-    run: str  # its block size, and a name of its own
-    name: str  # of the target
+    run: str  # This is the run's block size and a random name.
+    name: str  # Messages call the target this.
 
     @classmethod
     def begin(cls, place: Location, fingerprint: str, name: str) -> "Claim":
@@ -73,7 +76,7 @@ class Claim:
     def put(self, file: Location, parts: Iterable[bytes]) -> None:
         """Write a file, but never over one from a run that has taken our place."""
         if isinstance(file, DiskLocation):
-            # The draft lies among the receipts, and a run with other data removes those.
+            # The draft lies among the receipts, so a run that takes over removes it.
             file.write(parts, scratch=self.folder)  # type: ignore[arg-type]
             return
         bucket: Any = file
@@ -89,7 +92,7 @@ class Claim:
         return sorted(int(name) for name in self.folder.children() if name.isdigit())
 
     def receipt(self, number: int) -> Any:
-        """None for one that a power cut has spoilt."""
+        """Read a receipt. Return None for one that a power cut has spoilt."""
         try:
             return json.loads((self.folder / str(number)).read())
         except ValueError:
@@ -101,7 +104,7 @@ class Claim:
         return ((number, receipt) for number, receipt in found if receipt is not None)
 
     def is_worth_keeping(self, error: BaseException, total: int, subject: str) -> bool:
-        """If so, or if it is no longer ours to remove, ``error`` is told what to do next."""
+        """Say whether to keep the unfinished work, and if so add a note to ``error``."""
         try:
             if not self.is_ours():
                 return True

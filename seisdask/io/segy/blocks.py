@@ -28,8 +28,8 @@ _ASSUMED = {
 
 
 class Block(NamedTuple):
-    records: Bytes  # a row per cell
-    headers: Bytes  # a compact copy, shaped like the block
+    records: Bytes  # There is a row for each cell.
+    headers: Bytes  # This compact copy is shaped like the block.
     present: NDArray[np.bool_]
 
     def shaped(self, rows: NDArray[Any]) -> NDArray[Any]:
@@ -38,7 +38,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class IndexReader:
-    """Positions in the file, which take no reading."""
+    """Gives each trace's position in the file, without reading the file."""
 
     arrangement: Arrangement
     tile: tuple[int, ...]
@@ -58,8 +58,8 @@ class TraceReader:
     geometry: Geometry
     tile: tuple[int, ...]
     token: str
-    assumed: Mapping[str, float]  # what only a sample of headers has shown
-    has_headers: bool  # If not, a blank one is no sign of padding.
+    assumed: Mapping[str, float]  # Only a sample of the headers has shown these values.
+    has_headers: bool  # In a file without any, a blank header does not mark padding.
 
     # Any order of traces costs about the same, so a sort needs no scratch copy.
     random_access = True
@@ -105,7 +105,7 @@ def amplitude(
 
 
 def ibm_raw(structure: Structure, block: Block, wanted: Places) -> NDArray[np.uint32]:
-    """The words that export could not rebuild from their values, and zero for all others."""
+    """Return the words that an export could not rebuild from their values, and else zero."""
     raw, rest = _sample_bytes(structure, block, wanted)
     words = samples.stored_view(raw, "uint32", structure.endianness)[:, rest]
     if not ibm.any_irreproducible(words):
@@ -114,7 +114,7 @@ def ibm_raw(structure: Structure, block: Block, wanted: Places) -> NDArray[np.ui
 
 
 def _sample_bytes(structure: Structure, block: Block, wanted: Places) -> tuple[Bytes, Any]:
-    """The least span of each trace that holds the wanted samples, and their places in it."""
+    """Return the shortest span of each trace that holds the wanted samples, and their places."""
     key, size = as_key(wanted), structure.form.size
     first, last = (wanted[0], wanted[-1]) if isinstance(key, slice) else (key.min(), key.max())
     raw = block.records[:, structure.header_bytes :][:, first * size : (last + 1) * size]

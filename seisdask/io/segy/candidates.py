@@ -1,4 +1,4 @@
-"""The structures that a file's headers allow, most credible first."""
+"""Lists the structures that a file's headers allow, the most credible first."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -28,13 +28,14 @@ ORDERS: tuple[Endianness, ...] = ("big", "little")
 
 
 def stated_orders(head: bytes, options: Options) -> list[Endianness]:
-    """The byte orders in which the binary header has a format code."""
+    """List the byte orders in which the binary header has a format code."""
     if options.endianness:
         return [options.endianness]
     known = {*FORMATS, FIXED_POINT_WITH_GAIN}
     coded = [order for order in ORDERS if int(fields.FORMAT.read(head, order)) in known]
     marked = [order for order in ORDERS if fields.ORDER_MARK.read(head, order) == fields.MARK]
-    # A code is valid in one order only, so it outranks a mark that a careless writer copied.
+    # A format code is valid in one byte order only, so it counts for more than the byte order mark,
+    # which writers copy.
     return coded or marked or list(ORDERS if options.format is not None else ())
 
 
@@ -51,7 +52,8 @@ def segy_candidates(
         extras = [options.extra_trace_headers]
     else:
         extras = [count for count in extras if 0 < count <= MOST_EXTRA_HEADERS]
-        # Before revision 2 the bytes were free, so there the count must prove itself.
+        # These bytes were unassigned before revision 2, so an older file is first tried without
+        # extra headers.
         extras = [*extras, 0] if revised else [0, *extras]
     trailers = [value(fields.TRAILERS)] if revised and value(fields.TRAILERS) > 0 else []
     for start in _starts(source, size, head, order, options):
@@ -63,7 +65,8 @@ def segy_candidates(
                 continue
             header_bytes = HEADER_BYTES * (1 + extra)
             stops = [size - TEXT_BYTES * count for count in trailers] + [size]
-            if revised and value(fields.TRAILERS) == -1:  # The count of traces tells instead.
+            # The trace count then says where the trailer starts.
+            if revised and value(fields.TRAILERS) == -1:
                 record = header_bytes + samples * form.size
                 stops.insert(0, start + value(fields.TRACE_COUNT) * record)
             for stop in stops:
@@ -72,7 +75,10 @@ def segy_candidates(
 
 
 def su_candidates(source: Location, size: int, options: Options) -> list[Structure]:
-    """A count such as 257 reads the same in both orders, so the samples rank them."""
+    """List the possible SU structures.
+
+    A count such as 257 reads the same in both byte orders, so the samples decide.
+    """
     found = [
         Structure("su", order, IEEE, 0, size, samples)
         for order in ([options.endianness] if options.endianness else ORDERS)
@@ -99,7 +105,7 @@ def _starts(
     else:
         declared = int(fields.EXTENDED_TEXTS.read(head, order))
         counts = [declared, _count_texts(source, size, until_stanza=declared == -1), 0]
-        if declared == 0:  # Blocks of text that the count denies are no traces either.
+        if declared == 0:  # A file may have extended text headers even though it declares none.
             counts.pop(0)
         starts = [FILE_HEADER_BYTES + TEXT_BYTES * n for n in counts if n <= MOST_EXTENDED_TEXTS]
         if fields.declares_revision_2(head):
@@ -123,7 +129,7 @@ def _count_texts(source: Location, size: int, until_stanza: bool) -> int:
 
 
 def _own_count(source: Location, start: int, size: int, order: Endianness, width: int) -> int:
-    """The sample count in the first trace header, or in the first after any blank traces."""
+    """Return the sample count in the first trace header, or in the first after any blank traces."""
     header = source.read(start, start + HEADER_BYTES)
     if any(header):
         return int(fields.TRACE_SAMPLES.read(header, order))

@@ -41,7 +41,7 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
     has_text = text.is_text(head[:TEXT_BYTES])
     if source.suffix == ".su":
         candidates = segy + su if has_text else su + segy
-    else:  # Any bytes might be SU, so without the name it takes evidence.
+    else:  # Any bytes might be SU, so a file with another name needs evidence.
         candidates = segy + [s for s in su if not (has_text or s.leftover)]
     structure = _choose([TraceFile(source, stat, candidate) for candidate in candidates], options)
     if structure is None:
@@ -52,7 +52,10 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
 
 
 def _choose(files: Sequence[TraceFile], options: Options) -> Structure | None:
-    """``files`` has the structure that the headers declare first."""
+    """Choose the structure that the evidence supports.
+
+    The one that the headers declare comes first in ``files``.
+    """
     files = [file for file in files if not evidence.starts_in_text(file)]
     is_uneven = files and evidence.may_lack_headers(files[0])
     if is_uneven and (uneven := evidence.walk(files[0])) and not uneven.leftover:
@@ -61,9 +64,11 @@ def _choose(files: Sequence[TraceFile], options: Options) -> Structure | None:
         trimmed = replace(files[0], structure=evidence.without_filler(files[0]))
         files[0] = trimmed if evidence.agreeing_headers(trimmed, True) else files[0]
     agreeing = {file: evidence.agreeing_headers(file, file is files[0]) for file in files}
-    # Headers where a structure puts them confirm it, even in a cut file. One needs the size too.
+    # Several headers in the expected places confirm a structure, even in a cut file. A single
+    # header confirms it only if the file's size fits too.
     confirmed = [f for f, n in agreeing.items() if n > 1 or (n and not f.structure.leftover)]
-    # Headers without a count look alike a few bytes off their place too, so those rank last.
+    # Headers that lack a sample count also look alike when read a few bytes off, so such structures
+    # rank last.
     if len(confirmed) > 1 and not evidence.has_counts(confirmed[0]):
         exact = [file for file in confirmed if not file.structure.leftover]
         best = list(filter(evidence.has_counts, exact)) or exact
@@ -85,7 +90,10 @@ def _choose(files: Sequence[TraceFile], options: Options) -> Structure | None:
 
 
 def _finest(confirmed: Sequence[TraceFile], options: Options) -> Structure:
-    """A multiple of the true length, or a start some traces late, finds true headers too."""
+    """Choose the structure with the most traces.
+
+    A multiple of the true trace length, or a start some traces late, also finds true headers.
+    """
     file, first = confirmed[0], confirmed[0].structure
     rivals = [
         rival.structure

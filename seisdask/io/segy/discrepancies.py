@@ -1,4 +1,4 @@
-"""Says where the structure that was found departs from what the headers claim."""
+"""Says where a file's real structure differs from what its headers claim."""
 
 import numpy as np
 
@@ -82,7 +82,10 @@ def structure_discrepancies(
 
 
 def _other_float(file: TraceFile) -> list[str]:
-    """Unnormalised IBM is legal, so this warns and never switches."""
+    """Warn if the floats look like the other kind.
+
+    Unnormalised IBM is legal, so the format is never switched.
+    """
     structure = file.structure
     tested = spread(structure.traces, 32)[: max(_TESTED_BYTES // structure.record_bytes, 1)]
     raw = file.records(tested)[:, structure.header_bytes :]

@@ -18,7 +18,7 @@ _MOST_INTERVALS = 4
 _MOST_FILLER = 2**16
 # Tapes and old systems fill the last block with NULs, spaces or end-of-file marks.
 _FILLERS = b"\0 \x40\x1a"
-# Sample count and interval: the same in every header of a file of equal traces.
+# The sample count and interval are the same in every header of a file of equal traces.
 _SIGNATURE, _COUNT = slice(114, 118), slice(114, 116)
 
 
@@ -28,7 +28,7 @@ def starts_in_text(file: TraceFile) -> bool:
 
 
 def agreeing_headers(file: TraceFile, declared: bool) -> int:
-    """How many sampled headers there are, if all are alike, and else 0."""
+    """Count the sampled headers if they are all alike, and otherwise return 0."""
     _, headers = _probes(file)
     signed = headers[:, _SIGNATURE].any(axis=1)
     if not signed.any():
@@ -36,7 +36,8 @@ def agreeing_headers(file: TraceFile, declared: bool) -> int:
         written = headers[headers.any(axis=1)]
         alike = len(written) > 0.6 * len(headers) and np.mean(written == written[0]) > 0.75
         return len(written) if alike and (declared or _set_alike(written)) else 0
-    # Padding has unset headers, but so has any wrong structure among silent samples.
+    # Padding traces have blank headers, but a wrong structure also finds blanks among silent
+    # samples.
     if not declared and signed.mean() < 0.6:
         return 0
     count = int(signed.sum())
@@ -44,20 +45,20 @@ def agreeing_headers(file: TraceFile, declared: bool) -> int:
 
 
 def _set_alike(headers: Bytes) -> bool:
-    """True headers set the same fields, where muted samples only share their zeros."""
+    """Say whether these set the same fields, as real headers do and muted samples do not."""
     words = np.ascontiguousarray(headers).view(np.uint32) != 0
     shared = (words & words[0]).sum(axis=1) / (words | words[0]).sum(axis=1)
     return bool(np.mean(shared >= 0.5) > 0.9)
 
 
 def has_counts(file: TraceFile) -> bool:
-    """Whether the sampled headers state the sample count that the structure has."""
+    """Say whether the sampled headers state the sample count that the structure has."""
     counts = fields.TRACE_SAMPLES.read(_probes(file)[1], file.structure.endianness)
     return bool(np.mean(counts == file.structure.samples) > 0.6)
 
 
 def before_junk(file: TraceFile) -> Structure | None:
-    """The structure cut where its headers end, if they are followed by something else."""
+    """Cut the structure where its traces end, if something else follows them."""
     indices, headers = _probes(file)
     signed = headers[:, _SIGNATURE].any(axis=1)
     if not signed.any():
@@ -77,7 +78,7 @@ def before_junk(file: TraceFile) -> Structure | None:
 
 
 def without_filler(file: TraceFile) -> Structure:
-    """The structure with any filler after its last trace set aside, to be kept as a trailer."""
+    """Leave any filler after the last trace out of the structure. It is kept as a trailer."""
     structure = file.structure
     tail = file.location.read(max(structure.stop - _MOST_FILLER, structure.start), structure.stop)
     filler = tail[-1:]
@@ -98,7 +99,7 @@ def without_filler(file: TraceFile) -> Structure:
 
 
 def walk(file: TraceFile) -> Structure | None:
-    """Follow each header's own sample count. None unless that shows records of several lengths."""
+    """Follow each header's own sample count. Return None unless the traces differ in length."""
     structure = file.structure
     signature = struct.Struct(">HH" if structure.endianness == "big" else "<HH")
     edges, counts, intervals = [structure.start], set(), set()
@@ -131,7 +132,7 @@ def walk(file: TraceFile) -> Structure | None:
         heads=None if is_even else np.array(heads),
     )
     found = without_filler(replace(file, structure=found))
-    # A walk that ends short has only its steady interval to show that it met true headers.
+    # If bytes are left over, only a constant interval shows that these were real headers.
     return None if found.leftover and len(intervals) > 1 else found
 
 
@@ -151,7 +152,7 @@ def _probes(file: TraceFile) -> tuple[NDArray[np.int64], Bytes]:
 
 
 def _alike(headers: Bytes) -> NDArray[np.bool_]:
-    """Like the first. Many equal counts are evidence enough, whatever the intervals do."""
+    """Say which headers are like the first. If many counts are equal, the intervals may differ."""
     counted = headers[0, _COUNT].any() and len(headers) > 3
     compared = headers[:, _COUNT if counted else _SIGNATURE]
     return (compared == compared[0]).all(axis=1)

@@ -26,7 +26,7 @@ class Field(NamedTuple):
         return slice(self.byte - 1, self.byte - 1 + np.dtype(self.dtype).itemsize)
 
     def read(self, headers: Bytes | bytes, endianness: Endianness) -> NDArray[Any]:
-        """The field of each header, which lies along the last axis."""
+        """Read the field of each header, which lies along the last axis."""
         raw = np.frombuffer(headers, np.uint8) if isinstance(headers, bytes) else headers
         octets = np.ascontiguousarray(raw[..., self.span])
         return octets.view(self._stored(endianness))[..., 0].astype(self.dtype)
@@ -49,7 +49,7 @@ class Field(NamedTuple):
         return np.dtype(self.dtype).newbyteorder(">" if endianness == "big" else "<")
 
 
-# Trace header
+# These fields are in the trace header.
 LINE_SEQUENCE = Field(1, "int32")
 FILE_SEQUENCE = Field(5, "int32")
 ENSEMBLE = Field(21, "int32")
@@ -65,13 +65,13 @@ INLINE = Field(189, "int32")
 CROSSLINE = Field(193, "int32")
 TIME_SCALAR = Field(215, "int16")
 OWN_EXTRA_HEADERS = Field(HEADER_BYTES + 157, "uint16")
-DEAD, DUMMY = 2, 3  # trace kinds
+DEAD, DUMMY = 2, 3  # These are codes of TRACE_KIND.
 DEPTH_KINDS = {"segy": 25, "su": 130}
-# SU's own sample interval and first sample, for data that is not in time.
+# SU keeps its own interval and first sample here, for data that is not in time.
 SU_STEP = Field(181, "float32")
 SU_FIRST = Field(185, "float32")
 
-# Binary header
+# These fields are in the binary header.
 INTERVAL = Field(3217, "uint16")
 SAMPLES = Field(3221, "uint16")
 FORMAT = Field(3225, "uint16")
@@ -96,7 +96,7 @@ _TYPES += ["float32", "float64"]
 
 @functools.cache
 def standard_fields() -> dict[str, Field]:
-    """The fields of a trace header, by segyio's names."""
+    """Return the fields of a trace header, by segyio's names."""
     from segyio.tracefield import keys
 
     named = sorted(keys.items(), key=lambda item: item[1])
@@ -109,7 +109,7 @@ def standard_fields() -> dict[str, Field]:
 
 
 def find_field(spec: str | int, header_bytes: int = HEADER_BYTES) -> tuple[str, Field]:
-    """A field and the name of its variable, from ``"CDP"``, ``21`` or ``"21:int16"``.
+    """Find a field and the name of its variable, from ``"CDP"``, ``21`` or ``"21:int16"``.
 
     A byte without a type has the type of the standard field there, or else int32.
     """
@@ -141,19 +141,25 @@ def scaled(values: NDArray[Any], scalar: ArrayLike) -> NDArray[np.float64]:
 
 
 def time_scalars(headers: Bytes, endianness: Endianness) -> NDArray[np.int16]:
-    """Before revision 1 byte 215 was free, so what is no power of ten is no scalar."""
+    """Read the time scalars.
+
+    Byte 215 was unassigned before revision 1, so only powers of ten count.
+    """
     scalars = TIME_SCALAR.read(headers, endianness)
     return np.where(np.isin(scalars, odd_scalars(scalars)), 0, scalars).astype(np.int16)
 
 
 def odd_scalars(scalars: NDArray[Any]) -> list[int]:
-    """The distinct scalars that are no power of ten."""
+    """List the distinct scalars that are not powers of ten."""
     found = np.unique(scalars).tolist()
     return [scalar for scalar in found if abs(scalar) not in (0, 1, 10, 100, 1000, 10000)]
 
 
 def own_header_bytes(headers: Bytes, endianness: Endianness, most: int) -> NDArray[np.int64]:
-    """Byte 3507 gives the most extra headers, and a trace's first one may say that it has fewer."""
+    """Return each trace's header size.
+
+    Byte 3507 gives the most extra headers, and a trace may have fewer.
+    """
     own = HEADER_BYTES * (1 + OWN_EXTRA_HEADERS.read(headers, endianness).astype(np.int64))
     return np.where((own > HEADER_BYTES) & (own < most), own, most)
 

@@ -21,7 +21,7 @@ from seisdask.io.segy.structure import Indices
 
 Keys = Mapping[str, Field]
 
-# Where older software puts inline and crossline. Shots and CDPs can imitate a grid there.
+# Older software puts inline and crossline here. Shots and CDPs can look like a grid there.
 _OTHER_PAIRS = ((9, 21), (5, 21), (221, 21))
 
 
@@ -29,13 +29,13 @@ _OTHER_PAIRS = ((9, 21), (5, 21), (221, 21))
 class Geometry:
     arrangement: Arrangement
     keys: Keys = field(default_factory=dict)  # Flat traces may have them too.
-    # Traces without line numbers or data, which have no cell but are kept for export.
+    # These traces have no line numbers or data. They get no cell, but are kept for export.
     padding: Indices = field(default_factory=lambda: np.empty(0, np.int64))
-    guessed: bool = False  # from a sample of headers, so each read must check it
+    guessed: bool = False  # A grid that was guessed from a sample is checked by every read.
 
 
 def key_candidates(scan: HeaderScan, options: Options) -> list[tuple[Keys, str]]:
-    """The sets of keys that the sampled headers leave possible, each with our trust in it."""
+    """List the sets of keys that the sampled headers allow, each with our confidence in it."""
     structure = scan.file.structure
 
     def stated(spec: int | str | None, default: Field) -> Field:
@@ -97,16 +97,16 @@ def find_geometry(
     file = scan.file
     flat = Geometry(Arrangement({"trace": file.structure.traces}))
     refusal = NoGrid("its headers have no inline and crossline numbers")
-    for keys, trust in candidates:
+    for keys, confidence in candidates:
         lines = {dim: keys[dim] for dim in ("inline", "crossline")}
         found: Geometry | NoGrid = NoGrid("that layout was asked for")
         if options.layout != "traces":
-            found = _guess(scan, keys) or _guess(scan, lines) or _scanned(scan, keys, trust)
+            found = _guess(scan, keys) or _guess(scan, lines) or _scanned(scan, keys, confidence)
         where = f"bytes {lines['inline'].byte} and {lines['crossline'].byte}"
         if isinstance(found, Geometry):
-            _report_grid(found, where, trust, findings)
+            _report_grid(found, where, confidence, findings)
             return found
-        if trust != "low":
+        if confidence != "low":
             flat, refusal = replace(flat, keys=lines), found
             if found.duplicates:
                 break
@@ -127,8 +127,8 @@ def find_geometry(
     return flat
 
 
-def _report_grid(geometry: Geometry, where: str, trust: str, findings: Findings) -> None:
-    if trust == "low":
+def _report_grid(geometry: Geometry, where: str, confidence: str, findings: Findings) -> None:
+    if confidence == "low":
         findings.departures.append(
             f"bytes 189 and 193 give no grid, but {where} do, and are taken for inline and "
             "crossline. Override with `inline_byte=BYTE` and `crossline_byte=BYTE`, or "
@@ -144,20 +144,22 @@ def _report_grid(geometry: Geometry, where: str, trust: str, findings: Findings)
         )
 
 
-def _scanned(scan: HeaderScan, keys: Keys, trust: str) -> Geometry | NoGrid:
-    if not scan.is_cheap and trust != "forced" and _has_irregular_gathers(scan, keys):
+def _scanned(scan: HeaderScan, keys: Keys, confidence: str) -> Geometry | NoGrid:
+    if not scan.is_cheap and confidence != "forced" and _has_irregular_gathers(scan, keys):
         return NoGrid("its gathers do not share a regular set of offsets")
     columns = {dim: scan.column(key) for dim, key in keys.items()}
     padding = find_padding(scan.file, columns["inline"], columns["crossline"])
     kept = np.delete(np.arange(scan.file.structure.traces), padding)
-    found = arrange({dim: values[kept] for dim, values in columns.items()}, kept, trust=trust)
+    found = arrange(
+        {dim: values[kept] for dim, values in columns.items()}, kept, confidence=confidence
+    )
     if isinstance(found, NoGrid):
         return found
     return Geometry(found, {dim: keys[dim] for dim in found.sizes}, padding)
 
 
 def _has_irregular_gathers(scan: HeaderScan, keys: Keys) -> bool:
-    """Saves scanning large field data whose traces merely carry their bin's numbers."""
+    """Tell field data from a grid by a sample of headers, which spares a scan of a large file."""
     if "offset" not in keys or 2 * len(np.unique(scan.sampled(keys["offset"]))) <= len(scan.sample):
         return False
     cells = math.prod(
@@ -176,7 +178,7 @@ def _guess(scan: HeaderScan, keys: Keys) -> Geometry | None:
 def misplaced(
     geometry: Geometry, headers: Bytes, selection: Selection, order: Endianness
 ) -> NDArray[np.bool_]:
-    """Which traces of a block bear other numbers than their cell's."""
+    """Say which traces of a block have other line numbers than their cell."""
     wrong = np.zeros(headers.shape[:-1], bool)
     labels = geometry.arrangement.labels
     mesh = np.ix_(*(labels[dim][as_array(at)] for dim, at in zip(labels, selection, strict=True)))

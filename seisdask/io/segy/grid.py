@@ -12,7 +12,7 @@ from seisdask.core.messages import counted
 from seisdask.engine.reading import Selection, as_array
 from seisdask.io.segy.structure import Indices
 
-# Least share of a grid's cells that must hold a trace.
+# Traces must fill at least these shares of a grid's cells.
 _DENSE, _SPARSE, _FORCED = 0.5, 0.05, 0.001
 
 
@@ -44,12 +44,12 @@ class NoGrid:
 
 
 def arrange(
-    keys: Mapping[str, NDArray[Any]], indices: Indices, *, trust: str = "standard"
+    keys: Mapping[str, NDArray[Any]], indices: Indices, *, confidence: str = "standard"
 ) -> Arrangement | NoGrid:
     """Place the traces ``indices`` by their ``keys``: inline, crossline and perhaps offset.
 
-    ``trust`` is "low" for keys at bytes that usually mean something else, and "forced" where the
-    user has asked for a grid.
+    ``confidence`` is "low" for keys at bytes that usually mean something else, and "forced" where
+    the user has asked for a grid.
     """
     inline, crossline, *gather = keys
     labels, cell = _cells({dim: keys[dim] for dim in (inline, crossline)})
@@ -57,17 +57,17 @@ def arrange(
     occupied = len(np.unique(cell))
     fill = occupied / math.prod(lines)
     # A crooked line visits about as many cells as it crosses lines. A survey covers an area.
-    area = fill > _DENSE or (trust != "low" and fill > _SPARSE and occupied > 2 * sum(lines))
-    if not (area or (trust == "forced" and (fill > _FORCED or math.prod(lines) < 10**6))):
+    area = fill > _DENSE or (confidence != "low" and fill > _SPARSE and occupied > 2 * sum(lines))
+    if not (area or (confidence == "forced" and (fill > _FORCED or math.prod(lines) < 10**6))):
         return NoGrid(f"its traces would fill only {fill:.2%} of {lines[0]} x {lines[1]} cells")
-    if trust == "low" and _rolls_along(cell, lines):
+    if confidence == "low" and _rolls_along(cell, lines):
         return NoGrid("each line starts further on, as shots and their CDPs do")
     if occupied < len(cell) and gather:
         all_labels, all_cells = _cells(keys)
         per_cell = math.prod(len(all_labels[dim]) for dim in gather)
         if per_cell > 1:
             labels, cell = all_labels, all_cells
-            if len(cell) / (occupied * per_cell) <= (_SPARSE if trust == "forced" else _DENSE):
+            if len(cell) / (occupied * per_cell) <= (_SPARSE if confidence == "forced" else _DENSE):
                 return NoGrid(f"its gathers do not share a regular set of {gather[0]}s")
     shape = tuple(len(axis) for axis in labels.values())
     table = np.full(math.prod(shape), -1, np.int32 if indices.max() < 2**31 else np.int64)
@@ -89,7 +89,10 @@ def _rolls_along(cell: Indices, lines: list[int]) -> bool:
 
 
 def _cells(keys: Mapping[str, NDArray[Any]]) -> tuple[dict[str, NDArray[Any]], Indices]:
-    """Axes hold only the numbers that occur, so a stray one adds a line and not a million."""
+    """Find the axes and each trace's cell.
+
+    An axis holds only the numbers that occur, so a stray number adds just one line.
+    """
     labels = {dim: np.unique(values) for dim, values in keys.items()}
     cell = np.zeros(len(next(iter(keys.values()))), np.int64)
     for dim, values in keys.items():

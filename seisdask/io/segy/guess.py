@@ -19,7 +19,7 @@ _MOST_READ_LINES = 1024
 
 
 def guess_grid(scan: HeaderScan, keys: Mapping[str, Field]) -> Arrangement | None:
-    """A full, sorted grid, from the headers along its edges."""
+    """Guess a full, sorted grid from the headers along its edges."""
     file = scan.file
     count, order = file.structure.traces, file.structure.endianness
     used = dict(keys)
@@ -27,7 +27,9 @@ def guess_grid(scan: HeaderScan, keys: Mapping[str, Field]) -> Arrangement | Non
         del used["offset"]
 
     def run_length(key: Field) -> int:
-        """Traces until the key first changes. Doubling finds a change before any repeat."""
+        """Count the traces until the key first changes, in doubling steps that cannot miss a
+        change.
+        """
 
         def differs(index: int) -> bool:
             return bool(key.read(file.headers(np.array([index])), order) != scan.sampled(key)[0])

@@ -9,13 +9,13 @@ from seisdask.io.segy.fields import Endianness, Field, find_field
 
 
 def header_endianness(ds: xr.Dataset) -> Endianness:
-    """The byte order of the raw trace headers. New headers are big-endian."""
+    """Return the byte order of the raw trace headers. New headers are big-endian."""
     attrs = ds["trace_header"].attrs if "trace_header" in ds.variables else {}
     return attrs.get("endianness", "big")
 
 
 def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
-    """A raw field of every trace header, named as in ``find_field``."""
+    """Return a raw field of every trace header, named as in ``find_field``."""
     require_variables(ds, ["trace_header"], f"only data from SEG-Y has header fields like {spec!r}")
     headers = ds["trace_header"]
     name, field = find_field(spec, headers.sizes["header_byte"])
@@ -35,12 +35,15 @@ def header_field(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
 
 
 def per_trace(ds: xr.Dataset, spec: str | int) -> xr.DataArray:
-    """The variable of that name if there is one, and otherwise the header field."""
+    """Return the variable of that name if there is one, and otherwise the header field."""
     return ds[spec] if spec in ds.variables else header_field(ds, spec)
 
 
 def metres_per_unit(ds: xr.Dataset, spec: str | int) -> float:
-    """What turns ``per_trace`` of a length into metres. Raw fields are in the file's own unit."""
+    """Return the factor that turns ``per_trace`` into metres.
+
+    Raw fields are in the file's own unit.
+    """
     positions = ds.attrs.get("segy", {}).get("positions", {})
     in_feet = positions.get("unit") == "ft" or positions.get("feet")
     return FOOT if in_feet and "header_field" in per_trace(ds, spec).attrs else 1

@@ -16,7 +16,7 @@ _SIGN, _EXPONENT, _FRACTION = map(np.uint32, (0x80000000, 0x7F000000, 0x00FFFFFF
 
 
 def _pieces(array: NDArray[Any], count: int) -> Iterator[tuple[slice, list[NDArray[np.uint32]]]]:
-    """Row ranges, each with ``count`` scratch arrays of its shape."""
+    """Yield row ranges, each with ``count`` scratch arrays of its shape."""
     rows = max(_PIECE_VALUES // max(array.shape[1], 1), 1)
     scratch = np.empty((count, min(rows, len(array)), array.shape[1]), np.uint32)
     for start in range(0, len(array), rows):
@@ -24,7 +24,10 @@ def _pieces(array: NDArray[Any], count: int) -> Iterator[tuple[slice, list[NDArr
 
 
 def decode(words: NDArray[np.uint32]) -> NDArray[np.float32]:
-    """Correctly rounded, for unnormalised words too. Beyond float32's range lies infinity."""
+    """Decode any words, unnormalised ones too, with correct rounding.
+
+    Values beyond float32's range become infinite.
+    """
     values = np.empty(words.shape, np.float32)
     with np.errstate(over="ignore", under="ignore"):
         for rows, (word, part) in _pieces(words, 2):
@@ -49,7 +52,7 @@ def encode(values: NDArray[np.float32], words: NDArray[np.uint32]) -> None:
     for rows, (bits, exponent, shift, fraction) in _pieces(values, 4):
         bits.view(np.float32)[...] = values[rows]
         np.bitwise_and(bits, np.uint32(0x7F800000), out=exponent)
-        tiny = np.flatnonzero(exponent == 0)  # zeros and subnormal numbers
+        tiny = np.flatnonzero(exponent == 0)  # These are zeros and subnormal numbers.
         exponent >>= np.uint32(23)
         exponent += np.uint32(133)
         np.invert(exponent, out=shift)
@@ -97,21 +100,22 @@ def _encode_tiny(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
 
 
 def irreproducible(words: NDArray[np.uint32]) -> NDArray[np.bool_]:
-    """Words that decoding and encoding may not give back: unnormalised, huge or tiny ones."""
+    """Find the words that decoding and encoding may change: unnormalised, huge or tiny ones."""
     exponent = (words >> 24) & 0x7F
     odd = (words & 0x00F00000 == 0) | (exponent < 34) | (exponent > 96)
     return odd & (words & ~_SIGN != 0)
 
 
 def any_irreproducible(words: NDArray[np.uint32]) -> bool:
-    """``irreproducible(words).any()``, in a third of the time."""
+    """Return ``irreproducible(words).any()``, in a third of the time."""
     for rows, (magnitude,) in _pieces(words, 1):
         magnitude[...] = words[rows]
         magnitude &= ~_SIGN
         if magnitude.max() >= 97 << 24:
             return True
         nonzero = np.count_nonzero(magnitude)
-        magnitude -= np.uint32(1)  # Zero wraps round, out of the minimum's way.
+        # Zero wraps round to the largest number, so the minimum ignores it.
+        magnitude -= np.uint32(1)
         if magnitude.min() < (34 << 24) - 1:
             return True
         magnitude += np.uint32(1)
@@ -122,6 +126,9 @@ def any_irreproducible(words: NDArray[np.uint32]) -> bool:
 
 
 def unnormalised_share(words: NDArray[np.uint32]) -> float:
-    """Of the non-zero numbers, those whose leading digit is zero. In IEEE data it is about 8 %."""
+    """Return the share of non-zero numbers whose leading digit is zero.
+
+    In IEEE data it is about 8 %.
+    """
     numbers = words[words & _FRACTION != 0]
     return float(np.mean(numbers & 0x00F00000 == 0)) if numbers.size else 0.0

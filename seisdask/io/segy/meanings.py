@@ -11,7 +11,7 @@ from seisdask.io.segy.fields import Bytes, Endianness
 from seisdask.io.segy.options import Options
 from seisdask.io.segy.structure import Structure
 
-# Dummies, time breaks, upholes, sweeps, timing and water breaks. SU has other uses for later codes.
+# These mark dummies, time breaks, upholes, sweeps, timing and water breaks. SU uses fewer.
 AUXILIARY = {"su": range(3, 9), "segy": (*range(3, 11), *range(18, 22))}
 _LARGEST_EXPONENT = 64
 _MOST_AUXILIARY_KINDS = 6
@@ -20,7 +20,7 @@ _MOST_AUXILIARY_KINDS = 6
 def auxiliary_kinds(
     structure: Structure, headers: Bytes, options: Options, findings: Findings
 ) -> tuple[int, ...]:
-    """The codes at byte 29 of the traces that are not live, beside the dead ones."""
+    """List the codes at byte 29, other than "dead", that make a trace not live."""
     known = tuple(AUXILIARY[structure.container])
     kinds = fields.TRACE_KIND.read(headers, structure.endianness)
     found = np.unique(kinds[np.isin(kinds, known)]).tolist()
@@ -29,7 +29,8 @@ def auxiliary_kinds(
     if not found:
         return known
     codes = ", ".join(map(str, found))
-    # A file of sweeps alone is wanted for its sweeps, and a counter at byte 29 means nothing.
+    # If every trace is auxiliary, the user wants them. Many different codes mean that byte 29 is a
+    # counter.
     if np.isin(kinds, (*known, fields.DEAD)).all() or len(found) > _MOST_AUXILIARY_KINDS:
         findings.guesses.append(
             f"Byte 29 has the auxiliary codes {codes} on so many traces that they are live."
@@ -45,7 +46,10 @@ def auxiliary_kinds(
 def is_weighted(
     structure: Structure, exponents: list[int], options: Options, findings: Findings
 ) -> bool:
-    """``exponents`` are the distinct values of byte 169. SU has applied them, and keeps them."""
+    """Say whether to apply byte 169, whose distinct values are ``exponents``.
+
+    SU has already applied them.
+    """
     if options.weighting is not None or not any(exponents) or structure.container == "su":
         return bool(options.weighting)
     span = f"{exponents[0]}" + f" to {exponents[-1]}" * (len(exponents) > 1)
@@ -54,7 +58,7 @@ def is_weighted(
             f"Byte 169 holds {span}, which is no weighting factor, and is ignored."
         )
         return False
-    # The factor is the worth of an integer's last bit. Writers of floats often just pass it on.
+    # The factor scales integers. Programs that write floats often just copy it.
     if len(exponents) == 1 and np.dtype(structure.form.dtype).kind == "f":
         findings.guesses.append(
             f"The samples are floats with one weighting factor, {span}, at byte 169, and are left "
@@ -69,14 +73,14 @@ def is_weighted(
 
 
 def weighted_type(dtype: str) -> np.dtype[Any]:
-    """A float that holds every value exactly, so that an export can give the file's bytes back."""
+    """Return a float type that holds every value, so that an export can restore the bytes."""
     return np.result_type(dtype, np.float32)
 
 
 def weighted(
     samples: NDArray[Any], headers: Bytes, order: Endianness, sign: int = -1
 ) -> NDArray[Any]:
-    """With a sign of 1, the samples as the file had them."""
+    """Apply the weighting factors, or with a sign of 1 undo them."""
     exponents = fields.WEIGHTING.read(headers, order).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
     with np.errstate(all="ignore"):
         return np.ldexp(

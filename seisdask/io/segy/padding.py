@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from seisdask.io.segy import fields
 from seisdask.io.segy.structure import Indices, TraceFile
 
-# What writers put where they have no number.
+# Writers put these where they have no number.
 UNSET = (0, -1, -999, -9999, -99999, -(2**31), 2**31 - 1)
 _WINDOW_BYTES = 2**24
 
@@ -26,7 +26,10 @@ def find_padding(file: TraceFile, inline: NDArray[Any], crossline: NDArray[Any])
 
 
 def _is_no_line(value: Any, others: NDArray[Any], across: NDArray[Any]) -> bool:
-    """Where numbering starts at zero, a silent line 0 is a line like any other."""
+    """Say whether a line number is a placeholder.
+
+    Where numbering starts at zero, line 0 is real.
+    """
     labels = np.unique(others).astype(np.float64)
     if not labels.size:
         return False

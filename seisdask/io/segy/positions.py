@@ -41,7 +41,7 @@ class Positions:
     endianness: Endianness
     fields: Mapping[str, Field]
     unit: str = "m"
-    scalar: int | None = None  # in place of byte 71
+    scalar: int | None = None  # This overrides byte 71.
     feet: bool = False  # Lengths are in feet, though positions are angles.
 
     @property
@@ -54,7 +54,7 @@ class Positions:
 
     @property
     def metres_per_unit(self) -> float:
-        """Of offsets and depths, which are lengths even where positions are angles."""
+        """The factor for offsets and depths, which are lengths even where positions are angles."""
         return FOOT if self.in_feet else 1.0
 
     def read(self, headers: Bytes, name: str) -> NDArray[np.float64]:
@@ -75,7 +75,7 @@ class Positions:
         return _to_dms(values) if self.unit == "dms" else values / _FACTORS[self.unit]
 
     def described(self) -> dict[str, Any]:
-        """For ``attrs``. ``from_description`` reverses it."""
+        """Return a description for ``attrs``, which ``from_description`` reads back."""
         places = {name: list(field) for name, field in self.fields.items()}
         return {"fields": places, "unit": self.unit, "scalar": self.scalar, "feet": self.feet}
 
@@ -139,7 +139,7 @@ def find_positions(
 
 
 def _is_stack(positions: Positions, headers: Bytes, receivers: bool, numbered: bool) -> bool:
-    """Before revision 1 there was no field for a midpoint, and stacks used the source's."""
+    """Recognise a stack with midpoints in the source's fields, as before revision 1."""
     source, receiver = (
         np.stack([positions.in_file_unit(headers, f"{role}_{axis}") for axis in "xy"], axis=1)
         for role in ("source", "receiver")

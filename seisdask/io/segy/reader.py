@@ -92,7 +92,8 @@ def _scanned(file: TraceFile, options: Options, findings: Findings) -> tuple[Hea
     scan.want(key for keys, _ in candidates for key in keys.values())
     if scan.is_cheap:
         scan.complete()
-    # A few odd lengths can add up to whole traces, and so escape the first look at the file.
+    # Traces of varying length can add up to a whole number of equal ones, and so go unnoticed at
+    # first.
     fixed = file.structure.edges is None and options.samples is None
     if fixed and len(scan.distinct(fields.TRACE_SAMPLES)) > 1:
         walked = walk(file)
@@ -102,7 +103,7 @@ def _scanned(file: TraceFile, options: Options, findings: Findings) -> tuple[Hea
 
 
 def _assumptions(scan: HeaderScan, claims: Claims, options: Options) -> dict[str, float]:
-    """What the sampled headers agree on, and no option has settled."""
+    """Return what the sampled headers agree on and no option has settled."""
     counts, (earliest, latest) = scan.distinct(fields.TRACE_SAMPLES), claims.delay_range
     assumed = {}
     if earliest == latest and (options.delay_ms, options.first_depth) == (None, None):
@@ -211,7 +212,7 @@ def _description(
     positions: Positions,
     findings: Findings,
 ) -> dict[str, Any]:
-    """How the file was read: for ``info``, and for export to tell what has changed since."""
+    """Describe how the file was read, for ``info`` and for a later export."""
     structure = file.structure
     return {
         "container": structure.container,

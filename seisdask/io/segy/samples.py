@@ -31,7 +31,7 @@ class SampleFormat(NamedTuple):
     code: int
     name: str
     size: int
-    dtype: str  # in memory
+    dtype: str  # Samples have this type in memory.
 
 
 IBM = SampleFormat(1, "ibm", 4, "float32")
@@ -66,12 +66,12 @@ def find_format(choice: int | str) -> SampleFormat:
 
 
 def stored_view(raw: Bytes, dtype: str, endianness: Endianness) -> NDArray[Any]:
-    """Rows of bytes as rows of numbers, without a copy."""
+    """View rows of bytes as rows of numbers, without a copy."""
     return raw.view(np.dtype(dtype).newbyteorder(">" if endianness == "big" else "<"))
 
 
 def decode(raw: Bytes, form: SampleFormat, endianness: Endianness) -> NDArray[Any]:
-    """Rows of bytes to rows of samples."""
+    """Turn rows of bytes to rows of samples."""
     if form == IBM:
         return ibm.decode(stored_view(raw, "uint32", endianness))
     if form.size != 3:

@@ -12,7 +12,7 @@ _WHOLE = _COARSE_TO_FINE.index(1)
 
 
 def choose_scalars(values: NDArray[np.float64], limit: int) -> NDArray[np.int16]:
-    """One scalar per row: the first from 1 on that holds it exactly, else the finest that fits."""
+    """Choose a scalar for each row: the coarsest that is exact, or else the finest that fits."""
     chosen = np.full(len(values), _COARSE_TO_FINE[0], np.int16)
     settled = np.zeros(len(values), bool)
     for rank, scalar in enumerate(_COARSE_TO_FINE):

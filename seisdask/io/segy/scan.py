@@ -19,12 +19,12 @@ CHEAP_ON_DISK = 128 * 2**20
 CHEAP_REMOTE = 4 * 2**20
 _SAMPLE_HEADERS = 512
 _WINDOW_BYTES = 4 * 2**20
-# Beyond this length, a read per header beats reading through the samples.
+# For longer records it is faster to read each header alone than to read through the samples.
 _LONG_RECORD = 2**15
 
 
 class HeaderScan:
-    """Passes through the file at most once, for all the fields that were said to be ``wanted``."""
+    """Reads the whole file at most once, for all the fields that were named to ``want``."""
 
     def __init__(self, file: TraceFile, thorough: bool) -> None:
         self.file = file
@@ -49,18 +49,20 @@ class HeaderScan:
         return self._columns[field]
 
     def distinct(self, field: Field) -> list[int]:
-        """The non-zero values of a sample count or interval, in all that was seen."""
+        """List the non-zero sample counts or intervals in all the headers that were seen."""
         return sorted({*self.sampled(field).tolist(), *self._seen.get(field, ())} - {0})
 
     def exponents(self) -> list[int]:
-        """The distinct weighting factors of the traces that hold data."""
+        """List the distinct weighting factors of the traces that hold data."""
         kept = ~is_filler(self.sample, self.file.structure.endianness)
         return sorted(
             {*self.sampled(fields.WEIGHTING)[kept].tolist(), *self.distinct(fields.WEIGHTING)}
         )
 
     def delay_range(self, padding: Indices) -> tuple[float, float]:
-        """Of the traces that hold data: in all headers if they are scanned, else in the sample."""
+        """Return the earliest and latest delay of the traces with data, among the headers that were
+        seen.
+        """
         found = (
             np.delete(self._delays, padding) if self.is_complete else self._delays_of(self.sample)
         )
@@ -114,7 +116,7 @@ class HeaderScan:
 
 
 def is_filler(headers: Bytes, endianness: fields.Endianness) -> NDArray[np.bool_]:
-    """Dead or dummy traces and blank headers, whose delay says nothing about the survey's."""
+    """Find dead or dummy traces and blank headers, whose delays mean nothing."""
     filler: NDArray[np.bool_] = np.isin(
         fields.TRACE_KIND.read(headers, endianness), (fields.DEAD, fields.DUMMY)
     )

@@ -19,16 +19,16 @@ class Structure:
     container: Literal["segy", "su"]
     endianness: Endianness
     form: SampleFormat
-    start: int  # of the first trace
-    stop: int  # of the space for traces
-    samples: int  # of the longest trace
+    start: int  # The first trace starts at this byte.
+    stop: int  # The space for traces ends here.
+    samples: int  # The longest trace has this many.
     header_bytes: int = HEADER_BYTES
-    # Where each trace starts and the last one ends, if their lengths vary.
+    # If lengths vary, this says where each trace starts and where the last one ends.
     edges: Indices | None = field(default=None, compare=False, repr=False)
-    # The bytes of each trace's headers, if those vary too.
+    # If the sizes of the headers vary too, this has each trace's.
     heads: Indices | None = field(default=None, compare=False, repr=False)
-    most_traces: int | None = None  # where what follows them is not traces
-    has_filler: bool = False  # after ``stop``, which no header announces
+    most_traces: int | None = None  # This is set if other data follows the traces.
+    has_filler: bool = False  # Bytes that no header announces may follow ``stop``.
 
     @property
     def record_bytes(self) -> int:
@@ -79,14 +79,17 @@ class TraceFile:
         return rows
 
     def records(self, indices: Indices) -> Bytes:
-        """Header and samples of each trace, padded with zeros. An index of -1 gives all zeros."""
+        """Read the header and samples of each trace, padded with zeros.
+
+        An index of -1 gives zeros.
+        """
         rows = np.flatnonzero(indices >= 0)
         wanted = indices[rows]
         records = np.zeros((len(indices), self.structure.record_bytes), np.uint8)
         if (np.diff(wanted) > 0).all():
             self._read_runs(records, rows, wanted)
             return records
-        # Reading in file order and then moving rows beats a read per trace.
+        # It is faster to read in file order and then move the rows than to read each trace alone.
         order = np.argsort(wanted, kind="stable")
         packed = np.zeros((len(wanted), self.structure.record_bytes), np.uint8)
         self._read_runs(packed, np.arange(len(wanted)), wanted[order])

@@ -40,7 +40,7 @@ def is_text(block: bytes) -> bool:
 
 
 def is_unbroken_text(block: bytes) -> bool:
-    """True for text without a NUL, which no header and no run of samples is for long."""
+    """True for text without a NUL. Binary headers and samples soon have one."""
     return b"\0" not in block and is_text(block)
 
 
@@ -49,7 +49,7 @@ def is_end_stanza(block: bytes) -> bool:
 
 
 def text_lines(block: bytes) -> list[str]:
-    """Card images without control characters, which could command a terminal."""
+    """Return the card images without control characters, which a terminal would obey."""
     text = _decoded(block)
     by_newline = re.split(r"\r\n|[\r\n\x85]", text)
     in_cards = all(len(line) >= _COLUMNS - 2 for line in by_newline[:-1])
@@ -62,7 +62,7 @@ def text_lines(block: bytes) -> list[str]:
 
 
 def text_header(lines: Sequence[str]) -> bytes:
-    """Forty EBCDIC cards, of which the last two are the standard's."""
+    """Make forty EBCDIC cards, of which the last two are the standard's."""
     padded = [*lines[:38], *[""] * (38 - len(lines)), "SEG Y REV1", "END TEXTUAL HEADER"]
     cards = (f"C{i:2d} {line}"[:_COLUMNS].ljust(_COLUMNS) for i, line in enumerate(padded, 1))
     return "".join(cards).encode("cp037", errors="replace")[:TEXT_BYTES]
@@ -73,7 +73,7 @@ def says_depth(block: bytes) -> bool:
 
 
 def depth_card(block: bytes) -> str | None:
-    """Words by which another program says that the samples are in depth."""
+    """Find words by which another program says that the samples are in depth."""
     lines = text_lines(block) if block else []
     if any(re.search(r"\d SAMPLES IN TIME EVERY", line) for line in lines):
         return None
@@ -82,18 +82,18 @@ def depth_card(block: bytes) -> str | None:
 
 
 def speaks_of_time(block: bytes) -> bool:
-    """As the header of a depth migration does that was stretched back to time."""
+    """Say whether the text mentions time, as for a depth migration that was stretched back."""
     return bool(re.search(r"(?i)(?<![a-z])(time(?!/depth)|twt|ms|msec)(?![a-z])", _decoded(block)))
 
 
 def names_depth(name: str, block: bytes) -> bool:
-    """Whether a file's name speaks of depth, where nothing speaks of time."""
+    """Say whether a file's name mentions depth, and nothing mentions time."""
     is_timed = re.search(r"(?i)time|twt", name) or "SAMPLES IN TIME" in _decoded(block)
     return bool(re.search(r"(?i)(?<![a-z])depth(?![a-z])", name)) and not is_timed
 
 
 def with_sampling(block: bytes, line: str) -> bytes:
-    """In place of an earlier such card, or else of the last blank one, or else of card 38."""
+    """Put the line in place of an earlier such card, or of the last blank one, or of card 38."""
     codec = _CODECS[text_encoding(block)]
     cards = [block[at : at + _COLUMNS].decode(codec) for at in range(0, 38 * _COLUMNS, _COLUMNS)]
     earlier = [i for i, card in enumerate(cards) if re.search(r"\d SAMPLES IN \w+ EVERY", card)]

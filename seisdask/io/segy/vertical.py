@@ -17,21 +17,21 @@ from seisdask.io.segy.options import Options
 from seisdask.io.segy.structure import Structure
 from seisdask.io.segy.text import depth_card, names_depth, says_depth, speaks_of_time
 
-FEET = 2  # the measurement system at byte 3255
+FEET = 2  # This is the code for feet at byte 3255.
 
 
 @dataclass(frozen=True)
 class Vertical:
     dim: str
-    interval: float | None  # None where the file does not tell
+    interval: float | None  # This is None if the file does not say.
     first: float
     varies: bool  # Each trace has its own start, to be added to the axis.
-    unit: float  # ms or m per unit of the headers
+    unit: float  # One unit of the headers is this many ms or m.
 
     def coordinate(self, samples: int) -> dict[str, xr.Variable]:
         if self.interval is None:
             return {}
-        # Rounded, so that sel(time=0.3) finds the fourth sample at 0.1 ms.
+        # Rounding lets sel(time=0.3) find the fourth sample at 0.1 ms.
         values = np.round(self.first + self.interval * np.arange(samples), 9)
         return {self.dim: xr.Variable(self.dim, values, {"units": VERTICAL_UNITS[self.dim]})}
 
@@ -44,7 +44,7 @@ class Claims(NamedTuple):
 
 
 def delays(headers: Bytes, endianness: Endianness, container: str) -> NDArray[np.float64]:
-    """SU has no time scalar: its byte 215 means something else."""
+    """Read the delays. SU has no time scalar, and uses byte 215 for something else."""
     scalar = fields.time_scalars(headers, endianness) if container == "segy" else 0
     return fields.scaled(fields.DELAY.read(headers, endianness), scalar)
 
@@ -93,7 +93,8 @@ def find_vertical(
         first = 0.0 if varies else delay_range[0] * unit
         delayed = headers[fields.DELAY.read(headers, structure.endianness) != 0]
         scalars = fields.TIME_SCALAR.read(delayed, structure.endianness)
-        # Before revision 1 the byte was free, and few delays are so long as to need multiplying.
+        # The byte was unassigned before revision 1, and few delays are long enough to need a
+        # multiplier.
         doubtful = fields.odd_scalars(scalars) or scalars[scalars > 1].tolist()
         if structure.container == "segy" and doubtful:
             findings.departures.append(
@@ -105,13 +106,14 @@ def find_vertical(
 
 
 def _su_axis(structure: Structure, headers: Bytes) -> tuple[float, float] | None:
-    """SU's d1 and f1. In a file that was made from SEG-Y these bytes may hold anything."""
+    """Read SU's d1 and f1. In a file that was made from SEG-Y these bytes may hold anything."""
     if structure.container != "su":
         return None
     steps, firsts = (
         f.read(headers, structure.endianness) for f in (fields.SU_STEP, fields.SU_FIRST)
     )
-    step, first = (float(str(values[0])) for values in (steps, firsts))  # as it was typed
+    # This restores the decimals.
+    step, first = (float(str(values[0])) for values in (steps, firsts))
     is_sound = 1e-6 < step < 1e5 and (first == 0 or 1e-6 < abs(first) < 1e7)
     return (step, first) if is_sound and (steps == steps[0]).all() else None
 
@@ -174,7 +176,7 @@ def in_feet(order: Endianness, file_header: bytes, options: Options) -> bool:
 def _interval(
     structure: Structure, file_header: bytes, headers: Bytes, option: str, findings: Findings
 ) -> float | None:
-    """In microseconds or millimetres."""
+    """Find the sample interval, in microseconds or millimetres."""
     order = structure.endianness
     if fields.declares_revision_2(file_header):
         fine = float(fields.FINE_INTERVAL.read(file_header, order))

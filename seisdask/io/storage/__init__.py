@@ -28,5 +28,5 @@ def locate(path: PathLike) -> Location:
         from seisdask.io.storage.bucket import BucketLocation
 
         return BucketLocation(text)
-    # Absolute, because workers need not share our working folder.
+    # The path is made absolute, because workers need not share our working folder.
     return DiskLocation(Path(os.path.realpath(Path(text).expanduser())), text)

@@ -13,11 +13,11 @@ _REQUESTS_AT_ONCE = 16
 
 class Stat(NamedTuple):
     size: int
-    version: str  # changes whenever the content does: an ETag or a modification time
+    version: str  # This is an ETag or a modification time, so it changes with the content.
 
 
 def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """``map`` for small requests, each of which mostly waits."""
+    """Map a function over threads, for small requests that mostly wait."""
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
         for start in range(0, len(items), 16 * _REQUESTS_AT_ONCE):
             yield from pool.map(function, items[start : start + 16 * _REQUESTS_AT_ONCE])
@@ -36,30 +36,30 @@ class Location(ABC):
 
     @abstractmethod
     def sibling(self, ending: str) -> Self:
-        """The location whose name is this one's followed by ``ending``."""
+        """Return the location whose name is this one's followed by ``ending``."""
 
     @abstractmethod
     def beside(self, name: str) -> Self:
-        """The location that a relative name in this file stands for."""
+        """Return the location that a relative name in this file stands for."""
 
     @abstractmethod
     def stat(self) -> Stat | None:
-        """None where there is no file."""
+        """Return the size and version of a file, or None if there is no file."""
 
     @abstractmethod
     def is_folder(self) -> bool: ...
 
     @abstractmethod
     def children(self) -> list[str]:
-        """Names directly inside a folder."""
+        """List the names directly inside a folder."""
 
     @abstractmethod
     def files(self) -> dict[str, Stat]:
-        """Every file below a folder, by relative name."""
+        """List every file below a folder, by relative name."""
 
     @abstractmethod
     def read(self, start: int = 0, stop: int | None = None) -> bytes:
-        """The bytes of a range that lies within the file."""
+        """Read the bytes of a range that lies within the file."""
 
     @abstractmethod
     def read_into(
@@ -73,7 +73,7 @@ class Location(ABC):
 
     @abstractmethod
     def delete(self) -> None:
-        """Remove a file, or a folder with all in it. Nothing there is no error."""
+        """Remove a file, or a folder with all in it. It is no error if nothing is there."""
 
     @property
     def name(self) -> str:
@@ -91,9 +91,9 @@ class Location(ABC):
         return self.stat() is not None or self.is_folder()
 
     def make_folder(self) -> None:  # noqa: B027
-        """With all above it. A bucket needs none."""
+        """Make this folder and those above it. A bucket needs none."""
 
-    def glimpse(self) -> object:
-        """What a worker must see here too."""
+    def file_signature(self) -> object:
+        """Return something that is equal on every machine that sees the same file."""
         stat = self.stat()
         return stat.size if stat else "folder" if self.is_folder() else None

@@ -32,7 +32,7 @@ _MANY_RANGES, _MOST_MERGED_BYTES = 256, 2**26
 # A service that has never answered is probably misnamed. One that has is given time to return.
 _GREETING_SECONDS = 5
 PATIENCE_SECONDS = 120
-# By obstore. Only it can retry one part of an upload.
+# obstore makes these retries. Only it can retry one part of an upload.
 _RETRIES, _PART_RETRIES = 3, 12
 _SLOWEST_RATE = 2**18
 LEAST_PART_BYTES = 16 * 2**20
@@ -41,7 +41,7 @@ _SINGLE_PUT_BYTES = 2**30
 _SMALL_FILE_BYTES = 2**26
 
 _ANSWERING: set[str] = set()
-# By bucket: its first and latest failure since it last served a request.
+# This has each bucket's first and latest failure since it last served a request.
 _OUTAGES: dict[str, tuple[float, float]] = {}
 _LONGEST_PAUSE = 5
 
@@ -110,7 +110,7 @@ class BucketLocation(Location):
     def connection(
         self, size: int = 0, retries: int = _PART_RETRIES, *, rooted: bool = False
     ) -> Any:
-        """An obstore store whose requests have time to move ``size`` bytes.
+        """Return an obstore store whose requests have time to move ``size`` bytes.
 
         Its keys start at the bucket, or if ``rooted`` at this folder.
         """
@@ -120,8 +120,11 @@ class BucketLocation(Location):
     def _request(
         self, action: str, call: Callable[[Any], T], size: int = 0, retries: int = _RETRIES
     ) -> T:
-        """Patience is for the bucket, so that tidying up does not wait out an outage again."""
-        self._greet(action)
+        """Make a request, with retries.
+
+        An outage is timed per bucket, so later requests do not wait it out again.
+        """
+        self._check_it_answers(action)
         first_failure, pause = math.inf, 0.1
         while True:
             try:
@@ -145,7 +148,7 @@ class BucketLocation(Location):
             time.sleep(pause * random.uniform(0.5, 1.5))
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    def _greet(self, action: str) -> None:
+    def _check_it_answers(self, action: str) -> None:
         deadline = time.monotonic() + _GREETING_SECONDS / 2
         while self.root not in _ANSWERING:
             try:
@@ -196,7 +199,7 @@ class BucketLocation(Location):
             return []
         found = self._request("list", lambda store: obstore.list_with_delimiter(store, self.key))
         keys = [*found["common_prefixes"], *(item["path"] for item in found["objects"])]
-        # A console's "new folder" is an empty object with the folder's own name.
+        # A web console makes a "new folder" as an empty object with the folder's own name.
         return sorted({key.rpartition("/")[2] for key in keys if key != self.key})
 
     def files(self) -> dict[str, Stat]:
@@ -269,7 +272,10 @@ class BucketLocation(Location):
         return (meta := self._meta()) and _version(meta)
 
     def replace(self, version: Version | None, content: bytes) -> Version | None:
-        """Write if the file is still ``version``, or for None is still absent. Else give None."""
+        """Write only if the file is still ``version``, or for None still absent.
+
+        Return the new version, or None.
+        """
 
         def put(store: Any) -> Version | None:
             try:
@@ -288,7 +294,7 @@ class BucketLocation(Location):
         return self._request("write", put, len(content))
 
     def part_size(self, size: int) -> int:
-        """For a multipart upload of ``size`` bytes."""
+        """Choose the size of the parts for an upload of ``size`` bytes."""
         service = self.service
         if size > service.largest_object:
             raise StorageError(

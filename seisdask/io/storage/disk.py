@@ -37,7 +37,7 @@ class DiskLocation(Location):
 
     @property
     def suffix(self) -> str:
-        # The name as given: a link's target may be called anything.
+        # The name that the user gave counts, because a link's target may be called anything.
         return (Path(self.shown).suffix or self.path.suffix).lower()
 
     def __truediv__(self, name: str) -> Self:
@@ -47,7 +47,8 @@ class DiskLocation(Location):
         return type(self)(Path(f"{self.path}{ending}"), self.shown.rstrip("/") + ending)
 
     def beside(self, name: str) -> Self:
-        # Beside the name as given: a link's companions are linked beside it.
+        # The name that the user gave counts, because the files that go with a link are beside the
+        # link.
         shown = Path(self.shown).parent / Path(name).expanduser()
         return type(self)(Path(os.path.realpath(shown.expanduser())), str(shown))
 

@@ -15,7 +15,10 @@ _DEFAULT: ContextVar[Location | None] = ContextVar("default_scratch", default=No
 
 
 class Scratch:
-    """Made on first use. Only the object that made it removes it, never a worker's copy."""
+    """A folder that is made on first use.
+
+    Only the object that made it removes it, never a worker's copy.
+    """
 
     def __init__(self, parent: PathLike | None) -> None:
         self._is_given = parent is not None

@@ -11,7 +11,7 @@ from obstore.store import HTTPStore, from_url
 
 
 class Service(NamedTuple):
-    credentials: str  # where they come from, as a cure
+    credentials: str  # This tells the user how to supply them.
     largest_object: int = 0
     most_parts: int = 0
 
@@ -52,7 +52,7 @@ Settings = tuple[tuple[str, str], ...]
 
 
 def connect(root: str, timeout_seconds: int, retries: int) -> Any:
-    """An obstore store. A change of the environment gives a new one."""
+    """Return an obstore store. A change of the environment gives a new one."""
     names = sorted(name for name in os.environ if name.startswith(("AWS_", "GOOGLE_", "AZURE_")))
     return _connect(root, timeout_seconds, retries, tuple((n, os.environ[n]) for n in names))
 
@@ -72,7 +72,7 @@ def _connect(root: str, timeout_seconds: int, retries: int, settings: Settings) 
     elif SERVICES[scheme] is _AZURE:
         options = _azure_connection(environment.get("AZURE_STORAGE_CONNECTION_STRING", ""))
     named = [value for name, value in settings if "ENDPOINT" in name or name.endswith("BASE_URL")]
-    # Whoever names a plain endpoint means it.
+    # An endpoint that the user gave as http:// is allowed without encryption.
     if any(url.startswith("http://") for url in [*named, options.get("endpoint", "")]):
         client["allow_http"] = True
     return from_url(root, client_options=client, retry_config=retry, **options)

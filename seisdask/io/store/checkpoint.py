@@ -11,7 +11,7 @@ IN_MEMORY_BYTES = 2**27
 
 
 def checkpoint(ds: xr.Dataset, scratch: Scratch) -> xr.Dataset:
-    """In memory if it is small, and otherwise in a store that lasts as long as ``scratch``."""
+    """Compute into memory, or if that is too much into a store in ``scratch``."""
     if sum(v.nbytes for v in ds.variables.values() if v.chunks is not None) <= IN_MEMORY_BYTES:
         return loaded(ds, "Measuring")
     store = scratch.folder / "checkpoint.zarr"

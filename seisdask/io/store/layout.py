@@ -9,7 +9,7 @@ import numpy as np
 
 Preset = Literal["balanced", "inline", "crossline", "slice", "trace"]
 
-# Chunk lengths along inline, crossline and the vertical. None is the whole shard.
+# These are chunk lengths along inline, crossline and the vertical. None is the whole shard.
 _GRID_CHUNKS: dict[Preset, tuple[int | None, ...]] = {
     "balanced": (32, 32, 256),
     "inline": (1, None, None),
@@ -29,7 +29,7 @@ class ArrayLayout:
     dtype: np.dtype[Any]
     shard: tuple[int, ...]
     chunk: tuple[int, ...]
-    # The same byte of all headers side by side compresses ten times better than whole headers.
+    # Headers compress ten times better when the same byte of all of them lies side by side.
     last_axis_first: bool = False
 
     @property
@@ -41,7 +41,7 @@ class ArrayLayout:
         return tuple(size // n for size, n in zip(self.shard, self.chunk, strict=True))
 
     def shard_number(self, index: Sequence[int]) -> int:
-        """Its row in the array's record."""
+        """Return a shard's row in the array's record."""
         return int(np.ravel_multi_index(index, self.shard_grid)) if index else 0
 
     @property
@@ -65,7 +65,7 @@ class ArrayLayout:
         }
 
     def metadata(self, attrs: Mapping[str, Any]) -> dict[str, Any]:
-        """The array's ``zarr.json``."""
+        """Make the array's ``zarr.json``."""
         little_endian = _named("bytes", endian="little")
         codecs = [
             *([_named("transpose", order=list(self.axis_order))] if self.last_axis_first else []),
@@ -112,13 +112,14 @@ def shard_key(index: Sequence[int]) -> str:
 def choose_layout(
     sizes: Mapping[str, int], dtype: np.dtype[Any], tile: Mapping[str, int], preset: Preset
 ) -> ArrayLayout:
-    """A shard per tile, cut into chunks that suit the way it will be read."""
+    """Make a shard of each tile, and cut it into chunks that suit the way it will be read."""
     dims, shape = tuple(sizes), tuple(sizes.values())
     lengths = [max(min(tile[dim], size), 1) for dim, size in sizes.items()]
     wanted = _wanted_chunk(dims, lengths, preset)
     shard, chunk = [], []
     for size, length, most in zip(shape, lengths, wanted, strict=True):
-        if length >= size:  # The only shard may overhang the array, so it splits evenly.
+        # A single shard may be longer than the array, so that its chunks are equal.
+        if length >= size:
             count = -(-length // most)
             chunk.append(-(-length // count))
             shard.append(chunk[-1] * count)

@@ -24,7 +24,7 @@ def to_json(content: object) -> bytes:
 
 
 def read_root(store: Location) -> dict[str, Any] | None:
-    """The root's metadata, or None where there is none."""
+    """Read the root's metadata, or None where there is none."""
     root = store / METADATA
     if root.stat() is None:
         return None
@@ -48,7 +48,7 @@ def check_format(store: Location, root: dict[str, Any]) -> None:
 
 
 def own_manifest(store: Location, root: dict[str, Any] | None) -> dict[str, Any] | None:
-    """None for another tool's store, even one that copied our attributes with the data."""
+    """Return our manifest, or None for another tool's store, even a copy of ours."""
     manifest = root["attributes"].get(MANIFEST_KEY) if root else None
     if not isinstance(manifest, dict):
         return None

@@ -27,7 +27,7 @@ from seisdask.io.store.shard_groups import ShardGroups
 # Tiny blocks are joined until there are this few, or they are no longer tiny.
 _FEW_BLOCKS = 256
 _TINY_BYTES = 4 * 2**20
-# A tiny block may stand for much work, all of which a run that is cut short would lose.
+# Few are joined, because a tiny block may be costly, and an interrupted run loses a whole shard.
 _MOST_JOINED, _MOST_TINY_BLOCKS = 16, 2**16
 # A block of a file is read in at most about this many parts.
 _MOST_READ_AGAIN = 16
@@ -40,7 +40,7 @@ class PlannedArray:
     data: da.Array
     layout: ArrayLayout
     attrs: dict[str, Any]
-    traits: dict[str, Any]  # its entry in the manifest
+    traits: dict[str, Any]  # This is its entry in the manifest.
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,10 @@ def _warn_of_shuffle(name: Hashable, variable: xr.Variable) -> None:
 
 
 def _tile(ds: xr.Dataset) -> dict[str, int]:
-    """Shard lengths by dimension. The largest variable's own blocks lead, so it is not recut."""
+    """Choose shard lengths by dimension.
+
+    They follow the largest variable, so that it needs no rechunking.
+    """
     tile: dict[str, int] = {}
     for variable in sorted(ds.variables.values(), key=_rank):
         lengths = dict(zip(map(str, variable.dims), _block_shape(variable), strict=True))
@@ -157,12 +160,15 @@ def _plan_array(
         traits = {**traits, "dtype": dtype.str}
     sizes = {str(dim): size for dim, size in variable.sizes.items()}
     layout = choose_layout(sizes, data.dtype.newbyteorder("="), tile, preset)
-    # A block per shard: two tasks that wrote into one shard would lose each other's data.
+    # Each block is one shard, because two tasks that wrote into one would lose each other's data.
     return PlannedArray(_in_shards(data, layout.shard), layout, attrs, traits)
 
 
 def _in_shards(data: Any, shard: tuple[int, ...]) -> da.Array:
-    """Headers beside a result in other tiles are read in those, or their scraps would pile up."""
+    """Rechunk to shards.
+
+    A file's headers are read again in those, or their pieces would pile up in memory.
+    """
     is_file = read_of(data) and data.size
     if is_file and 1 <= math.prod(data.chunksize) / math.prod(shard) <= _MOST_READ_AGAIN:
         return reread(data, da.core.normalize_chunks(shard, data.shape))

@@ -29,7 +29,7 @@ from seisdask.io.store.shards import Records, ShardRecord, read_chunks
 # A longer record does not travel with each batch: workers read it themselves.
 _MOST_SENT_SHARDS = 4096
 
-# Along one axis: where values go in the result, and where they lie in their chunk.
+# Along one axis, this says where values go in the result and where they lie in their chunk.
 Span = tuple[slice | NDArray[np.intp], slice | NDArray[np.intp]]
 
 
@@ -73,7 +73,7 @@ def open_store(store: Location) -> xr.Dataset:
 def _with_records(
     ds: xr.Dataset, store: Location, root: Mapping[str, Any], listed: Mapping[str, Any]
 ) -> xr.Dataset:
-    """Appending with xarray replaces the root's attributes. The arrays' records still hold."""
+    """Check the reads from a store to which xarray has appended, by its arrays' records."""
     recorded = [str(name) for name in ds.data_vars if (store / str(name) / manifest.RECORD).stat()]
     if recorded:
         warn(f"another tool has replaced the attributes of {store}, and with them its history.")
@@ -99,7 +99,7 @@ def refuse_unfinished(store: Location) -> None:
 
 
 def _longest_blocks(layouts: Sequence[ArrayLayout]) -> dict[str, int]:
-    """By dimension, where a whole shard would be too much for the workers."""
+    """Limit the block lengths by dimension, if a whole shard would be too large for the workers."""
     limit = block_bytes()
     if limit >= BLOCK_BYTES or not layouts:
         return {}
@@ -195,7 +195,7 @@ class StoredArray:
 
 
 def _spans(positions: Positions, length: int, per_shard: int) -> dict[int, dict[int, Span]]:
-    """The spans of one axis, by shard and by chunk within the shard."""
+    """Group the spans of one axis, by shard and by chunk within the shard."""
     spans: dict[int, dict[int, Span]] = {}
     for chunk, places, within in _by_chunk(as_array(positions), length):
         shard, position = divmod(chunk, per_shard)

@@ -22,7 +22,7 @@ CONSEQUENCE = ", so its store is damaged: restore the file, or write the store a
 _ABSENT = 2**64 - 1
 _CRC_BYTES = 4
 
-# A row per shard in C order, each a ``ShardRecord``.
+# This has a ``ShardRecord`` for each shard, in C order.
 Records = NDArray[np.int64]
 
 
@@ -75,7 +75,8 @@ def read_chunks(
     buffers = [memoryview(np.empty(length, np.uint8).data) for _, length in spans]
     source.read_into([start for start, _ in spans], buffers)
     if len(stored) == np.count_nonzero(index[..., 0] != _ABSENT):
-        # Only a whole read sees every chunk's sum, and so can tell a shard from another store.
+        # Only a read of the whole shard sees every checksum, and so can notice a shard from another
+        # store.
         ordered = (buffers[i] for i in sorted(range(len(spans)), key=spans.__getitem__))
         sums = b"".join(bytes(buffer[-_CRC_BYTES:]) for buffer in ordered)
         if zlib.crc32(sums + index_crc) != record.checksum:
@@ -134,7 +135,7 @@ def _decode(content: NDArray[np.uint8], layout: ArrayLayout) -> NDArray[Any]:
 
 
 def _is_zero(values: NDArray[Any]) -> bool:
-    """Bit for bit, so that -0.0 is kept."""
+    """Compare bit for bit, so that -0.0 is kept."""
     if values.dtype.kind == "O":
         return False
     octets = values.ravel().view(np.uint8)

@@ -18,7 +18,7 @@ from seisdask.io.store.manifest import (
 )
 
 # File managers leave these in any folder that they show.
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_IGNORED_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _REMOVED = "removed"
 _OWN_FILE = re.compile(rf"{METADATA}|{UNFINISHED}/.*|([^/]+)/(?:{METADATA}|{RECORD}|c(?:/\d+)*)")
 
@@ -33,7 +33,7 @@ class State:
 def state_of(store: Location) -> State:
     if store.stat() is not None:
         return State("foreign")
-    children = set(store.children()) - _LITTER
+    children = set(store.children()) - _IGNORED_FILES
     if not children:
         return State("absent")
     try:
@@ -53,14 +53,14 @@ def state_of(store: Location) -> State:
     return State("whole", manifest["fingerprint"], frozenset(manifest["variables"]))
 
 
-def _strangers(store: Location, state: State) -> list[str]:
-    """The files in a store of ours that we did not write."""
+def _foreign_files(store: Location, state: State) -> list[str]:
+    """List the files in a store of ours that we did not write."""
 
     def is_ours(name: str) -> bool:
         variable = _OWN_FILE.fullmatch(name)
         if variable and variable[1]:
             return state.kind != "whole" or variable[1] in state.variables
-        return bool(variable) or name.rpartition("/")[2] in _LITTER
+        return bool(variable) or name.rpartition("/")[2] in _IGNORED_FILES
 
     return sorted(name for name in store.files() if not is_ours(name))
 
@@ -81,9 +81,9 @@ def check_store_target(target: Location, overwrite: bool) -> None:
             )
         if place == target and state.kind == "whole" and not (overwrite or is_untidy(place)):
             raise already_exists(target)
-        if overwrite and (strangers := _strangers(place, state)):
+        if overwrite and (foreign := _foreign_files(place, state)):
             raise TargetExistsError(
-                f"{place} also holds {', '.join(strangers[:3])}, which seisdask did not write "
+                f"{place} also holds {', '.join(foreign[:3])}, which seisdask did not write "
                 "and never deletes: move that away, or choose another name."
             )
 

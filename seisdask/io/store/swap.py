@@ -12,7 +12,10 @@ from seisdask.io.store.state import State, mark_unfinished, remove_store, state_
 
 
 def swap_in(new: Location, target: Location, fingerprint: str) -> None:
-    """Can be called again after it was cut short at any point."""
+    """Move the new store to the target.
+
+    If this is cut short at any point, it can be called again.
+    """
     if isinstance(new, DiskLocation) and isinstance(target, DiskLocation):
         old = target.sibling(OLD)
         if target.exists():
@@ -26,7 +29,7 @@ def swap_in(new: Location, target: Location, fingerprint: str) -> None:
 
 
 def finish_replacing(target: Location) -> bool:
-    """True if a run had been stopped after its new store was whole."""
+    """Finish a run that stopped after its new store was whole, and say if there was one."""
     new, old = target.sibling(NEW), target.sibling(OLD)
     beside = state_of(new)
     if beside.kind == "whole":

@@ -42,6 +42,18 @@ def verify(source: PathLike) -> None:
     ----------
     source
         The path or URL of a store that seisdask wrote.
+
+    Returns
+    -------
+    None
+        The store is whole.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> sd.save(sd.synthetic.cube(inlines=3, crosslines=4), "cube.zarr")
+    >>> sd.verify("cube.zarr") is None
+    True
     """
     store = locate(source)
     refuse_damage(store, examine(store).faults)

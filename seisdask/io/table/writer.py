@@ -70,7 +70,7 @@ def _block(ds: xr.Dataset, dims: Dims, names: list[Hashable], labelled: bool) ->
 
 
 def _column(values: np.ndarray[Any, Any]) -> Any:
-    """Types that stay as they are when other blocks leave the column empty."""
+    """Convert to a type that stays as it is when other blocks leave the column empty."""
     if values.dtype.kind in "biu":
         return pd.array(values)
     if values.dtype.kind in "OUT":

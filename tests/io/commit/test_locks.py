@@ -59,7 +59,7 @@ def test_lock_of_a_lost_machine_is_taken_over(bucket):
 @pytest.mark.filterwarnings("ignore:a run")
 @pytest.mark.parametrize("name", ["a.zarr", "a.sgy"])
 def test_stalled_run_that_wakes_cannot_spoil_its_successor(bucket, name, monkeypatch):
-    monkeypatch.setattr(locks._Lease, "_beat", lambda _: None)
+    monkeypatch.setattr(locks._Lease, "_keep_renewing", lambda _: None)
     monkeypatch.setattr(locks._Lease, "confirm", lambda _: None)
     target, calls = f"{bucket}/{name}", []
 

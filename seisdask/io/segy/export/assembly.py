@@ -1,4 +1,4 @@
-"""Joins staged blocks into the stream of a file, for a bucket, which has no writes in place."""
+"""Joins staged blocks into one stream for a bucket, where a file cannot be written in parts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ WINDOW_BYTES = 2**26
 
 
 class _Block(NamedTuple):
-    """Its runs lie end to end in ``file``, so a window's share of them is one range."""
+    """A staged block. Its runs lie end to end in ``file``, so any window of them is one range."""
 
     file: Location
     starts: Indices
@@ -40,7 +40,7 @@ class _Block(NamedTuple):
 def in_file_order(
     firsts: Sequence[int], block: Callable[[int], tuple[Location, Spans]], stop: int
 ) -> Iterator[memoryview]:
-    """The bytes from the least of ``firsts``, where the blocks begin, up to ``stop``."""
+    """Yield the file's bytes up to ``stop``. ``firsts`` says where each block begins."""
     waiting = np.argsort(firsts)[::-1].tolist()
     active: list[_Block] = []
     for low in range(min(firsts), stop, WINDOW_BYTES):

@@ -27,7 +27,7 @@ def file_header(ds: xr.Dataset, plan: ExportPlan, traces: int) -> bytes:
     if plan.container == "su":
         return b""
     inherited = "file_header" in ds.variables and "trace_header" in ds.variables
-    header = _octets(ds, "file_header") if inherited else _new_header(ds, plan)
+    header = _header_bytes(ds, "file_header") if inherited else _new_header(ds, plan)
     revised = fields.declares_revision_2(header)
     if inherited and plan.verbatim:
         return header.tobytes()
@@ -44,16 +44,22 @@ def file_header(ds: xr.Dataset, plan: ExportPlan, traces: int) -> bytes:
 
 
 def file_trailer(ds: xr.Dataset, plan: ExportPlan) -> bytes:
-    """Revision 2's stanzas stay with their file header. Filler stays only in an exact copy."""
+    """Return what follows the traces.
+
+    Revision 2's stanzas are kept, and filler only in an exact copy.
+    """
     if not {"file_trailer", "trace_header"} <= set(ds.variables):
         return b""
-    trailer = _octets(ds, "file_trailer").tobytes()
+    trailer = _header_bytes(ds, "file_trailer").tobytes()
     stanzas = plan.container == "segy" and "file_header" in ds and len(set(trailer)) > 1
     return trailer if plan.verbatim or stanzas else b""
 
 
-def _octets(ds: xr.Dataset, name: str) -> Bytes:
-    """Concatenating surveys repeats a file header for each trace. The first one stands."""
+def _header_bytes(ds: xr.Dataset, name: str) -> Bytes:
+    """Return a header's bytes.
+
+    After a concatenation each trace has a copy, and the first is used.
+    """
     variable = ds.variables[name]
     first = variable.isel({dim: 0 for dim in variable.dims if dim != f"{name}_byte"})
     return first.to_numpy().astype(np.uint8)
@@ -82,14 +88,15 @@ def _state_structure(
         put(fields.TRAILERS, -1 if trailer_bytes % TEXT_BYTES else trailer_bytes // TEXT_BYTES)
         put(fields.ORDER_MARK, fields.MARK)
     else:
-        header[fields.LONG_SAMPLES.span] = 0  # Some readers believe it in any revision.
+        header[fields.LONG_SAMPLES.span] = 0  # Some readers use this field in any revision.
         if plan.endianness == "little" or header[3296] == 4:
             put(fields.ORDER_MARK, fields.MARK)
     put(fields.SAMPLES, plan.samples if plan.samples < 2**16 else 0)
     put(fields.INTERVAL, plan.whole_interval)
     put(fields.FORMAT, plan.form.code)
     put(fields.EXTENDED_TEXTS, texts)
-    # Zero only allows lengths to vary, so it is still true. A set flag must suit the byte order.
+    # Zero means that lengths may vary, which is always true. A set flag is rewritten in the new
+    # byte order.
     if header[fields.FIXED_LENGTH.span].any():
         put(fields.FIXED_LENGTH, 1)
     in_feet = fields.MEASUREMENT_SYSTEM.read(header, plan.endianness) == FEET
@@ -98,7 +105,7 @@ def _state_structure(
 
 
 def _sampling(ds: xr.Dataset, plan: ExportPlan) -> str:
-    """SEG-Y has no field for the domain, so `open` looks for these words."""
+    """Describe the sampling in words for `open`, as SEG-Y has no field for the domain."""
     dim = vertical_dim(ds)
     step = plan.interval / 1000 * plan.vertical_unit
     return f"{plan.samples} SAMPLES IN {dim} EVERY {step:g} {VERTICAL_UNITS[dim]}".upper()

@@ -21,7 +21,7 @@ from seisdask.io.segy.fields import TRACE_SAMPLES, own_header_bytes
 from seisdask.io.segy.grid import Arrangement
 from seisdask.io.segy.structure import Indices
 
-# The order of a larger grid is foreseen from its corners, and confirmed block by block.
+# The order of a larger grid is predicted from its corners, and checked block by block.
 MOST_READ_CELLS = 2**22
 
 
@@ -62,12 +62,14 @@ class Spans:
 
 @dataclass(frozen=True)
 class Order:
-    places: Arrangement  # of each cell among the file's traces, or -1 for an empty one
+    # This has each cell's number among the file's traces, or -1 for an empty cell.
+    places: Arrangement
     padding: Arrangement
     count: int
     record_bytes: int
-    edges: Indices | None = None  # where unprocessed traces keep lengths of their own
-    foreseen: Arrangement | None = None  # what trace_index must hold, if it was not read
+    edges: Indices | None = None  # These are set if unprocessed traces keep their own lengths.
+    # If trace_index was not read, it must turn out to hold this.
+    predicted: Arrangement | None = None
 
     @property
     def size(self) -> int:
@@ -84,7 +86,7 @@ class Order:
 
 
 def regular_order(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order | None:
-    """The order of a large survey without gaps, which takes no table."""
+    """Predict the order of a large survey that has no gaps, so that its index need not be read."""
     shape, source = traces.shape[:-1], ds.attrs.get("segy", {})
     count, none = math.prod(shape), Arrangement({}, table=np.empty(0, np.int64))
     if (
@@ -114,12 +116,12 @@ def regular_order(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Orde
         reach += stride * (size - 1)
     if last != first + np.dot(strides, corners[-1]):
         return None
-    foreseen = Arrangement({}, strides=tuple(strides), origin=int(first))
-    return Order(_nested(shape, strides), none, count, plan.record_bytes, foreseen=foreseen)
+    predicted = Arrangement({}, strides=tuple(strides), origin=int(first))
+    return Order(_nested(shape, strides), none, count, plan.record_bytes, predicted=predicted)
 
 
 def _nested(shape: Sequence[int], like: Sequence[int]) -> Arrangement:
-    """Numbers all cells from 0, in the order and the directions of the strides ``like``."""
+    """Number all cells from 0, in the order and the directions of the strides ``like``."""
     strides, origin, step = [0] * len(shape), 0, 1
     for axis in np.argsort(np.abs(like), kind="stable"):
         strides[axis] = -step if like[axis] < 0 else step

@@ -37,18 +37,19 @@ class ExportPlan:
     form: SampleFormat
     header_bytes: int
     samples: int
-    interval: float  # in microseconds or millimetres; 0 where unknown
-    first: float  # in the unit of the headers
+    interval: float  # This is in microseconds or millimetres, and 0 if it is unknown.
+    first: float  # This is in the unit of the headers.
     vertical_unit: float
     keys: Mapping[str, Field]
-    raw_fields: Mapping[str, Field]  # variables that name their own place in the header
-    positions: Positions  # as they lie in the source's headers
+    raw_fields: Mapping[str, Field]  # These variables name their own place in the header.
+    positions: Positions  # This is how they lie in the source's headers.
     source_container: Container
-    # This is the whole source, unprocessed, so its headers stand, true or not.
+    # The export is the whole source, unprocessed, so even wrong headers are left as they are.
     verbatim: bool
     in_depth: bool = False
-    headers_added: bool = False  # Blank ones stand for extra headers that some traces lack.
-    # The samples had byte 169 applied. They go back as the file had them, or else it is cleared.
+    headers_added: bool = False  # Blank headers were added to traces that had fewer than others.
+    # Samples that were weighted by byte 169 either go back as the file had them, or have that byte
+    # cleared.
     weights: Literal["none", "undone", "cleared"] = "none"
     auxiliary: tuple[int, ...] = ()  # These codes at byte 29 already say "not live".
     # The format is the source's, and would round the samples if someone had edited them.
@@ -60,12 +61,12 @@ class ExportPlan:
 
     @property
     def is_uneven(self) -> bool:
-        """Whether the records go back without the headers that they never had."""
+        """Say whether the blank headers that were added on reading are removed again."""
         return self.verbatim and self.headers_added
 
     @property
     def whole_interval(self) -> int:
-        """What the 16-bit fields can say of the interval."""
+        """The interval as the 16-bit fields hold it, or 0 if it is too long for them."""
         return round(self.interval) if self.interval < 2**16 - 0.5 else 0
 
     @property
@@ -118,7 +119,7 @@ def plan_export(
     whole = whole and not (is_uneven and "padding_record" in ds.variables)
     positions = _positions(ds, source, source_order, container)
     unit = source.get("vertical_unit", 1.0) if dim == source.get("domain") else 1.0
-    if dim == "depth" and positions.in_feet:  # Byte 3255 speaks for depths too.
+    if dim == "depth" and positions.in_feet:  # The unit at byte 3255 applies to depths too.
         unit = positions.metres_per_unit
     raw_fields = _raw_fields(ds)
     keys = _keys(ds, source if container == source_container else {})
@@ -145,7 +146,7 @@ def plan_export(
 
 
 def _raw_fields(ds: xr.Dataset) -> dict[str, Field]:
-    """Variables that name their field, and, for new headers, those named like one."""
+    """Find the variables that name their field. For new headers, a field's own name is enough."""
     specs = {
         str(n): v.attrs["header_field"]
         for n, v in ds.variables.items()
@@ -163,7 +164,7 @@ def _raw_fields(ds: xr.Dataset) -> dict[str, Field]:
 
 
 def _check_headers(ds: xr.Dataset) -> None:
-    if "file_header" in ds.variables and ds["file_header"].ndim > 1:  # as after xarray.concat
+    if "file_header" in ds.variables and ds["file_header"].ndim > 1:  # xarray.concat does this.
         first_bytes = ds["file_header"].isel(file_header_byte=fields.FORMAT.byte - 1)
         if len(np.unique(first_bytes == 0)) > 1:
             raise DatasetError(
@@ -181,7 +182,7 @@ def _keys(ds: xr.Dataset, source: Mapping[str, Any]) -> dict[str, Field]:
     places = _KEYS | {name: Field(*key) for name, key in source.get("keys", {}).items()}
     if "angle" in ds.variables and "offset" not in ds.variables:
         places["angle"] = places["offset"]
-    # A bare dimension is numbered from 1, unless the raw headers have the numbers.
+    # A dimension without labels is numbered from 1, unless the raw headers have its numbers.
     bare = () if "trace_header" in ds.variables else trace_dims(ds)
     return {name: key for name, key in places.items() if name in ds.variables or name in bare}
 
@@ -193,7 +194,7 @@ def _positions(
     if "positions" in source:
         read = Positions.from_description(order, source["positions"])
     places = {name: key for name, key in (STANDARD | dict(read.fields)).items() if name in ds}
-    if container == "su":  # Its bytes 181 and on hold other things.
+    if container == "su":  # SU keeps other things from byte 181 on.
         if "x" in places and "source_x" not in places:
             places |= {axis: STANDARD[f"source_{axis}"] for axis in "xy" if axis in places}
         places = {name: key for name, key in places.items() if key.byte < 181}

@@ -37,7 +37,7 @@ class Run(NamedTuple):
 
 
 def record_arrays(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> dict[str, da.Array]:
-    """All that a block of records is made from, cut like the samples."""
+    """Return all the arrays that records are made from, in the blocks of the samples."""
     vertical = str(traces.dims[-1])
     numbered = {
         key: np.arange(1, ds.sizes[key] + 1) for key in plan.keys if key not in ds.variables
@@ -98,7 +98,7 @@ def padding_runs(placed: Placed, records: Bytes) -> Iterator[Run]:
 
 
 def _restored(values: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """Dataset.where makes floats of headers, which does no harm. Arithmetic does, and shows."""
+    """Turn headers that Dataset.where made floats back into bytes, and refuse any that changed."""
     types: dict[str, Any] = {"live": bool, "trace_header": np.uint8}
     for name in types.keys() & values.keys():
         if values[name].dtype != types[name]:

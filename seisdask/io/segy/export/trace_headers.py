@@ -1,4 +1,4 @@
-"""Makes the trace headers of an export true, and leaves every other byte as it was."""
+"""Updates the trace headers of an export, and leaves every other byte as it was."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -19,7 +19,7 @@ from seisdask.io.segy.vertical import delays
 Values = Mapping[str, NDArray[Any]]
 
 _SU_OWN_BYTES = slice(180, HEADER_BYTES)
-# Uphole times, statics, lags, the delay and the mute, which share the time scalar.
+# Uphole times, statics, lags, the delay and the mute all share the time scalar.
 _TIMES = [Field(byte, "int16") for byte in range(95, 115, 2)]
 _EXTENSION_SAMPLES = Field(HEADER_BYTES + 137, "uint32")
 _EXTENSION_INTERVAL = Field(HEADER_BYTES + 145, "float64")
@@ -27,7 +27,7 @@ _EXTENSION_WIDTHS = [8] * 17 + [4, 4, 8, 4, 2, 2, 8, 8]
 
 
 def trace_headers(plan: ExportPlan, values: Values, places: NDArray[np.int64]) -> Bytes:
-    """Headers for the traces that will stand at ``places`` in the file."""
+    """Make the headers for the traces that will stand at ``places`` in the file."""
     order = plan.endianness
     if "trace_header" in values:
         headers = _inherited(plan, values["trace_header"])
@@ -37,7 +37,7 @@ def trace_headers(plan: ExportPlan, values: Values, places: NDArray[np.int64]) -
             field.write(headers, order, places % (2**31 - 1) + 1)
         fields.TRACE_KIND.write(headers, order, 1)
         fields.COORDINATE_SCALAR.write(headers, order, 1)  # Some readers refuse 0.
-    # A field that the user has changed has the last word, and one that is as it was has none.
+    # A field that the user has edited is written last, so that nothing overwrites it.
     edited = {n: f.read(headers, order) != values[n] for n, f in plan.raw_fields.items()}
     if "live" in values:
         kinds = fields.TRACE_KIND.read(headers, order)
@@ -113,7 +113,7 @@ def _put_counts(plan: ExportPlan, headers: Bytes) -> None:
 
 
 def _put_domain(plan: ExportPlan, headers: Bytes) -> None:
-    """A mark of depth must suit the container, and must not outlive the domain."""
+    """Mark depth as this container does, and remove that mark from data in time."""
     order, marks = plan.endianness, fields.DEPTH_KINDS
     kinds = fields.TRACE_KIND.read(headers, order)
     marked = np.isin(kinds, list(marks.values()))
@@ -153,7 +153,7 @@ def _put_positions(plan: ExportPlan, headers: Bytes, values: Values) -> None:
     if not plan.positions.fields:
         return
     order = plan.endianness
-    # New headers must be true by their own scalar, whatever the user read the old ones with.
+    # New headers must be right by their own scalar, even if the user overrode the old one.
     held = replace(
         plan.positions, endianness=order, scalar=plan.positions.scalar if plan.verbatim else None
     )

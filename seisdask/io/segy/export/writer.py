@@ -117,7 +117,7 @@ class _SegyWriter(FileWriter):
         if not isinstance(target, DiskLocation):
             target.part_size(self.size([]))  # type: ignore[attr-defined]
         self._arrays = record_arrays(ds, traces, plan)
-        if order.foreseen:
+        if order.predicted:
             self._arrays["trace_index"] = aligned(ds, "trace_index", traces)
         self._samples = samples = traces.data
         self._trace_blocks: Sequence[int] = range(samples.npartitions)
@@ -193,7 +193,7 @@ class _SegyWriter(FileWriter):
             arrays, index = self._arrays, block_at(self._samples, self._trace_blocks[number])[:-1]
         else:
             arrays, index = {"padding": self._padding}, (number - len(self._trace_blocks),)
-        spans, foreseen = self._spans(number), self._order.foreseen
+        spans, predicted = self._spans(number), self._order.predicted
         call = partial(
             _write_block,
             claim,
@@ -201,7 +201,7 @@ class _SegyWriter(FileWriter):
             number,
             self._plan,
             spans,
-            foreseen,
+            predicted,
             tuple(arrays),
         )
         return Job(call, [(a, index + (0,) * (a.ndim - len(index))) for a in arrays.values()])
@@ -213,12 +213,12 @@ def _write_block(
     number: int,
     plan: ExportPlan,
     spans: Spans,
-    foreseen: Arrangement | None,
+    predicted: Arrangement | None,
     names: Sequence[str],
     *values: Any,
 ) -> Receipt:
     blocks = dict(zip(names, values, strict=True))
-    if foreseen and not np.array_equal(blocks.pop("trace_index"), foreseen.indices(spans.cells)):
+    if predicted and not np.array_equal(blocks.pop("trace_index"), predicted.indices(spans.cells)):
         raise IrregularOrderError("the traces of the grid are not in a regular order.")
     placed = spans.resolve()
     runs = (
