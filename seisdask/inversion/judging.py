@@ -17,14 +17,7 @@ from seisdask.inversion.layers.models import TABLES
 from seisdask.inversion.scores import BAND, score_table, scores
 from seisdask.wells import positions
 from seisdask.wells.kernels.signals import in_time
-from seisdask.wells.ties import (
-    Ties,
-    checked_ties,
-    in_window,
-    interval_of,
-    is_logarithmic,
-    log_of,
-)
+from seisdask.wells.ties import Ties, checked_ties, in_window, interval_of, is_logarithmic, log_of
 
 
 @method("reduce")
@@ -65,33 +58,29 @@ def judge(
     """
     positions.stack_times(as_amplitude(ds))
     ties = checked_ties(ties, warn_of_bad=False)
-    name = log_of(
-        ties[0], log or volumes(ds)[0].removeprefix("relative_").replace("amplitude", "impedance")
-    )[0]
+    log = log or volumes(ds)[0].removeprefix("relative_").replace("amplitude", "impedance")
+    name = log_of(ties[0], log)[0]
     results = [ds, *(others or [])]
     rows = [
         [score_at_well(each, background, tie, name, band) for each in (*results, background)]
         for tie in ties
     ]
-    return score_table(
-        ties, [*map(label_of, results), "background"], rows, band, is_logarithmic(name)
-    )
+    labels = [*map(label_of, results), "background"]
+    return score_table(ties, labels, rows, band, is_logarithmic(name))
 
 
 def label_of(result: xr.Dataset) -> str:
     steps = [step for step in history_of(result) if step.get("method", "").startswith("inversion.")]
     if not steps:
         return origin(result).rpartition("/")[2]
-    return ", ".join(
-        filter(None, [steps[-1]["method"].partition(".")[2], steps[-1]["parameters"].get("solver")])
-    )
+    name, solver = steps[-1]["method"].partition(".")[2], steps[-1]["parameters"].get("solver")
+    return f"{name}, {solver}" if solver else name
 
 
 def at_well(volume: xr.Dataset, tie: xr.Dataset, log: str) -> Floats:
     """The volume along a well, as ``log_of`` gives logs."""
-    found = positions.along_well(
-        as_amplitude(volume, background_name(volume, log)).drop_vars("live", errors="ignore"), tie
-    )
+    stack = as_amplitude(volume, background_name(volume, log)).drop_vars("live", errors="ignore")
+    found = positions.along_well(stack, tie)
     return np.log(np.where(found > 0, found, np.nan)) if is_logarithmic(log) else found
 
 
@@ -116,9 +105,8 @@ def score_at_well(
 ) -> list[float]:
     truth, relative = log_of(tie, log)[1], f"relative_{log}"
     if relative in result:
-        found = positions.along_well(as_amplitude(result, relative), tie) + at_well(
-            background, tie, log
-        )
+        found = positions.along_well(as_amplitude(result, relative), tie)
+        found = found + at_well(background, tie, log)
     elif log == "impedance" and "layer_impedance" in result:
         found = _layers_at_well(result, tie)
     elif log in result or volumes(result) == ["amplitude"]:

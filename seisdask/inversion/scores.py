@@ -45,11 +45,8 @@ def score_table(
     logarithmic: bool,
 ) -> xr.Dataset:
     """``rows`` is by well, model and score. The attribute ``scores`` says the same in words."""
-    values, wells, models = (
-        np.array(rows),
-        distinct([tie.attrs["name"] for tie in ties]),
-        distinct(models),
-    )
+    values = np.array(rows)
+    wells, models = distinct([tie.attrs["name"] for tie in ties]), distinct(models)
     names = [*_NAMES, *(f"band_{name}" for name in _NAMES)]
     unit = "%" if logarithmic else "1"
     variables = {

@@ -22,13 +22,7 @@ from seisdask.inversion.poststack.sparse import SolverName, sparse_spike
 from seisdask.inversion.scores import BAND, score_table
 from seisdask.wells import background as make_background
 from seisdask.wells import positions
-from seisdask.wells.ties import (
-    Ties,
-    checked_ties,
-    is_logarithmic,
-    log_of,
-    mean_wavelet,
-)
+from seisdask.wells.ties import Ties, checked_ties, is_logarithmic, log_of, mean_wavelet
 
 
 @method("reduce")
@@ -97,35 +91,28 @@ def cross_validate(
         "lateral_smoothing": lateral_smoothing,
     }
     options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    known = {"model_based": ("damping", "lateral_smoothing"), "sparse_spike": tuple(given)}.get(
-        inversion, ()
-    )
-    if foreign := [key for key in options if key not in known] + ["log"] * (
-        name != "impedance" and inversion != "genetic"
-    ):
+    known = {"model_based": ("damping", "lateral_smoothing"), "sparse_spike": tuple(given)}
+    foreign = [key for key in options if key not in known.get(inversion, ())]
+    if name != "impedance" and inversion != "genetic":
+        foreign.append("log")
+    if foreign:
         raise ParameterError(
             f"{foreign[0]} does not apply to `inversion={inversion!r}`: leave it out."
         )
     methods: dict[str, Callable[..., xr.Dataset]] = {
         f.__name__: f for f in (model_based, recursive, coloured, sparse_spike, genetic, layered)
     }
-    rows, reach = (
-        [],
-        USUAL_SWEEPS
-        if inversion == "layered"
-        else halo_depth(damping or 0.03, lateral_smoothing or 0),
-    )
+    rows, depth = [], halo_depth(damping or 0.03, lateral_smoothing or 0)
+    reach = USUAL_SWEEPS if inversion == "layered" else depth
     for tie in ties:
         rest = [other for other in ties if other is not tie]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*does not tie", SeisdaskWarning)
             trend = make_background(ds, ties=rest, horizons=horizons, cutoff=cutoff, log=log)
-            options |= {"ties": rest} if inversion == "coloured" else {}
-            options |= (
-                {"network": train(ties=rest, log=log, cutoff=cutoff)}
-                if inversion == "genetic"
-                else {}
-            )
+            if inversion == "coloured":
+                options["ties"] = rest
+            elif inversion == "genetic":
+                options["network"] = train(ties=rest, log=log, cutoff=cutoff)
             part, own = near_well(ds, trend, tie, reach)
             given = {
                 "wavelet": mean_wavelet(rest, times),
@@ -133,20 +120,12 @@ def cross_validate(
                 "window_ms": tuple(tie.attrs["window_ms"]),
             }
             if inversion == "layered":
-                given = {
-                    "prior": near_well(ds, layered_prior(ds, ties=rest, horizons=horizons), tie, 0)[
-                        1
-                    ]
-                }
+                prior = layered_prior(ds, ties=rest, horizons=horizons)
+                given = {"prior": near_well(ds, prior, tie, 0)[1]}
             result = methods[inversion](part, **given, **options)
         rows.append([score_at_well(each, own, tie, name, band) for each in (result, own)])
-    return score_table(
-        ties,
-        [f"{label_of(result)}, left out", "background, left out"],
-        rows,
-        band,
-        is_logarithmic(name),
-    )
+    labels = [f"{label_of(result)}, left out", "background, left out"]
+    return score_table(ties, labels, rows, band, is_logarithmic(name))
 
 
 def near_well(
@@ -155,11 +134,6 @@ def near_well(
     """The traces round a well, and the background, with labels, so that they match."""
     path = positions.path_of(ds, tie)
     unlabelled = {dim: np.arange(ds.sizes[dim]) for dim in lateral_dims(ds) if dim not in ds.coords}
-    shared = {
-        dim: labels
-        for dim, labels in unlabelled.items()
-        if background.sizes.get(dim) == len(labels)
-    }
-    return positions.patch(ds.assign_coords(unlabelled), path, reach)[0], background.assign_coords(
-        shared
-    )
+    shared = {dim: v for dim, v in unlabelled.items() if background.sizes.get(dim) == len(v)}
+    part = positions.patch(ds.assign_coords(unlabelled), path, reach)[0]
+    return part, background.assign_coords(shared)

@@ -53,12 +53,8 @@ def _scores(figure: Figure, ds: xr.Dataset) -> None:
     row = figure.subplots(1, 3, sharey=True)
     for axes, (name, title) in zip(row, titles.items(), strict=True):
         for well in table["well"].to_numpy():
-            axes.plot(
-                table[name].sel(well=well),
-                table["model"].to_numpy(),
-                "o",
-                label=picture.in_legend(well),
-            )
+            values, label = table[name].sel(well=well), picture.in_legend(well)
+            axes.plot(values, table["model"].to_numpy(), "o", label=label)
         axes.set_xlabel(title or picture.label(table[name]))
         axes.grid(color="0.9")
     row[0].yaxis.set_inverted(True)
@@ -79,12 +75,8 @@ def _damping(figure: Figure, ds: xr.Dataset) -> None:
 
 
 def _is_inverted(ds: xr.Dataset) -> bool:
-    return (
-        bool(volumes(ds))
-        and "amplitude" not in ds
-        and "time" in ds.dims
-        and ds[volumes(ds)[0]].ndim > 1
-    )
+    names = volumes(ds)
+    return bool(names) and "amplitude" not in ds and "time" in ds.dims and ds[names[0]].ndim > 1
 
 
 PICTURES = [

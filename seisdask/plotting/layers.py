@@ -42,35 +42,25 @@ def _layers(
     line = line_of(as_amplitude(ds, "impedance"), inline, crossline, ties, window_ms)
     solved, panels = "prior_layer_impedance" in ds, {}
     for prefix in ("prior_", "") if solved else ("",):
-        panels[_TITLES[prefix] if solved else "Prior"] = (
-            ds[f"{prefix}boundary_time"],
-            ds[f"{prefix}layer_impedance"],
-        )
+        tables = ds[f"{prefix}boundary_time"], ds[f"{prefix}layer_impedance"]
+        panels[_TITLES[prefix] if solved else "Prior"] = tables
     if compare is not None:
         other = as_amplitude(compare, "true_impedance" if "true_impedance" in compare else None)
         volume = on_traces_of(line.stack, other[["amplitude"]], "survey to compare")["amplitude"]
-    arrays = [
-        each.isel(line.keys).transpose(line.across, ...)
-        for pair in panels.values()
-        for each in pair
-    ]
-    found = picture.load(*arrays)
+    arrays = [each.isel(line.keys) for pair in panels.values() for each in pair]
+    found = picture.load(*(each.transpose(line.across, ...) for each in arrays))
     style = style_of(ds["impedance"], np.concatenate(found[1::2]), clip, limits)
-    figure.set_size_inches(2 + 4.4 * (len(panels) + (compare is not None)) + 3 * (not solved), 6)
-    row = figure.subplots(
-        1, len(panels) + (compare is not None), sharex=True, sharey=True, squeeze=False
-    )[0]
+    count = len(panels) + (compare is not None)
+    figure.set_size_inches(2 + 4.4 * count + 3 * (not solved), 6)
+    row = figure.subplots(1, count, sharex=True, sharey=True, squeeze=False)[0]
     for axes, title, edges, values in zip(row, panels, found[::2], found[1::2], strict=False):
         drawn = _mesh(axes, line.labels, edges, values, style)
         axes.set_title(title)
     if compare is not None:
         picture.image(row[-1], line.labels, *line.samples(volume), **style)
         step = compare.attrs.get("history", [{}])[-1].get("method", "")
-        named = (
-            step.partition(".")[2].replace("_", "-").capitalize()
-            if step.startswith("inversion")
-            else "Compared"
-        )
+        method = step.partition(".")[2].replace("_", "-").capitalize()
+        named = method if step.startswith("inversion") else "Compared"
         row[-1].set_title("Truth" if "true_impedance" in compare else named)
     for axes in row:
         annotate(axes, line, horizons, "impedance", style)
@@ -83,32 +73,22 @@ def _table(figure: Figure, ds: xr.Dataset) -> None:
     """The middle line of a table of layers."""
     table = ds[["top_time", "base_time", "impedance"]]
     table = table if table["impedance"].ndim > 1 else table.expand_dims("trace")
-    *others, across = sorted(
-        (dim for dim in table.dims if dim != "layer"), key=lambda dim: table.sizes[dim]
-    )
+    *others, across = sorted((d for d in table.dims if d != "layer"), key=table.sizes.__getitem__)
     keys = {dim: table.sizes[dim] // 2 for dim in others}
-    table = loaded(
-        table.isel({**keys, across: picture.thinned(table.sizes[across], 2000)}), "Reading"
-    ).transpose(across, "layer")
+    table = table.isel({**keys, across: picture.thinned(table.sizes[across], 2000)})
+    table = loaded(table, "Reading").transpose(across, "layer")
     values, axes = table["impedance"].to_numpy(), figure.subplots()
     edges = np.c_[table["top_time"], table["base_time"][:, -1]]
-    drawn = _mesh(
-        axes,
-        table[across].to_numpy(),
-        edges,
-        values,
-        style_of(table["impedance"], values, 99, None),
-    )
+    style = style_of(table["impedance"], values, 99, None)
+    drawn = _mesh(axes, table[across].to_numpy(), edges, values, style)
     axes.set(xlabel=picture.label(table[across]), ylabel="Time (ms)")
     axes.yaxis.set_inverted(True)
     picture.colour_bar(figure, drawn, axes, picture.label(table["impedance"]))
 
 
 def _is_layered(ds: xr.Dataset) -> bool:
-    return (
-        all(name in ds for name in ("layer_impedance", "boundary_time", "impedance"))
-        and ds["impedance"].ndim > 1
-    )
+    names = ("layer_impedance", "boundary_time", "impedance")
+    return all(name in ds for name in names) and ds["impedance"].ndim > 1
 
 
 def _one_trace(
@@ -121,31 +101,20 @@ def _one_trace(
     figure.set_size_inches(6, 9)
     axes = figure.subplots()
     for tie in checked_ties(ties, warn_of_bad=False) if ties else ():
-        axes.plot(
-            *as_logged(tie, "impedance")[::-1],
-            color="0.75",
-            linewidth=0.6,
-            zorder=0,
-            label=picture.in_legend(tie.attrs["name"]),
-        )
+        times, log = as_logged(tie, "impedance")
+        label = picture.in_legend(tie.attrs["name"])
+        axes.plot(log, times, color="0.75", linewidth=0.6, zorder=0, label=label)
     if compare is not None:
-        other = on_traces_of(
-            as_amplitude(ds), as_amplitude(compare)[["amplitude"]], "survey to compare"
-        )
-        axes.plot(
-            picture.load(other["amplitude"].squeeze())[0], other["time"], "C2", label="Compared"
-        )
+        other = as_amplitude(compare)[["amplitude"]]
+        other = on_traces_of(as_amplitude(ds), other, "survey to compare")
+        [trace] = picture.load(other["amplitude"].squeeze())
+        axes.plot(trace, other["time"], "C2", label="Compared")
     for prefix in (prefix for prefix in ("prior_", "") if f"{prefix}layer_impedance" in ds):
         values, edges = picture.load(
             ds[f"{prefix}layer_impedance"].squeeze(), ds[f"{prefix}boundary_time"].squeeze()
         )
-        axes.stairs(
-            values,
-            edges,
-            orientation="horizontal",
-            baseline=None,
-            label=f"{prefix}impedance".replace("_", " ").capitalize(),
-        )
+        label = f"{prefix}impedance".replace("_", " ").capitalize()
+        axes.stairs(values, edges, orientation="horizontal", baseline=None, label=label)
     axes.set(xlabel=picture.label(ds["layer_impedance"]), ylabel="Time (ms)")
     axes.set_ylim(edges[-1], edges[0])
     axes.legend()

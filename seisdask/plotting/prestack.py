@@ -34,9 +34,8 @@ def _one_trace(
     tie = checked_ties(ties, warn_of_bad=False)[0] if ties else None
     keys = {dim: picture.nearest(ds, dim, asked.get(dim), dim) for dim in dims}
     if tie is not None:
-        stand_in = ds[names[0]].isel(
-            dict.fromkeys(_WITHIN[2:], 0), missing_dims="ignore", drop=True
-        )
+        first = dict.fromkeys(_WITHIN[2:], 0)
+        stand_in = ds[names[0]].isel(first, missing_dims="ignore", drop=True)
         stack = stand_in.rename({"cell": "time"} if "cell" in stand_in.dims else {})
         path = path_of(stack.to_dataset(name="amplitude"), tie)[in_window(tie)]
         at_well = dict(zip(dims, path[len(path) // 2].tolist(), strict=True))
@@ -86,9 +85,8 @@ def _fit(
 
 
 def _wavelets(axes: Axes, wavelet: xr.DataArray) -> None:
-    for angle, shape in zip(
-        wavelet["angle"].to_numpy(), wavelet.transpose("angle", ..., "lag"), strict=True
-    ):
+    shapes = wavelet.transpose("angle", ..., "lag")
+    for angle, shape in zip(wavelet["angle"].to_numpy(), shapes, strict=True):
         axes.plot(wavelet["lag"], np.atleast_2d(shape).mean(axis=0), label=f"{angle:g}°")
     axes.set(xlabel="Lag (ms)", title="Wavelet")
     axes.legend(fontsize="small", frameon=False, ncols=1 + wavelet.sizes["angle"] // 10)
@@ -119,9 +117,8 @@ def _interval(part: xr.Dataset, name: str) -> tuple[Any, Any, str] | None:
     if f"ln_{name}_sd" in part:
         factor = np.exp(1.96 * part[f"ln_{name}_sd"])
         return part[name] / factor, part[name] * factor, "95 % interval"
-    levels = [
-        str(key).removeprefix(f"{name}_p") for key in part if str(key).startswith(f"{name}_p")
-    ]
+    prefix = f"{name}_p"
+    levels = [str(key).removeprefix(prefix) for key in part if str(key).startswith(prefix)]
     if len(levels) < 2:
         return None
     low, high = min(levels, key=float), max(levels, key=float)
@@ -154,9 +151,8 @@ def _logs(
             axes.fill_betweenx(times, *band[:2], color="C3", alpha=0.2, lw=0, label=band[2])
         if tie is not None and name in tie:
             log = tie[name].sel(time=slice(times[0], times[-1]))
-            axes.plot(
-                log, log["time"], "k", linewidth=0.8, label=picture.in_legend(tie.attrs["name"])
-            )
+            label = picture.in_legend(tie.attrs["name"])
+            axes.plot(log, log["time"], "k", linewidth=0.8, label=label)
         axes.plot(part[name], times, "C3", linewidth=1.1, label="Result")
         axes.set_xlabel("Vp/Vs" if name == "vp_vs" else picture.label(part[name]))
         if f"{name}_resolution" in part:
@@ -164,22 +160,16 @@ def _logs(
     tops = np.cumsum([np.zeros(len(times)), *(part[name] for name in chances)], axis=0)
     for f, name in enumerate(chances):
         text = name.removeprefix("probability_").replace("_", " ")
-        row[-1].fill_betweenx(
-            times, tops[f], tops[f + 1], color=picture.flag_colour(f), lw=0, label=text
-        )
+        colour = picture.flag_colour(f)
+        row[-1].fill_betweenx(times, tops[f], tops[f + 1], color=colour, lw=0, label=text)
         row[-1].set(xlabel="Probability", xlim=(0, 1))
     row[0].set(ylabel="Time (ms)", ylim=(times[-1], times[0]))
     entries = {
         line.get_label(): line for axes in row for line in axes.get_legend_handles_labels()[0]
     }
     figure.set_size_inches(max(2.8 * len(row), 7), 7)
-    figure.legend(
-        handles=list(entries.values()),
-        loc="outside lower center",
-        ncols=6,
-        frameon=False,
-        title=title,
-    )
+    handles = list(entries.values())
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, title=title)
 
 
 def _chi(figure: Figure, ds: xr.Dataset) -> None:
@@ -202,14 +192,11 @@ def _crossplots(figure: Figure, ds: xr.Dataset) -> None:
     row = picture.panels(figure, max(len(pairs), 1))
     for f, name in enumerate(names):
         here = (facies == f) & np.isfinite(logs).all(axis=0)
-        style: dict[str, Any] = {
-            "color": picture.flag_colour(f),
-            "label": str(name).replace("_", " "),
-        }
+        label = str(name).replace("_", " ")
+        style: dict[str, Any] = {"color": picture.flag_colour(f), "label": label}
         if not pairs:
-            row[0].hist(
-                logs[0, here], 30, range=(np.nanmin(logs), np.nanmax(logs)), alpha=0.6, **style
-            )
+            span = np.nanmin(logs), np.nanmax(logs)
+            row[0].hist(logs[0, here], 30, range=span, alpha=0.6, **style)
         for axes, (values, text) in zip(row, pairs, strict=False):
             axes.scatter(logs[0, here], values[here], picture.dot_size(4 * len(facies)), **style)
             axes.set_ylabel(text)

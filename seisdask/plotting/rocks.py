@@ -1,5 +1,7 @@
 """What impedance says of the rock, at the wells."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -24,13 +26,8 @@ def _rocks(figure: Figure, ds: xr.Dataset) -> None:
             _crossplot(column[0], own)
         for k, name in enumerate(own["facies"].to_numpy() if "facies" in own.coords else ()):
             density = np.exp(own["ln_likelihood"][k]) * own["proportion"][k]
-            column[-1].fill_between(
-                own["level"],
-                density,
-                alpha=0.5,
-                color=picture.flag_colour(k),
-                label=picture.in_legend(name),
-            )
+            colour, label = picture.flag_colour(k), picture.in_legend(name)
+            column[-1].fill_between(own["level"], density, alpha=0.5, color=colour, label=label)
     if "facies" in rocks.coords:
         grid[-1, 0].set_ylabel("Density times proportion")
         grid[-1, -1].legend(title=f"Accuracy {rocks.attrs['accuracy']:.2f}")
@@ -38,11 +35,9 @@ def _rocks(figure: Figure, ds: xr.Dataset) -> None:
 
 def _crossplot(axes: Axes, own: xr.Dataset) -> None:
     impedance, log = own["sample_impedance"].to_numpy(), own["sample_log"]
-    colours = (
-        [picture.flag_colour(k) for k in own["sample_facies"].to_numpy()]
-        if "sample_facies" in own
-        else "0.5"
-    )
+    colours: Any = "0.5"
+    if "sample_facies" in own:
+        colours = [picture.flag_colour(k) for k in own["sample_facies"].to_numpy()]
     axes.scatter(impedance, log, s=picture.dot_size(len(log)), c=colours, linewidths=0)
     axes.set_ylabel(picture.label(log.rename(own.attrs["log"])))
     if len(impedance):

@@ -13,15 +13,9 @@ from seisdask.core.arguments import Count, Positive, Seed
 from seisdask.core.methods import method
 from seisdask.core.soundings import LAYER, SOUNDING, with_line_index
 from seisdask.core.systems import Coils, Moment, System
+from seisdask.synthetic.datasets import IN_METRES
 
-_PAIRS = [
-    (400, "HCP"),
-    (1800, "HCP"),
-    (3300, "VCX"),
-    (8200, "HCP"),
-    (40_000, "HCP"),
-    (140_000, "HCP"),
-]
+_COIL_HZ = {400: "HCP", 1800: "HCP", 3300: "VCX", 8200: "HCP", 40_000: "HCP", 140_000: "HCP"}
 _LINE_SPACING = 100.0
 
 
@@ -64,22 +58,18 @@ def aem_survey(
     x, y = along * float(spacing), line * _LINE_SPACING
     tops = np.r_[0, np.cumsum(layer_thicknesses(30, 1, 250))]
     across = (line - (lines - 1) / 2) / max(lines, 1)
-    metres = {"units": "m"}
+    resistivity = _earth(x, along / soundings - 0.5, across, tops)
     models = xr.Dataset(
         {
-            "x": (SOUNDING, x, metres),
-            "y": (SOUNDING, y, metres),
-            "elevation": (SOUNDING, 120 + 8 * np.sin(x / 420 + y / 900), metres),
-            "height": (SOUNDING, 35 + 4 * np.sin(x / 130 + line), metres),
-            "resistivity": (
-                (SOUNDING, LAYER),
-                _earth(x, along / soundings - 0.5, across, tops),
-                {"units": "ohm m"},
-            ),
+            "x": (SOUNDING, x, IN_METRES),
+            "y": (SOUNDING, y, IN_METRES),
+            "elevation": (SOUNDING, 120 + 8 * np.sin(x / 420 + y / 900), IN_METRES),
+            "height": (SOUNDING, 35 + 4 * np.sin(x / 130 + line), IN_METRES),
+            "resistivity": ((SOUNDING, LAYER), resistivity, {"units": "ohm m"}),
         },
         {
             "line": (SOUNDING, np.repeat(10 * np.arange(lines) + 1000, soundings), {"units": "1"}),
-            "depth": (LAYER, tops, metres),
+            "depth": (LAYER, tops, IN_METRES),
         },
         {"system": _system(only).as_attribute()},
     )
@@ -108,7 +98,7 @@ def _system(only: str | None) -> System:
             separation=8,
             parts=("in_phase", "quadrature"),
         )
-        for frequency, orientation in _PAIRS
+        for frequency, orientation in _COIL_HZ.items()
     )
     edges = np.geomspace(75e-6, 9.5e-3, 22)
     loop = Moment(

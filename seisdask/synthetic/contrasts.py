@@ -13,7 +13,7 @@ from seisdask.core.arguments import NonNegative, Seed
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
-from seisdask.wells.properties import UNITS, with_impedances
+from seisdask.synthetic.datasets import IN_METRES, well_dataset
 
 Part = Literal["stack", "prior", "wavelet", "well", "horizons"]
 Place = Annotated[int, Interval(ge=0, le=100)]
@@ -57,9 +57,8 @@ def wedge(
         Of the noise.
     """
     true = _model(120, [_TRACES / 2], [9800, 21000, 9800])
-    return _part(
-        part, true, _model(122, [0.4 * _TRACES + 3], [9800, 16000, 9800]), noise, trace, seed
-    )
+    prior = _model(122, [0.4 * _TRACES + 3], [9800, 16000, 9800])
+    return _part(part, true, prior, noise, trace, seed)
 
 
 @method("reduce")
@@ -88,62 +87,44 @@ def carbonate(
     """
     along = _TRACES / 100
     bulge = np.sin(np.pi * along)
+    top = 120 + 10 * along + 3 * np.sin(2 * np.pi * along)
+    thicknesses = [10 + 2 * along, 8 + 6 * bulge, 12 - 2 * along]
+    middle = 16500 - (3500 if reservoir else 1500) * bulge
     true = _model(
-        120 + 10 * along + 3 * np.sin(2 * np.pi * along),
-        [10 + 2 * along, 8 + 6 * bulge, 12 - 2 * along],
-        [
-            10000,
-            17500 - 1000 * along,
-            16500 - (3500 if reservoir else 1500) * bulge,
-            18000 - 1000 * along,
-            9800,
-        ],
+        top, thicknesses, [10000, 17500 - 1000 * along, middle, 18000 - 1000 * along, 9800]
     )
-    return _part(
-        part,
-        true,
-        _model(120 + 10 * along, [10, 8, 12], list(true.impedances[0])),
-        noise,
-        trace,
-        seed,
-    )
+    prior = _model(120 + 10 * along, [10, 8, 12], list(true.impedances[0]))
+    return _part(part, true, prior, noise, trace, seed)
 
 
 def _part(
     part: Part, true: _Model, prior: _Model, noise: float, trace: int, seed: int
 ) -> xr.Dataset:
-    traces, place = {"trace": ("trace", _TRACES, PLAIN)}, {"units": "m"}
+    traces = {"trace": ("trace", _TRACES, PLAIN)}
     if part == "wavelet":
-        return xr.Dataset(
-            {"wavelet": ("lag", _wavelet(_LAGS), PLAIN)}, {"lag": ("lag", _LAGS, MILLISECONDS)}
-        )
+        lags = {"lag": ("lag", _LAGS, MILLISECONDS)}
+        return xr.Dataset({"wavelet": ("lag", _wavelet(_LAGS), PLAIN)}, lags)
     if part == "well":
         return _well(true.boundaries[trace], true.impedances[trace], trace)
     if part == "horizons":
-        return xr.Dataset(
-            {"Top": ("trace", prior.boundaries[:, 1], MILLISECONDS)}, traces, {"horizons": ["Top"]}
-        )
+        top = {"Top": ("trace", prior.boundaries[:, 1], MILLISECONDS)}
+        return xr.Dataset(top, traces, {"horizons": ["Top"]})
     model, prefix = (prior, "") if part == "prior" else (true, "true_")
     layer = (_TIMES[:, None] >= model.boundaries[:, None, 1:-1]).sum(axis=-1)
+    sampled = np.take_along_axis(model.impedances, layer, 1)
     variables: dict[str, Any] = {
-        f"{prefix}impedance": (
-            ("trace", "time"),
-            np.take_along_axis(model.impedances, layer, 1),
-            IMPEDANCE,
-        ),
+        f"{prefix}impedance": (("trace", "time"), sampled, IMPEDANCE),
         f"{prefix}layer_impedance": (("trace", "layer"), model.impedances, IMPEDANCE),
         f"{prefix}boundary_time": (("trace", "boundary"), model.boundaries, MILLISECONDS),
-        "x": ("trace", 25.0 * _TRACES, place),
-        "y": ("trace", 0.0 * _TRACES, place),
+        "x": ("trace", 25.0 * _TRACES, IN_METRES),
+        "y": ("trace", 0.0 * _TRACES, IN_METRES),
     }
     if part == "stack":
         coefficients = np.diff(true.impedances) / (true.impedances[:, 1:] + true.impedances[:, :-1])
-        clean = np.einsum(
-            "itk,ik->it", _wavelet(_TIMES[:, None] - true.boundaries[:, None, 1:-1]), coefficients
-        )
-        white = np.random.default_rng(seed).standard_normal(
-            (len(_TRACES), len(_TIMES) + len(_LAGS) - 1)
-        )
+        reflections = _wavelet(_TIMES[:, None] - true.boundaries[:, None, 1:-1])
+        clean = np.einsum("itk,ik->it", reflections, coefficients)
+        shape = len(_TRACES), len(_TIMES) + len(_LAGS) - 1
+        white = np.random.default_rng(seed).standard_normal(shape)
         hiss = np.apply_along_axis(np.convolve, 1, white, _wavelet(_LAGS), "valid")
         hiss *= noise * np.linalg.norm(clean) / np.linalg.norm(hiss)
         variables = {"amplitude": (("trace", "time"), clean + hiss, PLAIN), **variables}
@@ -164,6 +145,4 @@ def _well(boundaries: Floats, impedances: Floats, trace: int) -> xr.Dataset:
         "PHIE": porosity[layer],
         "FACIES": np.where(salt, 0, 1 + (porosity > 0.12))[layer],
     }
-    variables = {name: ("md", log, {"units": UNITS.get(name, "1")}) for name, log in curves.items()}
-    attrs = {"name": f"W{trace}", "time_from": "checkshots", "x": 25.0 * trace, "y": 0.0}
-    return with_impedances(xr.Dataset(variables, {"md": ("md", md, {"units": "m"})}, attrs))
+    return well_dataset(f"W{trace}", {"x": 25.0 * trace, "y": 0.0}, md, curves)

@@ -1,14 +1,15 @@
 """A stacked cube of folded and faulted layers."""
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
+from seisdask.core.units import MILLISECONDS, PLAIN
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.tiling import trace_tile
+from seisdask.synthetic.datasets import IN_METRES, LINES, line_coords, trace_indices
 from seisdask.synthetic.kernels import ricker
 
 _BIN = 25.0
@@ -56,30 +57,25 @@ def cube(
     wavelet = ricker(step * np.arange(-half, half + 1, dtype=np.float64), frequency)
     earth = np.convolve(reflectivity, wavelet)[half : half + len(fine)]
 
-    tile = trace_tile((inlines, crosslines), 16 * samples)
-    i, j = da.meshgrid(
-        da.arange(inlines, chunks=tile[0]), da.arange(crosslines, chunks=tile[1]), indexing="ij"
-    )
+    shape = inlines, crosslines
+    i, j = trace_indices(shape, trace_tile(shape, 16 * samples))
     u, v = i / inlines, j / crosslines
     shift = relief_ms * (np.sin(3 * u) * np.cos(5 * v) + 0.5 * (v > 0.4 + 0.3 * u))
-    amplitude = da.blockwise(
-        _shifted, "ijt", shift, "ij", new_axes={"t": samples}, meta=np.empty((0, 0, 0), "f4"),
-        times=times, fine=fine, earth=earth,
-    )  # fmt: skip
-    lines = ("inline", "crossline")
-    return xr.Dataset(
-        {
-            "amplitude": ((*lines, "time"), amplitude, {"units": "1"}),
-            "x": (lines, _BIN * j, {"units": "m"}),
-            "y": (lines, _BIN * i, {"units": "m"}),
-        },
-        {
-            "inline": ("inline", np.arange(1, inlines + 1), {"units": "1"}),
-            "crossline": ("crossline", np.arange(1, crosslines + 1), {"units": "1"}),
-            "time": ("time", times, {"units": "ms"}),
-        },
+    made = map_blocks(
+        _shifted_traces,
+        xr.Variable(LINES, shift),
+        outputs={"amplitude": Output({"time": samples}, np.float32, PLAIN)},
+        core_ndim=0,
+        times=times,
+        fine=fine,
+        earth=earth,
     )
+    positions = {"x": (LINES, _BIN * j, IN_METRES), "y": (LINES, _BIN * i, IN_METRES)}
+    coords = line_coords(*shape) | {"time": ("time", times, MILLISECONDS)}
+    return xr.Dataset(made | positions, coords)
 
 
-def _shifted(shift: Floats, times: Floats, fine: Floats, earth: Floats) -> NDArray[np.float32]:
-    return np.asarray(np.interp(times - shift[..., None], fine, earth), np.float32)
+def _shifted_traces(
+    shift: Floats, _: Fields, *, times: Floats, fine: Floats, earth: Floats
+) -> Fields:
+    return {"amplitude": np.interp(times - shift[:, None], fine, earth).astype(np.float32)}

@@ -1,24 +1,35 @@
 """The folded layers of ``stack`` as shale, brine sand and gas sand: their gathers, and wells."""
 
-from functools import partial
 from typing import Annotated, Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from annotated_types import Interval
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
+from seisdask.core.units import DEGREES, MILLISECONDS, PLAIN
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import ParameterError
 from seisdask.synthetic import reservoir
+from seisdask.synthetic.datasets import IN_METRES, LINES, line_coords, trace_indices, well_dataset
 from seisdask.synthetic.kernels import ricker
 from seisdask.wells.elastic import Angle
+from seisdask.wells.gathers import ELASTIC
 from seisdask.wells.kernels import elastic
-from seisdask.wells.properties import UNITS, with_impedances
+from seisdask.wells.properties import UNITS
 
-_FACIES = "shale brine_sand gas_sand"
+# The attributes of each volume that describes the true earth.
+_TRUTH: dict[str, dict[str, Any]] = {
+    **{f"true_{name}": {"units": UNITS[name]} for name in ELASTIC},
+    "true_facies": {
+        **PLAIN,
+        "flag_values": [0, 1, 2],
+        "flag_meanings": "shale brine_sand gas_sand",
+    },
+    "velocity": {"units": UNITS["vp"]},
+}
 _ROCKS = np.log([[2700, 1180, 2.36], [3000, 1580, 2.25], [2600, 1600, 2.08]])
 _COMPACTION, _SCATTER = np.array([0.16, 0.22, 0.04]), np.array([0.02, 0.03, 0.01])
 _CONTACT_MS = 640.0
@@ -36,11 +47,8 @@ def _earth(inline: float, crossline: float, seed: int) -> tuple[Floats, Floats, 
     sandy = random.standard_normal(count + 1) + 0.8 * np.sin([inline, crossline] @ turns + phases)
     facies = (sandy[beds] > 0.25) * (1 + (tops < _CONTACT_MS) * (tops > _CONTACT_MS - 200))
     shared, own = random.standard_normal((count, 1)), random.standard_normal((count, 3))
-    logs = (
-        _ROCKS[facies]
-        + _COMPACTION * (tops[:, None] / 1000 - 0.6)
-        + _SCATTER * (shared + own) / 1.4
-    )
+    trend = _ROCKS[facies] + _COMPACTION * (tops[:, None] / 1000 - 0.6)
+    logs = trend + _SCATTER * (shared + own) / 1.4
     return tops, np.exp(logs).T, facies
 
 
@@ -54,10 +62,8 @@ def _gather(i: int, j: int, labels: dict[str, Floats], frequency: float, seed: i
     tops, medium, facies = _earth(i, j, seed)
     upper, lower, times = medium[:, :-1], medium[:, 1:], reservoir.TIMES
     if "offset" in labels:  # A straight ray through the RMS velocity, bent in the last layer.
-        mean = (
-            np.cumsum(medium[0, :-1] ** 2 * np.diff(tops, prepend=0)[1:])
-            + medium[0, 0] ** 2 * tops[0]
-        )
+        squares = medium[0] ** 2
+        mean = np.cumsum(squares[:-1] * np.diff(tops)) + squares[0] * tops[0]
         mean, x = mean / np.maximum(tops[1:], 1), labels["offset"][:, None]
         sines = upper[0] * x / mean / np.sqrt((tops[1:] / 1000) ** 2 + x**2 / mean + 1e-12)
         angles = np.degrees(np.arcsin(np.clip(sines, 0, np.sin(np.radians(50)))))
@@ -77,15 +83,17 @@ def _gather(i: int, j: int, labels: dict[str, Floats], frequency: float, seed: i
     return [clean, np.array([vp * density, vs * density, density, facies[layer], vp])]
 
 
-def _block(
-    inline: Floats, crossline: Floats, *, labels: Any, frequency: float, noise: float, seed: int
-) -> Floats:
-    rows = []
-    for i, j in zip(inline.ravel(), crossline.ravel(), strict=True):
+def _gathers_block(
+    inlines: Floats, fields: Fields, *, labels: Any, frequency: float, noise: float, seed: int
+) -> Fields:
+    amplitudes, truths = [], []
+    for i, j in zip(inlines.astype(int), fields["crossline"], strict=True):
         clean, truth = _gather(i, j, labels, frequency, seed)
-        hiss = np.random.default_rng([seed, i, j]).standard_normal(clean.shape) * (clean != 0)
-        rows.append(np.vstack([*(clean + noise * clean.std() * hiss), truth]))
-    return np.reshape(rows, (*inline.shape, *rows[0].shape)).astype(np.float32)
+        white = np.random.default_rng([seed, i, j]).standard_normal(clean.shape) * (clean != 0)
+        amplitudes.append(clean + noise * clean.std() * white)
+        truths.append(truth)
+    volumes = zip(_TRUTH, np.stack(truths, axis=1, dtype=np.float32), strict=True)
+    return {"amplitude": np.array(amplitudes, np.float32), **dict(volumes)}
 
 
 @method("lazy")
@@ -133,42 +141,28 @@ def gathers(
         raise ParameterError("there are no angles: pass `angles=(5, 15, 25)`.")
     given = ({"offset": offsets} if offsets else {"angle": angles}) | {"azimuth": azimuths}
     labels = {dim: np.array(values, float) for dim, values in given.items() if values}
-    lines = {"inline": np.arange(1, inlines + 1), "crossline": np.arange(1, crosslines + 1)}
-    i, j = da.meshgrid(*(da.from_array(v, _TILE) for v in lines.values()), indexing="ij")
-    shape, times = [len(values) for values in labels.values()], reservoir.TIMES
-    count = int(np.prod(shape))
-    options: dict[str, Any] = {
-        "labels": labels,
-        "frequency": frequency,
-        "noise": noise,
-        "seed": seed,
-    }
-    made = da.blockwise(
-        partial(_block, **options),
-        "ijkt",
-        *(i, "ij", j, "ij"),
-        new_axes={"k": count + 5, "t": len(times)},
-        meta=np.empty((0,) * 4, "f4"),
+    i, j = trace_indices((inlines, crosslines), (_TILE, _TILE), first=1)
+    sizes, time = {dim: len(each) for dim, each in labels.items()}, {"time": len(reservoir.TIMES)}
+    outputs = {"amplitude": Output(sizes | time, np.float32, PLAIN)}
+    for name, attrs in _TRUTH.items():
+        outputs[name] = Output(time, np.uint8 if name == "true_facies" else np.float32, attrs)
+    made = map_blocks(
+        _gathers_block,
+        xr.Variable(LINES, i),
+        outputs=outputs,
+        arrays={"crossline": j},
+        core_ndim=0,
+        labels=labels,
+        frequency=frequency,
+        noise=noise,
+        seed=seed,
     )
-    plain, metres, degrees, volume = (
-        {"units": "1"},
-        {"units": "m"},
-        {"units": "degrees"},
-        (*lines, "time"),
-    )
-    amplitude = made[:, :, :count].reshape(inlines, crosslines, *shape, -1)
-    variables: dict[str, Any] = {"amplitude": ((*lines, *labels, "time"), amplitude, plain)}
-    for k, name in enumerate(("impedance", "shear_impedance", "density")):
-        variables[f"true_{name}"] = (volume, made[:, :, count + k], {"units": UNITS[name]})
-    flags = plain | {"flag_values": [0, 1, 2], "flag_meanings": _FACIES}
-    variables["true_facies"] = (volume, made[:, :, -2].astype(np.uint8), flags)
-    variables["velocity"] = (volume, made[:, :, -1], {"units": UNITS["vp"]})
     if azimuths:
-        variables["true_axis_azimuth"] = (tuple(lines), _fractures(i, j)[1], degrees)
-    variables |= {k: (tuple(lines), v, metres) for k, v in reservoir.position(i, j).items()}
-    coords = {dim: (dim, values, plain) for dim, values in lines.items()}
-    coords |= {d: (d, v, metres if d == "offset" else degrees) for d, v in labels.items()}
-    return xr.Dataset(variables, coords | {"time": ("time", times, {"units": "ms"})})
+        made["true_axis_azimuth"] = xr.Variable(LINES, _fractures(i, j)[1], DEGREES)
+    made |= {k: xr.Variable(LINES, v, IN_METRES) for k, v in reservoir.position(i, j).items()}
+    coords = line_coords(inlines, crosslines)
+    coords |= {d: (d, v, IN_METRES if d == "offset" else DEGREES) for d, v in labels.items()}
+    return xr.Dataset(made, coords | {"time": ("time", reservoir.TIMES, MILLISECONDS)})
 
 
 @method("reduce")
@@ -202,7 +196,4 @@ def elastic_well(
     md, layer, times, _ = reservoir.logged(tops, medium[0])
     curves = dict(zip(("vp", "vs", "density"), medium[:, layer], strict=True))
     curves |= {"twt": times - shift_ms, "FACIES": facies[layer].astype(float)}
-    variables = {name: ("md", log, {"units": UNITS.get(name, "1")}) for name, log in curves.items()}
-    attrs = {"name": f"W{inline}-{crossline}", "time_from": "checkshots"}
-    attrs |= reservoir.position(inline, crossline)
-    return with_impedances(xr.Dataset(variables, {"md": ("md", md, {"units": "m"})}, attrs))
+    return well_dataset(f"W{inline}-{crossline}", reservoir.position(inline, crossline), md, curves)

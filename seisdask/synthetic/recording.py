@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from seisdask.core.arrays import Floats
 from seisdask.core.schema import POSITIONS
+from seisdask.core.units import PLAIN
 from seisdask.engine.reading import Selection, View, as_array, as_key
 from seisdask.engine.tiling import trace_tile
 from seisdask.synthetic import kernels
@@ -59,10 +60,8 @@ class _Recorder:
         return getattr(self.spread, f"{role}_xy")[:, axis][block[role]]
 
     def offsets(self, block: dict[str, NDArray[Any]]) -> Floats:
-        dx, dy = (
-            self.position("source", i, block) - self.position("receiver", i, block) for i in (0, 1)
-        )
-        return np.hypot(dx, dy)
+        source, receiver = self.spread.source_xy, self.spread.receiver_xy
+        return np.hypot(*(source[block["source"]] - receiver[block["receiver"]]).T)
 
     def number(self, name: str, block: dict[str, NDArray[Any]]) -> NDArray[np.int32]:
         return (self.offsets(block).round() if name == "offset" else block[name] + 1).astype("i4")
@@ -122,9 +121,7 @@ def record(
         spread, terms, poles if ringing else None, times, interval_ms, decay, noise, seed, token
     )
     amplitude = View("amplitude", recorder, np.float32, recorder.amplitude, (samples,))
-    variables: dict[str, Any] = {
-        "amplitude": (("trace", "time"), amplitude.array(), {"units": "1"})
-    }
+    variables: dict[str, Any] = {"amplitude": (("trace", "time"), amplitude.array(), PLAIN)}
     for role, xy in places.items():
         for axis, name in enumerate((f"{role}_x", f"{role}_y")):
             view = View(name, recorder, np.float64, partial(recorder.position, role, axis))

@@ -5,18 +5,19 @@ The earth depends on the seed and the line numbers alone, so the three agree.
 
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
+from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.tiling import trace_tile
+from seisdask.synthetic.datasets import IN_METRES, LINES, line_coords, trace_indices, well_dataset
 from seisdask.synthetic.kernels import ricker
 from seisdask.wells.kernels.signals import rotated
-from seisdask.wells.properties import UNITS, with_impedances
 
 _BIN, _INTERVAL, _SAMPLES, _LAYERS = 25.0, 4.0, 300, 150
 _MARKED = {"Upper": 30, "Middle": 65, "Lower": 100}
@@ -35,9 +36,8 @@ def layers(inline: Floats, crossline: Floats, seed: int) -> tuple[Floats, Floats
     turns, phases = random.uniform(-0.06, 0.06, (2, _LAYERS)), random.uniform(0, 2 * np.pi, _LAYERS)
     i, j = inline[..., None], crossline[..., None]
     fold = np.sin(i / 22) * np.cos(j / 28)
-    return flat * (1 + 0.025 * fold) + 14 * fold, level + 0.05 * np.sin(
-        turns[0] * i + turns[1] * j + phases
-    )
+    tops = flat * (1 + 0.025 * fold) + 14 * fold
+    return tops, level + 0.05 * np.sin(turns[0] * i + turns[1] * j + phases)
 
 
 def position(inline: Any, crossline: Any) -> dict[str, Any]:
@@ -46,31 +46,27 @@ def position(inline: Any, crossline: Any) -> dict[str, Any]:
 
 def logged(tops: Floats, velocity: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """A well's depths, the layer and the time at each, and the depths of the layers' tops."""
-    depths = (
-        tops[0] * velocity[0] / 2000 + np.r_[0, np.cumsum(np.diff(tops) * velocity[:-1] / 2000)]
-    )
+    thicknesses = np.diff(tops) * velocity[:-1] / 2000
+    depths = tops[0] * velocity[0] / 2000 + np.r_[0, np.cumsum(thicknesses)]
     md = np.arange(*np.r_[np.interp([150, 1100], tops, depths).round(), 0.25])
     return md, np.searchsorted(depths, md) - 1, np.interp(md, depths, tops), depths
 
 
-def _traces(
-    inline: Floats, crossline: Floats, *, seed: int, frequency: float, phase: float, noise: float
-) -> Floats:
-    """The amplitudes, and then the true impedance. Reflections are at their exact times."""
-    times, lags = _INTERVAL * np.arange(_SAMPLES), np.arange(-400, 400.01, 0.25)
+def _stack_block(
+    inlines: Floats, fields: Fields, *, seed: int, frequency: float, phase: float, noise: float
+) -> Fields:
+    """Model each trace with its reflections at their exact times, between samples."""
+    lags = np.arange(-400, 400.01, 0.25)
     wavelet = GAIN * rotated(ricker(lags, frequency), phase)
-    out = np.empty((*inline.shape, 2 * _SAMPLES), np.float32)
-    for at in np.ndindex(inline.shape):
-        tops, logs = layers(inline[at], crossline[at], seed)
-        clean = np.interp(times[:, None] - tops[1:], lags, wavelet, 0, 0) @ np.tanh(
-            np.diff(logs) / 2
-        )
-        hiss = np.random.default_rng(np.r_[seed, inline[at], crossline[at]]).standard_normal(
-            _SAMPLES
-        )
-        layer = np.maximum(np.searchsorted(tops, times) - 1, 0)
-        out[at] = np.r_[clean + noise * clean.std() * hiss, np.exp(logs[layer])]
-    return out
+    amplitude, impedance = (np.empty((len(inlines), _SAMPLES), np.float32) for _ in range(2))
+    for row, (i, j) in enumerate(zip(inlines.astype(int), fields["crossline"], strict=True)):
+        tops, logs = layers(i, j, seed)
+        coefficients = np.tanh(np.diff(logs) / 2)
+        clean = np.interp(TIMES[:, None] - tops[1:], lags, wavelet, 0, 0) @ coefficients
+        white = np.random.default_rng(np.r_[seed, i, j]).standard_normal(_SAMPLES)
+        amplitude[row] = clean + noise * clean.std() * white
+        impedance[row] = np.exp(logs[np.maximum(np.searchsorted(tops, TIMES) - 1, 0)])
+    return {"amplitude": amplitude, "true_impedance": impedance}
 
 
 @method("lazy")
@@ -107,42 +103,24 @@ def stack(
     xarray.Dataset
         A survey, with ``true_impedance``.
     """
-    tile, lines = trace_tile((inlines, crosslines), 64 * _SAMPLES), ("inline", "crossline")
-    i, j = da.meshgrid(
-        da.arange(1, inlines + 1, chunks=tile[0]),
-        da.arange(1, crosslines + 1, chunks=tile[1]),
-        indexing="ij",
-    )
-    options: dict[str, Any] = {"seed": seed, "frequency": frequency, "phase": phase, "noise": noise}
-    both = da.blockwise(
-        _traces,
-        "ijt",
-        i,
-        "ij",
-        j,
-        "ij",
-        new_axes={"t": 2 * _SAMPLES},
-        meta=np.empty((0, 0, 0), "f4"),
-        **options,
-    )
-    plain, metres = {"units": "1"}, {"units": "m"}
-    return xr.Dataset(
-        {
-            "amplitude": ((*lines, "time"), both[..., :_SAMPLES], plain),
-            "true_impedance": (
-                (*lines, "time"),
-                both[..., _SAMPLES:],
-                {"units": UNITS["impedance"]},
-            ),
-            "x": (lines, _ORIGIN[0] + _BIN * j, metres),
-            "y": (lines, _ORIGIN[1] + _BIN * i, metres),
+    shape, sizes = (inlines, crosslines), {"time": _SAMPLES}
+    i, j = trace_indices(shape, trace_tile(shape, 64 * _SAMPLES), first=1)
+    made = map_blocks(
+        _stack_block,
+        xr.Variable(LINES, i),
+        outputs={
+            "amplitude": Output(sizes, np.float32, PLAIN),
+            "true_impedance": Output(sizes, np.float32, IMPEDANCE),
         },
-        {
-            "inline": ("inline", np.arange(1, inlines + 1), plain),
-            "crossline": ("crossline", np.arange(1, crosslines + 1), plain),
-            "time": ("time", _INTERVAL * np.arange(_SAMPLES), {"units": "ms"}),
-        },
+        arrays={"crossline": j},
+        core_ndim=0,
+        seed=seed,
+        frequency=frequency,
+        phase=phase,
+        noise=noise,
     )
+    made |= {name: xr.Variable(LINES, each, IN_METRES) for name, each in position(i, j).items()}
+    return xr.Dataset(made, line_coords(*shape) | {"time": ("time", TIMES, MILLISECONDS)})
 
 
 @method("reduce")
@@ -185,19 +163,9 @@ def well(
         "twt": 625 + (true_time - 625 - shift_ms) / (1 + stretch),
         "PHIE": (2.65 - density[layer]) / 1.6,
     }
-    variables: dict[str, Any] = {
-        name: ("md", log, {"units": UNITS.get(name, "1")}) for name, log in curves.items()
-    }
-    variables["top_md"] = ("top", depths[list(_MARKED.values())], {"units": "m"})
-    place = position(inline, crossline)
-    coords = {"md": ("md", md, {"units": "m"}), "top": ("top", list(_MARKED), {"units": "1"})}
-    return with_impedances(
-        xr.Dataset(
-            variables,
-            coords,
-            {"name": f"W{inline}-{crossline}", "time_from": "checkshots", **place},
-        )
-    )
+    top_md = ("top", depths[list(_MARKED.values())], IN_METRES)
+    name, top = f"W{inline}-{crossline}", ("top", list(_MARKED), PLAIN)
+    return well_dataset(name, position(inline, crossline), md, curves, top_md=top_md, top=top)
 
 
 @method("reduce")
@@ -218,17 +186,7 @@ def horizons(*, inlines: Count = 40, crosslines: Count = 60, seed: Seed = 0) -> 
     xarray.Dataset
         As from wells.place_horizons.
     """
-    lines = {"inline": np.arange(1, inlines + 1), "crossline": np.arange(1, crosslines + 1)}
-    rows = [
-        layers(np.full(crosslines, i), lines["crossline"], seed)[0][:, list(_MARKED.values())]
-        for i in lines["inline"]
-    ]
-    variables = {
-        name: (tuple(lines), np.array(rows)[..., k], {"units": "ms"})
-        for k, name in enumerate(_MARKED)
-    }
-    return xr.Dataset(
-        variables,
-        {dim: (dim, labels, {"units": "1"}) for dim, labels in lines.items()},
-        {"horizons": list(_MARKED)},
-    )
+    numbers, marked = np.arange(1, crosslines + 1), list(_MARKED.values())
+    rows = [layers(np.full(crosslines, i + 1), numbers, seed)[0][:, marked] for i in range(inlines)]
+    times = {name: (LINES, np.array(rows)[..., k], MILLISECONDS) for k, name in enumerate(_MARKED)}
+    return xr.Dataset(times, line_coords(inlines, crosslines), {"horizons": list(_MARKED)})

@@ -1,15 +1,18 @@
 """Velocity models and an impulse, on which to try a migration."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 from seisdask.core.arguments import Count, NonNegative, Positive
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
+from seisdask.core.units import MILLISECONDS
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.tiling import trace_tile
+from seisdask.synthetic.datasets import IN_METRES, LINES, line_coords, trace_indices
 from seisdask.synthetic.kernels import ricker
 
 Structure = Literal["constant", "contact", "syncline", "salt", "dome"]
@@ -46,12 +49,13 @@ def velocity_model(
     depth_step
         In m.
     """
-    depth = depth_step * np.arange(depths, dtype=np.float64)
-    half_width = spacing * max(traces - 1, 1) / 2
-    return _survey(
-        "velocity", "m/s", ("depth", depth, {"units": "m"}), traces, lines, spacing, _velocity,
-        structure=structure, half_width=half_width, depths=depths,
-    )  # fmt: skip
+    depth = xr.Variable("depth", depth_step * np.arange(depths, dtype=np.float64), IN_METRES)
+    shape = {
+        "structure": structure,
+        "half_width": spacing * max(traces - 1, 1) / 2,
+        "depths": depths,
+    }
+    return _survey(_velocity, "velocity", "m/s", depth, (lines, traces), spacing, **shape)
 
 
 @method("lazy")
@@ -90,48 +94,47 @@ def impulse(
         Standard deviation of its Gaussian spread over the traces, in m.
     """
     time = interval_ms * np.arange(samples, dtype=np.float64)
-    return _survey(
-        "amplitude", "1", ("time", time, {"units": "ms"}), traces, lines, spacing, _impulse,
-        wavelet=ricker(time - time_ms, frequency), width=width,
-    )  # fmt: skip
+    pulse = {"wavelet": ricker(time - time_ms, frequency), "width": width}
+    axis = xr.Variable("time", time, MILLISECONDS)
+    return _survey(_impulse, "amplitude", "1", axis, (lines, traces), spacing, **pulse)
 
 
 def _survey(
-    name: str, units: str, vertical: Any, traces: int, lines: int, spacing: float, fill: Any,
-    **parameters: object,
-) -> xr.Dataset:  # fmt: skip
-    """``fill`` gets the distances of the traces from the middle of the grid."""
-    dim, axis, _ = vertical
-    tile = trace_tile((lines, traces), 16 * len(axis))
-    y, x = da.meshgrid(
-        *(spacing * da.arange(n, chunks=c) for n, c in zip((lines, traces), tile, strict=True)),
-        indexing="ij",
+    function: Callable[..., Fields],
+    name: str,
+    units: str,
+    axis: xr.Variable,
+    shape: tuple[int, int],
+    spacing: float,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Fill a grid by a block function, which gets x and y measured from the grid's middle."""
+    (lines, traces), dim = shape, str(axis.dims[0])
+    y, x = (spacing * index for index in trace_indices(shape, trace_tile(shape, 16 * axis.size)))
+    made = map_blocks(
+        function,
+        xr.Variable(LINES, x - spacing * (traces - 1) / 2),
+        outputs={name: Output({dim: axis.size}, np.float32, {"units": units})},
+        arrays={"y": y - spacing * (lines - 1) / 2},
+        core_ndim=0,
+        **parameters,
     )
-    values = da.blockwise(
-        fill, "ijk", x - spacing * (traces - 1) / 2, "ij", y - spacing * (lines - 1) / 2, "ij",
-        new_axes={"k": len(axis)}, meta=np.empty((0, 0, 0), "f4"), **parameters,
-    )  # fmt: skip
-    dims = ("inline", "crossline")
-    ds = xr.Dataset(
-        {
-            name: ((*dims, dim), values, {"units": units}),
-            "x": (dims, x, {"units": "m"}),
-            "y": (dims, y, {"units": "m"}),
-        },
-        {dim: vertical},
-    )
+    ds = xr.Dataset(made | {"x": (LINES, x, IN_METRES), "y": (LINES, y, IN_METRES)}, {dim: axis})
     if lines == 1:
         return ds.isel(inline=0).rename_dims(crossline="trace")
-    return ds.assign_coords({d: (d, np.arange(1, ds.sizes[d] + 1), {"units": "1"}) for d in dims})
+    return ds.assign_coords(line_coords(lines, traces))
 
 
-def _impulse(x: Floats, y: Floats, wavelet: Floats, width: float) -> Floats:
-    return (np.exp(-(x**2 + y**2) / (2 * width**2))[..., None] * wavelet).astype(np.float32)
+def _impulse(x: Floats, fields: Fields, *, wavelet: Floats, width: float) -> Fields:
+    strength = np.exp(-(x**2 + fields["y"] ** 2) / (2 * width**2))
+    return {"amplitude": (strength[:, None] * wavelet).astype(np.float32)}
 
 
-def _velocity(x: Floats, y: Floats, structure: str, half_width: float, depths: int) -> Floats:
-    """In units of the grid: x and y run from -1 to 1, and z from 0 to 1."""
-    x, y, z = x[..., None] / half_width, y[..., None] / half_width, np.linspace(0, 1, depths)
+def _velocity(
+    x: Floats, fields: Fields, *, structure: str, half_width: float, depths: int
+) -> Fields:
+    """Work in units of the grid, in which x and y run from -1 to 1, and z from 0 to 1."""
+    x, y, z = x[:, None] / half_width, fields["y"][:, None] / half_width, np.linspace(0, 1, depths)
 
     def below(surface: Floats | float) -> Floats:
         """An interface is spread over a cell, or a dipping one would be a staircase."""
@@ -153,4 +156,4 @@ def _velocity(x: Floats, y: Floats, structure: str, half_width: float, depths: i
         salt = below(0.8 - 0.52 * np.exp(-((x / 0.35) ** 4))) * (1 - below(0.68 + 0.08 * x))
         sediments = 2000 + 500 * z + beds + 500 * below(0.86)
         velocity = sediments + salt * (4500 - sediments)
-    return np.broadcast_to(velocity, (*x.shape[:2], depths)).astype(np.float32)
+    return {"velocity": np.broadcast_to(velocity, (len(x), depths)).astype(np.float32)}

@@ -82,16 +82,8 @@ def fit_rocks(
         raise ParameterError("there is nothing to fit: pass `facies_log=NAME`, `log=NAME` or both.")
     dividing = _dividing(layering, group_boundaries)
     curves = {"impedance": "impedance", "class": facies_log, "log": log}
-    parts = [
-        _samples(
-            tie,
-            {key: name for key, name in curves.items() if name},
-            resolution_ms,
-            layering,
-            dividing,
-        )
-        for tie in ties
-    ]
+    named = {key: name for key, name in curves.items() if name}
+    parts = [_samples(tie, named, resolution_ms, layering, dividing) for tie in ties]
     samples = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     impedance, group = samples["impedance"], samples["group"]
     if len(impedance) < _FEWEST:
@@ -116,9 +108,10 @@ def fit_rocks(
         rocks = _with_classes(rocks, members, labels, names, proportions, ln_impedance_error)
     if log:
         name = log_of(ties[0], log)[0]
-        rocks = _with_regression(
-            rocks, members, samples["log"], ties[0][name].attrs.get("units", "1"), degree
-        ).assign_attrs(log=name)
+        units = ties[0][name].attrs.get("units", "1")
+        rocks = _with_regression(rocks, members, samples["log"], units, degree).assign_attrs(
+            log=name
+        )
     return rocks
 
 
@@ -147,20 +140,14 @@ def _samples(
     known = np.ones(len(times), bool)
     for key, name in curves.items():
         log_times, values = as_logged(tie, name)
-        known &= np.abs(nearest(times, log_times, log_times) - times) <= max(
-            2, np.median(np.diff(log_times))
-        )
-        found[key] = running_median(
-            nearest(times, log_times, values), round(resolution / _STEP / 2)
-        )
+        apart = np.abs(nearest(times, log_times, log_times) - times)
+        known &= apart <= max(2, np.median(np.diff(log_times)))
+        resampled = nearest(times, log_times, values)
+        found[key] = running_median(resampled, round(resolution / _STEP / 2))
     found["group"] = np.zeros(len(times), int)
     if layering is not None:
-        limits = (
-            boundaries_of(layering)
-            .isel(boundary=dividing)
-            .rename(boundary="time")
-            .to_dataset(name="amplitude")
-        )
+        chosen = boundaries_of(layering).isel(boundary=dividing)
+        limits = chosen.rename(boundary="time").to_dataset(name="amplitude")
         dims = [dim for dim in limits["amplitude"].dims if dim != "time"]
         place = np.median(path_of(limits, tie)[in_window(tie)], axis=0).astype(int)
         at_well = loaded(limits.isel(dict(zip(dims, place, strict=True))), "Reading boundaries")
@@ -213,15 +200,12 @@ def _with_classes(
     logs = np.log(rocks["sample_impedance"].to_numpy())
     levels = np.linspace(logs.min() - 4 * width, logs.max() + 4 * width, _LEVELS)
     cells = np.round((logs - levels[0]) / (levels[1] - levels[0])).astype(int)
-    counts = np.array(
-        [
-            [np.bincount(cells[each & (labels == k)], minlength=_LEVELS) for k in range(len(names))]
-            for each in members
-        ]
-    )
-    shares = (
-        counts.sum(axis=-1) if proportions is None else counts.any(axis=-1) * np.array(proportions)
-    )
+    counts = np.zeros((len(members), len(names), _LEVELS), int)
+    for histograms, each in zip(counts, members, strict=True):
+        np.add.at(histograms, (labels[each], cells[each]), 1)
+    shares = counts.sum(axis=-1)
+    if proportions is not None:
+        shares = (shares > 0) * np.array(proportions)
     # As logarithms, the tails still tell which class is nearest.
     kernel = -0.5 * ((levels[:, None] - levels) / width) ** 2 - np.log(width * np.sqrt(2 * np.pi))
     weights = (counts + 1.0 * ~counts.any(axis=-1, keepdims=True)).reshape(-1, _LEVELS)
@@ -245,10 +229,8 @@ def _with_classes(
 def posterior(rocks: xr.Dataset) -> Floats:
     """By group, rock and level."""
     with np.errstate(divide="ignore"):
-        joint = (rocks["ln_likelihood"] + np.log(rocks["proportion"])).transpose(
-            "group", "facies", "level"
-        )
-    return softmax(joint.to_numpy(), axis=1)
+        joint = rocks["ln_likelihood"] + np.log(rocks["proportion"])
+    return softmax(joint.transpose("group", "facies", "level").to_numpy(), axis=1)
 
 
 def _with_regression(
@@ -258,9 +240,8 @@ def _with_regression(
     coefficients, errors = np.zeros((len(members), degree + 1)), []
     for row, each in zip(coefficients, members, strict=True):
         own = min(degree, len(np.unique(np.log(impedance[each]).round(3))) - 1)
-        fitted = np.polynomial.Polynomial.fit(
-            impedance[each], values[each], own, [impedance.min(), impedance.max() + 1]
-        )
+        domain = [impedance.min(), impedance.max() + 1]
+        fitted = np.polynomial.Polynomial.fit(impedance[each], values[each], own, domain)
         found = fitted.convert().coef
         row[: len(found)] = found
         errors.append(np.sqrt(np.mean((fitted(impedance[each]) - values[each]) ** 2)))

@@ -22,16 +22,13 @@ def impedance_of(ds: xr.Dataset) -> xr.Dataset:
         )
     found = as_amplitude(ds, "impedance" if "impedance" in ds else None)
     stack_times(found)
-    if "status" in ds and "dead" in (
-        meanings := ds["status"].attrs.get("flag_meanings", "").split()
-    ):
+    meanings = ds["status"].attrs.get("flag_meanings", "").split() if "status" in ds else []
+    if "dead" in meanings:
         live = ds["status"].variable != meanings.index("dead")
         if "live" in ds:  # Dask would bring the two to common blocks itself, but not at any size.
             traces = whole_traces(found)
-            live = xr.Variable(
-                traces.dims[:-1],
-                aligned(ds.assign(alive=live), "alive", traces) & aligned(ds, "live", traces),
-            )
+            both = aligned(ds.assign(alive=live), "alive", traces) & aligned(ds, "live", traces)
+            live = xr.Variable(traces.dims[:-1], both)
         found = found.assign(live=(live.dims, live.data, {"units": "1"}))
     return found
 

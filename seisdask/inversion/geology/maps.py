@@ -61,42 +61,26 @@ def layer_maps(
         raise ParameterError("one horizon holds no layer: give two or more, or use wells.extract.")
     check_indices(layers or (), count, "layers")
     chosen = layers or range(count)
-    ends, everywhere = (
-        {"top": min(chosen), "base": max(chosen) + 1},
-        [slice(None)] * (limits.ndim - 1),
-    )
+    ends = {"top": min(chosen), "base": max(chosen) + 1}
+    everywhere = [slice(None)] * (limits.ndim - 1)
     arrays = {name: sliced(limits, [*everywhere, at]) for name, at in ends.items()}
     classifier = None if rocks is None else predicting.classifier_of(rocks)
-    arrays |= (
-        {}
-        if rocks is None
-        else predicting.dividers_beside(
-            stack,
-            rocks,
-            layering if group_layering is None else group_layering,
-            traces,
-            "group_layering",
-        )
-    )
+    if rocks is not None:
+        groups = layering if group_layering is None else group_layering
+        arrays |= predicting.dividers_beside(stack, rocks, groups, traces, "group_layering")
     times, values = vertical_axis(stack), traces
     if "layer_impedance" in ds:
         arrays["edges"] = boundaries_beside(stack, ds, traces)
-        values = xr.Variable(
-            (*traces.dims[:-1], "layer"),
-            table_beside(stack, ds["layer_impedance"], traces, "layer", "layers"),
-        )
-    names = [
-        "top_time",
-        "base_time",
-        "thickness_ms",
-        *(f"net_{name}" for name in (classifier.names if classifier else ())),
-    ]
+        table = table_beside(stack, ds["layer_impedance"], traces, "layer", "layers")
+        values = xr.Variable((*traces.dims[:-1], "layer"), table)
+    names = ["top_time", "base_time", "thickness_ms"]
+    names += [f"net_{name}" for name in classifier.names] if classifier else []
     found = map_blocks(
         _map_block,
         values,
         outputs={"mean_impedance": Output(attrs=IMPEDANCE)}
-        | dict.fromkeys(names, Output(attrs=MILLISECONDS))
-        | {"status": predicting.STATUS},
+        | dict.fromkeys(names, Output(attrs=MILLISECONDS)),
+        status=predicting.STATUS_ATTRS,
         arrays=arrays | {"live": aligned(stack, "live", values)},
         limits=(0, np.inf) if rocks is None else predicting.range_of(rocks),
         cells=np.r_[times, times[-1] + time_step(stack)] - time_step(stack) / 2,
@@ -107,11 +91,7 @@ def layer_maps(
         name: v.variable for name, v in stack.coords.items() if set(v.dims) <= set(traces.dims[:-1])
     }
     shown = [name for name in found if name not in ("base_time", "status")]
-    return xr.Dataset(
-        found | kept,
-        coords,
-        {"map": shown[0], "maps": shown},
-    )
+    return xr.Dataset(found | kept, coords, {"map": shown[0], "maps": shown})
 
 
 def _map_block(
@@ -124,11 +104,8 @@ def _map_block(
 ) -> Fields:
     top, base = fields["top"].astype(float), fields["base"].astype(float)
     names = classifier.names if classifier else []
-    mean, net, status = (
-        np.empty(len(values)),
-        np.zeros((len(names), len(values))),
-        np.empty(len(values), np.uint8),
-    )
+    mean, status = np.empty(len(values)), np.empty(len(values), np.uint8)
+    net = np.zeros((len(names), len(values)))
     for start in range(0, len(values), _BATCH):
         rows = slice(start, start + _BATCH)
         edges: Any = fields["edges"][rows] if "edges" in fields else cells
@@ -137,20 +114,14 @@ def _map_block(
         lengths = np.diff(inside) * np.isfinite(own)
         whole = (lengths.sum(axis=1) > (base - top)[rows] - _ROUNDING) & (status[rows] == 0)
         with np.errstate(invalid="ignore"):  # A pinched layer has no mean.
-            mean[rows] = np.where(
-                whole, (np.nan_to_num(own) * lengths).sum(axis=1) / lengths.sum(axis=1), np.nan
-            )
+            weighted = (np.nan_to_num(own) * lengths).sum(axis=1) / lengths.sum(axis=1)
+        mean[rows] = np.where(whole, weighted, np.nan)
         if classifier:
             middles = (inside[:, 1:] + inside[:, :-1]) / 2
             rock = classifier(own, predicting.groups(fields, rows, middles)).argmax(axis=-1)
             for k in range(len(names)):
                 net[k, rows] = np.where(whole, (lengths * (rock == k)).sum(axis=1), np.nan)
     top[status == 1] = base[status == 1] = np.nan
-    maps = {
-        "mean_impedance": mean,
-        "top_time": top,
-        "base_time": base,
-        "thickness_ms": base - top,
-        "status": status,
-    }
+    maps = {"top_time": top, "base_time": base, "thickness_ms": base - top}
+    maps |= {"mean_impedance": mean, "status": status}
     return maps | {f"net_{name}": each for name, each in zip(names, net, strict=True)}

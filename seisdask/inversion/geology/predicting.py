@@ -19,13 +19,10 @@ from seisdask.inversion.layers.models import in_place_of_layers
 from seisdask.inversion.status import facies_output
 
 _BATCH = 256
-STATUS = Output(
-    dtype=np.uint8,
-    attrs=status_attrs(
-        ["good", "dead", "out_of_range"],
-        warn_of=["out_of_range"],
-        advice="give absolute impedance in (m/s)(g/cm3), as the wells have it.",
-    ),
+STATUS_ATTRS = status_attrs(
+    ["good", "dead", "out_of_range"],
+    warn_of=["out_of_range"],
+    advice="give absolute impedance in (m/s)(g/cm3), as the wells have it.",
 )
 
 
@@ -37,15 +34,13 @@ class Classifier(NamedTuple):
     def __call__(self, impedance: Floats, group: Any) -> Floats:
         """The probabilities on a new last axis, which are 0 where there is no impedance."""
         sound = (impedance > 0) & (impedance < np.inf)
-        place = (np.log(np.where(sound, impedance, 1), dtype=float) - self.levels[0]) / (
-            self.levels[1] - self.levels[0]
-        )
+        logs = np.log(np.where(sound, impedance, 1), dtype=float)
+        place = (logs - self.levels[0]) / (self.levels[1] - self.levels[0])
         place = np.clip(place, 0, len(self.levels) - 1.000001)
         below = place.astype(int)
         share = (place - below)[..., None]
-        return (
-            self.table[group, below] * (1 - share) + self.table[group, below + 1] * share
-        ) * sound[..., None]
+        found = self.table[group, below] * (1 - share) + self.table[group, below + 1] * share
+        return found * sound[..., None]
 
 
 def classifier_of(rocks: xr.Dataset) -> Classifier:
@@ -53,11 +48,8 @@ def classifier_of(rocks: xr.Dataset) -> Classifier:
         raise DatasetError(
             f"{origin(rocks)} has no classes: make it with fit_rocks and `facies_log=NAME`."
         )
-    return Classifier(
-        list(map(str, rocks["facies"].to_numpy())),
-        np.log(rocks["level"].to_numpy()),
-        posterior(rocks).swapaxes(1, 2),
-    )
+    names = list(map(str, rocks["facies"].to_numpy()))
+    return Classifier(names, np.log(rocks["level"].to_numpy()), posterior(rocks).swapaxes(1, 2))
 
 
 def dividers_beside(
@@ -117,7 +109,8 @@ def _mapped(
     found = map_blocks(
         function,
         traces,
-        outputs=outputs | {"status": STATUS},
+        outputs=outputs,
+        status=STATUS_ATTRS,
         arrays=arrays | {"live": aligned(stack, "live", traces)},
         times=vertical_axis(stack),
         limits=range_of(rocks),
@@ -174,9 +167,7 @@ def _classify_block(
         found = classifier(values, groups(fields, rows, times))
         facies[rows] = np.where(found.any(axis=-1), found.argmax(axis=-1), len(chances))
         chances[:, rows] = np.moveaxis(found, -1, 0)
-    named = {
-        f"probability_{name}": each for name, each in zip(classifier.names, chances, strict=True)
-    }
+    named = {f"probability_{name}": chances[k] for k, name in enumerate(classifier.names)}
     return {"facies": facies, "status": status, **named}
 
 
@@ -233,7 +224,6 @@ def _regress_block(
         rows = slice(start, start + _BATCH)
         values, status[rows] = _inverted(samples, fields, rows, times, limits)
         own = coefficients[:, groups(fields, rows, times)]
-        out[rows] = np.clip(
-            np.polynomial.polynomial.polyval(values.astype(float), own, tensor=False), *logged
-        )
+        predicted = np.polynomial.polynomial.polyval(values.astype(float), own, tensor=False)
+        out[rows] = np.clip(predicted, *logged)
     return {name: out, "status": status}

@@ -99,12 +99,8 @@ def block(
     if forced is None or (layers or 0) > len(given) + 1:
         common = _automatic(wells, markers, common, layers, least)
     free = ~np.isin(common, np.r_[window, given])
-    found = np.array(
-        [
-            _sharpened(well, markers.moved(common, COMMON, i), free, least)
-            for i, well in enumerate(wells)
-        ]
-    )
+    starts = [markers.moved(common, COMMON, i) for i in range(len(wells))]
+    found = np.array([_sharpened(*pair, free, least) for pair in zip(wells, starts, strict=True)])
     if layers is None:  # In a uniform rock, a boundary could only fit noise.
         values = [layer_values(well, row, "median") for well, row in zip(wells, found, strict=True)]
         idle = free & np.r_[False, ~(np.abs(np.diff(values)) > _LEAST_CONTRAST).any(axis=0), False]
@@ -128,20 +124,13 @@ def _automatic(
         # A median keeps a step sharp, where a mean would make a thin layer of it.
         within = own[:-1, None] + np.diff(own)[:, None] * (np.arange(9) + 0.5) / 9
         cells = np.median(nearest(within, well.log_times, well.log), axis=1)
-        sums[1:, i], counts[1:, i] = (
-            np.cumsum((cells - well.log.mean()) * logged),
-            np.cumsum(logged),
-        )
+        sums[1:, i] = np.cumsum((cells - well.log.mean()) * logged)
+        counts[1:, i] = np.cumsum(logged)
     kept = np.round((fixed - fixed[0]) / (edges[1] - edges[0])).astype(int)
     earliest = kept[np.maximum(np.searchsorted(kept, np.arange(len(edges))) - 1, 0)]
     wanted = layers or max(round(length / max(_USUAL_THICKNESS, 2 * least)), 2)
-    cuts = best_cuts(
-        sums,
-        counts,
-        earliest,
-        min(wanted, len(edges)),
-        max(int(np.ceil(least / (edges[1] - edges[0]))), 1),
-    )
+    least_cells = max(int(np.ceil(least / (edges[1] - edges[0]))), 1)
+    cuts = best_cuts(sums, counts, earliest, min(wanted, len(edges)), least_cells)
     if len(cuts) < 3:
         raise ParameterError(
             f"{length:g} ms hold no two layers of {least:.3g} ms: "
@@ -174,10 +163,7 @@ def _sharpened(well: Well, boundaries: Floats, free: Floats, least: float) -> Fl
 
 
 def _is_logged(well: Well, times: Floats) -> Floats:
-    after = np.searchsorted(well.log_times, times).clip(1, len(well.log_times) - 1)
-    apart = np.minimum(
-        np.abs(well.log_times[after] - times), np.abs(well.log_times[after - 1] - times)
-    )
+    apart = np.abs(nearest(times, well.log_times, well.log_times) - times)
     return apart <= max(_GAP, np.ptp(well.log_times) / len(well.log_times))
 
 

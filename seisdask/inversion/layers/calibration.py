@@ -53,20 +53,14 @@ def calibrated(
         return Calibration(1.0, 0.0, [0.0] * len(wells), [each[0].real for each in moved])
     traces, explained = [well.trace - well.trace.mean() for well in wells], []
     for trace, each in zip(traces, moved, strict=True):
-        energy = (np.abs(each) ** 2).sum(axis=1)[:, None] + np.real(
-            np.outer((each**2).sum(axis=1), turns**2)
-        )
+        by_turn = np.real(np.outer((each**2).sum(axis=1), turns**2))
+        energy = (np.abs(each) ** 2).sum(axis=1)[:, None] + by_turn
         matches = np.maximum(np.real(np.outer(each @ trace, turns)), 0)
         explained.append(2 * matches**2 / np.maximum(energy, 1e-300))
-    data, by_phase = (
-        np.concatenate(traces),
-        np.sum([each.max(axis=0) for each in explained], axis=0),
-    )
-    variance = (
-        max(data @ data - by_phase.max(), 0)
-        / len(data)
-        * tabulate(shapes, centres_ms, interval).colour
-    )
+    data = np.concatenate(traces)
+    by_phase = np.sum([each.max(axis=0) for each in explained], axis=0)
+    colour = tabulate(shapes, centres_ms, interval).colour
+    variance = max(data @ data - by_phase.max(), 0) / len(data) * colour
     best = int(by_phase.argmax()) if by_phase.max() - by_phase[0] > 4 * variance else 0
     rows = [int(each[:, best].argmax()) for each in explained]
     found = [np.real(each[row] * turns[best]) for each, row in zip(moved, rows, strict=True)]
@@ -83,9 +77,8 @@ def _analytic(
     """The synthetic and its quadrature, for each shift of the log."""
     spare = shapes.shape[1] * interval + shifts[-1]
     fine = np.arange(well.times[0] - spare, well.times[-1] + spare, FINE)
-    coefficients = np.tanh(
-        np.diff(nearest(np.r_[fine, fine[-1] + FINE] - FINE / 2, well.log_times, well.log)) / 2
-    )
+    log = nearest(np.r_[fine, fine[-1] + FINE] - FINE / 2, well.log_times, well.log)
+    coefficients = np.tanh(np.diff(log) / 2)
     lags = interval * (np.arange(shapes.shape[1]) - shapes.shape[1] // 2)
     dense = wavelets.resampled(shapes + 1j * signals.quadrature(shapes), lags, FINE)
     shares = (np.interp(fine, centres_ms, row) for row in np.eye(len(shapes)))

@@ -19,10 +19,8 @@ def composite(ds: xr.Dataset, tie: xr.Dataset) -> Floats:
     times, dims = positions.stack_times(ds)[0], lateral_dims(ds)
     along = np.searchsorted(tie["time"].to_numpy(), times - 1e-6).clip(max=tie.sizes["time"] - 1)
     part, places = positions.patch(ds, positions.path_of(ds, tie)[along], 1)
-    traces, shape = (
-        positions.traces_of(part).reshape(-1, len(times)),
-        [part.sizes[dim] for dim in dims],
-    )
+    traces = positions.traces_of(part).reshape(-1, len(times))
+    shape = [part.sizes[dim] for dim in dims]
     # Both sides or neither, since one alone would move a dipping reflection.
     rows = neighbours.rows_at(neighbours.adjacent(shape), shape, traces.any(axis=1))
     means = neighbours.mean_of(traces, np.where(rows[:, ::-1] >= 0, rows, -1))
@@ -44,10 +42,9 @@ def corrected(
     known, boundaries, logs = np.flatnonzero(np.isfinite(logs)), boundaries.copy(), logs.copy()
     if len(known) > 1:
         span = np.arange(known[0], known[-1] + 1)
+        logged = boundaries[None, known[0] : known[-1] + 2]
         fields = {
-            "boundary_time": np.clip(
-                boundaries[None, known[0] : known[-1] + 2], *well.log_times[[0, -1]]
-            ),
+            "boundary_time": np.clip(logged, *well.log_times[[0, -1]]),
             "layer_impedance": np.exp(np.interp(span, known, logs[known]))[None],
             "live": np.ones(1),
             "own": np.array([[0, 1]]),

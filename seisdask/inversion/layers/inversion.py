@@ -13,7 +13,7 @@ from seisdask.errors import ParameterError
 from seisdask.inversion.layers import models, neighbours
 from seisdask.inversion.layers.calibration import matched
 from seisdask.inversion.layers.kernels.reflections import least_thickness
-from seisdask.inversion.layers.settings import chosen_settings, terms_of
+from seisdask.inversion.layers.settings import SETTING_NAMES, chosen_settings, terms_of
 from seisdask.inversion.layers.solving import Job, Signal, solve_lazily
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Wavelet, sampled_wavelet
@@ -123,19 +123,7 @@ def layered(
     Cooke and Schneider (1983), Generalized linear inversion of reflection seismic data,
     Geophysics 48.
     """
-    others = (
-        "ds",
-        "prior",
-        "wavelet",
-        "calibrate",
-        "settings",
-        "noise_rms",
-        "bandwidth_level",
-        "gli",
-        "anneal",
-        "seed",
-    )
-    given = {name: value for name, value in locals().items() if name not in (*others, "others")}
+    given = {name: value for name, value in locals().items() if name in SETTING_NAMES}
     times, interval = stack_times(ds)
     layers, shape = models.layer_count(prior), [ds.sizes[dim] for dim in lateral_dims(ds)]
     if wavelet is None and "wavelet" not in prior:
@@ -144,21 +132,15 @@ def layered(
     if wavelet is not None and calibrate and "wavelet_scale" in prior.attrs:
         shapes = matched(shapes, sampled_wavelet(prior, times)[0])
     chosen = chosen_settings(layers, given, settings, gli=gli)
-    prior = (
-        prior.drop_vars(models.SPREAD, errors="ignore") if "ln_impedance_sd" in chosen else prior
-    )
+    if "ln_impedance_sd" in chosen:
+        prior = prior.drop_vars(models.SPREAD, errors="ignore")
+    least = least_thickness(shapes, interval, bandwidth_level)
     job = Job(
         Signal(shapes, centres, float(times[0]), interval),
-        terms_of(
-            chosen,
-            layers,
-            least_thickness(shapes, interval, bandwidth_level),
-            seed if anneal else None,
-        ),
+        terms_of(chosen, layers, least, seed if anneal else None),
         noise_rms or prior.attrs.get("noise_rms"),
         neighbours.stencil(shape, chosen["stacking_base"]),
         neighbours.adjacent(shape),
     )
-    return models.in_place_of_layers(ds, solve_lazily(ds, prior, job)).assign_coords(
-        models.numbering(layers)
-    )
+    result = models.in_place_of_layers(ds, solve_lazily(ds, prior, job))
+    return result.assign_coords(models.numbering(layers))

@@ -32,8 +32,8 @@ def layer_count(model: xr.Dataset) -> int:
     ):
         raise DatasetError(
             f"{origin(model)} has the sizes {dict(model[list(TABLES)].sizes)}: "
-            "give layer_impedance over "
-            "two or more of `layer`, and boundary_time over one more of `boundary`."
+            "give layer_impedance over two or more of `layer`, and boundary_time over one more of "
+            "`boundary`."
         )
     if model["boundary_time"].attrs.get("units", "ms") != "ms":
         raise DatasetError(f"boundary_time in {origin(model)} is not in ms: convert it.")
@@ -70,6 +70,11 @@ def table_beside(
     return broadcast(data, [*own, inner], chunks | {inner: (size,)})
 
 
+def aligned_tables(ds: xr.Dataset, prior: xr.Dataset, traces: xr.Variable) -> dict[str, da.Array]:
+    """Return a prior's ``layer_impedance`` and ``boundary_time`` in the blocks of the traces."""
+    return {name: table_beside(ds, prior[name], traces, d, "prior") for name, d in TABLES.items()}
+
+
 def unknowns(boundaries: Floats, impedances: Floats, start: float) -> tuple[Floats, Any]:
     """As the solver takes them, and which rows are a model at all. The others are harmless."""
     times, values = (np.ascontiguousarray(each, np.float64) for each in (boundaries, impedances))
@@ -98,9 +103,8 @@ def _sampled_layers(impedances: Floats, fields: Fields, *, times: Floats) -> Fie
     out = np.empty((len(impedances), len(times)), impedances.dtype)
     for start in range(0, len(out), _BATCH):
         rows = slice(start, start + _BATCH)
-        out[rows] = np.take_along_axis(
-            impedances[rows], layer_of(fields["boundaries"][rows], times), 1
-        )
+        layer = layer_of(fields["boundaries"][rows], times)
+        out[rows] = np.take_along_axis(impedances[rows], layer, 1)
     return {"impedance": out}
 
 
@@ -123,9 +127,8 @@ def cosines(first: Floats, second: Floats) -> Floats:
     """The correlation of each pair of rows, about zero. NaN where one is silent."""
     a, b = (np.ascontiguousarray(each, np.float64) for each in (first, second))
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.einsum("ij,ij->i", a, b) / np.sqrt(
-            np.einsum("ij,ij->i", a, a) * np.einsum("ij,ij->i", b, b)
-        )
+        energies = np.einsum("ij,ij->i", a, a) * np.einsum("ij,ij->i", b, b)
+        return np.einsum("ij,ij->i", a, b) / np.sqrt(energies)
 
 
 def spread_beside(ds: xr.Dataset, prior: xr.Dataset, traces: xr.Variable) -> da.Array:

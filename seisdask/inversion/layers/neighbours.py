@@ -68,10 +68,7 @@ def mean_of(samples: Floats, rows: Floats) -> Floats:
 def tiles_of(ds: xr.Dataset, rim: int) -> Halos:
     traces = whole_traces(ds)
     trace_bytes = max(8 * traces.shape[-1], BLOCK_BYTES // _MOST_TRACES - 256)
-    largest = trace_tile(traces.shape[:-1], trace_bytes)
-    sides = [
-        min(max(own, _NARROWEST), most)
-        for own, most in zip(traces.data.chunksize, largest, strict=False)
-    ]
     shape = traces.shape[:-1]
+    pairs = zip(traces.data.chunksize, trace_tile(shape, trace_bytes), strict=False)
+    sides = [min(max(own, _NARROWEST), most) for own, most in pairs]
     return Halos.around(da.core.normalize_chunks(tuple(sides), shape) if shape else (), rim)

@@ -46,9 +46,9 @@ _LEAST_NOISE = 0.02
 
 def _numbered(given: Any) -> Any:
     """A command line and a recipe have only text for keys."""
-    return (
-        {str(int(key)): kind for key, kind in given.items()} if isinstance(given, dict) else given
-    )
+    if not isinstance(given, dict):
+        return given
+    return {str(int(key)): kind for key, kind in given.items()}
 
 
 ByLayer = Annotated[dict[str, Interpolation], BeforeValidator(_numbered)]
@@ -149,13 +149,10 @@ def layered_prior(
     metres = ties[0].attrs.get("metres_per_line", {})
     ground = ground_of(ds, horizons, metres)
     styles = _styles(conformity, ground)
-    places, at_horizons = map(
-        np.array, zip(*(ground.at_well(ds, tie) for tie in ties), strict=True)
-    )
+    located = [ground.at_well(ds, tie) for tie in ties]
+    places, at_horizons = map(np.array, zip(*located, strict=True))
     traces = [correction.composite(ds, tie) for tie in ties]
-    logged = [
-        correction.well_of(tie, times, trace) for tie, trace in zip(ties, traces, strict=True)
-    ]
+    logged = [correction.well_of(tie, times, each) for tie, each in zip(ties, traces, strict=True)]
     for tie, well in zip(ties, logged, strict=True):
         if not well.trace.any():
             raise DatasetError(
@@ -163,9 +160,8 @@ def layered_prior(
                 "leave that well out."
             )
 
-    shapes, centres = sampled_wavelet(
-        mean_wavelet(ties, times) if wavelet is None else wavelet, times
-    )
+    wavelet = mean_wavelet(ties, times) if wavelet is None else wavelet
+    shapes, centres = sampled_wavelet(wavelet, times)
     centres_ms = times[0] + interval * centres
     fit = calibrated(logged, shapes, centres_ms, interval, max_shift_ms if calibrate else None)
     shapes = fit.scale * signals.rotated(shapes, fit.phase)
@@ -177,28 +173,20 @@ def layered_prior(
         positions.along_well(ds, tie.sel(time=well.times, method="nearest"))
         for tie, well in zip(ties, logged, strict=True)
     ]
-    noise = max(
-        np.std(np.concatenate(own) - np.concatenate(fit.synthetics)),
-        _LEAST_NOISE * np.std(np.concatenate(own)),
-    )
+    data = np.concatenate(own)
+    noise = max(np.std(data - np.concatenate(fit.synthetics)), _LEAST_NOISE * np.std(data))
 
-    least = (
-        least_thickness(shapes, interval, bandwidth_level)
-        if min_thickness_ms is None
-        else min_thickness_ms
-    )
+    least = min_thickness_ms
+    if least is None:
+        least = least_thickness(shapes, interval, bandwidth_level)
     at_tops = blocking.top_times(ties, tops) + np.array(fit.shifts)[:, None] if tops else None
     markers = blocking.markers_of(at_horizons if at_tops is None else at_tops)
     window, forced = _window(logged, markers, frame_ms), markers.times[COMMON] if tops else None
     if boundaries_ms:
         forced = _within(window, markers, np.array(boundaries_ms), fit.shifts[0])
     blocked = blocking.block(logged, markers, window, forced, layers, least)
-    values = np.array(
-        [
-            blocking.layer_values(well, row, average)
-            for well, row in zip(logged, blocked, strict=True)
-        ]
-    )
+    pairs = zip(logged, blocked, strict=True)
+    values = np.array([blocking.layer_values(well, row, average) for well, row in pairs])
     values = _bridged(ties, blocked, values)
     count = values.shape[1]
 
@@ -208,16 +196,11 @@ def layered_prior(
         signal = Signal(shapes, centres, float(times[0]), interval)
 
         def job_for(own: int) -> Job:
-            return Job(
-                signal,
-                terms_of(chosen_settings(own, given), own, least, seed if anneal else None),
-                noise,
-            )
+            terms = terms_of(chosen_settings(own, given), own, least, seed if anneal else None)
+            return Job(signal, terms, noise)
 
-        found = [
-            correction.corrected(*each, job_for)
-            for each in zip(traces, logged, blocked, values, strict=True)
-        ]
+        starts = zip(traces, logged, blocked, values, strict=True)
+        found = [correction.corrected(*each, job_for) for each in starts]
         boundaries, logs = map(np.array, zip(*found, strict=True))
 
     special = {int(layer): kind for layer, kind in (layer_interpolation or {}).items()}
@@ -228,9 +211,8 @@ def layered_prior(
         over_trend[:, layer] -= [trend[middle_of(ds, tie)] for tie in ties]
     wells = Wells(places, at_horizons, boundaries, over_trend)
     tile = tuple(max(chunks) for chunks in neighbours.tiles_of(ds, 0).chunks)
-    arrays = Spread(ground, wells, styles, kinds, trends, variogram(wells, kinds), tile).arrays(
-        float_type(whole_traces(ds).dtype)
-    )
+    source = Spread(ground, wells, styles, kinds, trends, variogram(wells, kinds), tile)
+    arrays = source.arrays(float_type(whole_traces(ds).dtype))
 
     variables: dict[str, Any] = models.model_variables(ds, *arrays[:2]) | {
         "wavelet": as_wavelet(shapes, interval, centres_ms),
@@ -246,18 +228,13 @@ def layered_prior(
     if len(arrays) > 2:
         variables[models.SPREAD] = (lateral_dims(ds), arrays[2][..., 0], PLAIN)
     names = {"well": ("well", distinct([tie.attrs["name"] for tie in ties]), PLAIN)}
-    return (
-        models.in_place_of_layers(ds, variables)
-        .assign_coords(models.numbering(count) | names)
-        .assign_attrs(attrs)
-    )
+    result = models.in_place_of_layers(ds, variables)
+    return result.assign_coords(models.numbering(count) | names).assign_attrs(attrs)
 
 
 def _styles(conformity: Style | tuple[Style, ...], ground: Ground) -> tuple[Style, ...]:
-    given, intervals = (
-        (conformity,) if isinstance(conformity, str) else conformity,
-        max(ground.horizons.shape[-1] - 1, 0),
-    )
+    given = (conformity,) if isinstance(conformity, str) else conformity
+    intervals = max(ground.horizons.shape[-1] - 1, 0)
     if len(given) not in (1, intervals):
         raise ParameterError(
             f"conformity has {len(given)} entries, and the horizons make {intervals} intervals: "
@@ -270,9 +247,7 @@ def _window(
     wells: Sequence[Well], markers: blocking.Markers, given: tuple[float, float] | None
 ) -> tuple[float, float]:
     """In common time."""
-    logged = np.array(
-        [markers.moved(well.log_times[[0, -1]], i, COMMON) for i, well in enumerate(wells)]
-    )
+    logged = np.array([markers.moved(w.log_times[[0, -1]], i, COMMON) for i, w in enumerate(wells)])
     tied = np.array([markers.moved(well.times[[0, -1]], i, COMMON) for i, well in enumerate(wells)])
     first, last = markers.moved(np.array(given), 0, COMMON) if given else (tied.min(), tied.max())
     if not max(first, logged.min()) < min(last, logged.max()):
@@ -294,9 +269,8 @@ def _within(
             f"the boundary at {given[outside][0]:g} ms is outside the frame, {top:g} to {base:g} "
             "ms: correct it, or widen frame_ms."
         )
-    return markers.moved(
-        given[~np.isclose(given, top) & ~np.isclose(given, base)] + shift, 0, COMMON
-    )
+    inner = given[~np.isclose(given, top) & ~np.isclose(given, base)]
+    return markers.moved(inner + shift, 0, COMMON)
 
 
 def _bridged(ties: Sequence[xr.Dataset], boundaries: Floats, logs: Floats) -> Floats:
@@ -336,15 +310,13 @@ def _trends(
             raise DatasetError(
                 f"the trend of layer {layer} is over {given.dims}: give a map over {dims}."
             )
-        on_traces = on_traces_of(
-            ds, loaded(given.to_dataset(name="trend"), "Reading a trend"), "trend map"
-        )
+        trend = loaded(given.to_dataset(name="trend"), "Reading a trend")
+        on_traces = on_traces_of(ds, trend, "trend map")
         values = on_traces["trend"].variable.set_dims(dims).to_numpy().astype(np.float64)
         if not (sound := np.isfinite(values) & (values > 0)).any() or (values < 0).any():
             raise DatasetError(
                 f"the trend of layer {layer} is not positive: give a map of impedance."
             )
-        found[layer] = np.broadcast_to(
-            filled(np.log(np.where(sound, values, 1)), sound), [ds.sizes[dim] for dim in dims]
-        )
+        logs = filled(np.log(np.where(sound, values, 1)), sound)
+        found[layer] = np.broadcast_to(logs, [ds.sizes[dim] for dim in dims])
     return found

@@ -16,10 +16,10 @@ from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.engine.execution import gather
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.inversion.inputs import aligned_axes
 from seisdask.inversion.layers import models, neighbours
 from seisdask.inversion.layers.inversion import layered
 from seisdask.inversion.layers.kernels.terms import GOOD
-from seisdask.inversion.layers.models import TABLES
 from seisdask.wells.ground import ground_of
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Wavelet
@@ -71,10 +71,8 @@ def refine_prior(
     count, traces, dims = models.layer_count(prior), whole_traces(ds), lateral_dims(ds)
     if np.prod(traces.shape[:-1]) < 2:
         raise DatasetError(f"{origin(ds)} is one trace, with no neighbours: give a line or a cube.")
-    tables = [
-        models.table_beside(ds, prior[name], traces, dim, "prior") for name, dim in TABLES.items()
-    ]
-    coherence = _coherence(ds, traces, tables[1])
+    impedances, boundaries = models.aligned_tables(ds, prior, traces).values()
+    coherence = _coherence(ds, traces, boundaries)
     best = _best(coherence, min_coherence, cell_traces)
     if not best.any():
         raise ParameterError(
@@ -91,55 +89,36 @@ def refine_prior(
         sweeps=0,
     )
     at = np.nonzero(best)
-    ratios, status = gather(
-        [
-            (alone["layer_impedance"] / alone["prior_layer_impedance"]).data.vindex[at],
-            alone["status"].data.vindex[at],
-        ],
-        "Inverting the best traces",
-    )
+    wanted = alone["layer_impedance"] / alone["prior_layer_impedance"], alone["status"]
+    ratios, status = gather([each.data.vindex[at] for each in wanted], "Inverting the best traces")
     best[at] = status == GOOD
     ground = ground_of(ds, None, prior.attrs.get("metres_per_line", {}))
-    known = np.column_stack(
-        [axis[each] for axis, each in zip(ground.axes, np.nonzero(best), strict=True)]
-    )
+    known = np.column_stack([ground.axes[k][index] for k, index in enumerate(np.nonzero(best))])
     changes = np.log(ratios[status == GOOD].astype(np.float64))
     if prior.sizes.get("axis") == len(dims):
         wells = prior["well_place"].transpose("well", "axis").to_numpy()
         apart = KDTree(wells).query(known)[0] > 0
-        known, changes = (
-            np.vstack([known[apart], wells]),
-            np.vstack([changes[apart], np.zeros((len(wells), count))]),
-        )
+        known = np.vstack([known[apart], wells])
+        changes = np.vstack([changes[apart], np.zeros((len(wells), count))])
     if not len(known):
         raise DatasetError(f"the prior has no model at the best traces of {origin(ds)}: check it.")
 
     dtype = float_type(traces.dtype)
-    axes = da.meshgrid(
-        *(
-            da.from_array(axis, (chunks,))
-            for axis, chunks in zip(ground.axes, traces.data.chunks, strict=False)
-        ),
-        indexing="ij",
-    )
     refined = map_blocks(
         _refined_block,
-        xr.Variable((*dims, "layer"), tables[0]),
+        xr.Variable((*dims, "layer"), impedances),
         outputs={"refined": Output({"layer": count}, dtype)},
-        arrays={f"axis_{k}": axis for k, axis in enumerate(axes)},
+        arrays=aligned_axes(ground.axes, traces),
         shared={"known": da.from_array(known, -1), "changes": da.from_array(changes, -1)},
     )["refined"].data
-    variables = models.model_variables(ds, refined, tables[1].astype(dtype))
+    variables = models.model_variables(ds, refined, boundaries.astype(dtype))
     variables |= {"coherence": (dims, coherence, PLAIN), "best_trace": (dims, best, PLAIN)}
     small = {str(name): v for name, v in prior.data_vars.items() if {"well", "lag"} & set(v.dims)}
     if models.SPREAD in prior:
         variables[models.SPREAD] = (dims, models.spread_beside(ds, prior, traces)[..., 0], PLAIN)
     kept = {key: value for key, value in prior.attrs.items() if key not in ds.attrs}
-    return (
-        models.in_place_of_layers(ds, variables | small)
-        .assign_coords(models.numbering(count))
-        .assign_attrs(kept)
-    )
+    result = models.in_place_of_layers(ds, variables | small)
+    return result.assign_coords(models.numbering(count)).assign_attrs(kept)
 
 
 def _coherence(ds: xr.Dataset, traces: xr.Variable, boundaries: da.Array) -> Floats:
@@ -159,21 +138,16 @@ def _coherence_block(
     samples: Floats, fields: Fields, *, times: Floats, offsets: neighbours.Offsets
 ) -> Fields:
     live = fields["live"].astype(bool) & np.isfinite(samples).all(axis=1) & samples.any(axis=1)
-    framed = (
-        (times >= fields["boundaries"][:, :1])
-        & (times <= fields["boundaries"][:, -1:])
-        & live[:, None]
-    )
-    others = neighbours.mean_of(
-        samples, neighbours.rows_at(offsets, fields["block_shape"].tolist(), live)
-    )
+    top, base = fields["boundaries"][:, :1], fields["boundaries"][:, -1:]
+    framed = (times >= top) & (times <= base) & live[:, None]
+    rows = neighbours.rows_at(offsets, fields["block_shape"].tolist(), live)
+    others = neighbours.mean_of(samples, rows)
     return {"coherence": models.cosines(np.where(framed, samples, 0), others * framed)}
 
 
 def _best(coherence: Floats, least: float, side: int) -> Floats:
-    cells = np.ravel_multi_index(
-        tuple(np.indices(coherence.shape) // side), coherence.shape
-    ).ravel()
+    cell_indices = tuple(np.indices(coherence.shape) // side)
+    cells = np.ravel_multi_index(cell_indices, coherence.shape).ravel()
     passing = np.flatnonzero(coherence >= least)
     passing = passing[np.argsort(-coherence.flat[passing], kind="stable")]
     best = np.zeros(coherence.shape, bool)
@@ -191,6 +165,5 @@ def _refined_block(impedances: Floats, fields: Fields) -> Fields:
     total = np.zeros(impedances.shape)
     for k in range(min(_NEAREST, len(known))):
         total += weights[:, k, None] * changes[nearest[:, k]]
-    return {
-        "refined": impedances * np.exp(total / weights[:, :_NEAREST].sum(axis=1, keepdims=True))
-    }
+    change = total / weights[:, :_NEAREST].sum(axis=1, keepdims=True)
+    return {"refined": impedances * np.exp(change)}

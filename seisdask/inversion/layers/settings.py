@@ -25,6 +25,8 @@ _DEFAULTS: dict[str, Any] = {
     "stacking_base": 1,
     "sweeps": USUAL_SWEEPS,
 }
+# These three have defaults that depend on the prior, the wavelet or another setting.
+SETTING_NAMES = {*_DEFAULTS, "ln_impedance_sd", "min_thickness_ms", "max_reference_shift_ms"}
 # Plain GLI has no prior to speak of, so one layer at least must fix the level.
 _GLI = {
     "ln_impedance_sd": 1.0,
@@ -39,21 +41,14 @@ _MOVES_PER_LAYER = 1000
 
 
 def chosen_settings(
-    layers: int,
-    given: Mapping[str, Any],
-    file: str | Path | None = None,
-    *,
-    gli: bool = False,
+    layers: int, given: Mapping[str, Any], file: str | Path | None = None, *, gli: bool = False
 ) -> dict[str, Any]:
     """Arguments that are not None win over the file, and that over the defaults."""
     given = {name: value for name, value in given.items() if value is not None}
     filed = read_settings(file) if file else {}
     chosen: dict[str, Any] = _DEFAULTS | (_GLI if gli else {}) | filed | given
-    for name, count in (
-        ("reference_layers", layers),
-        ("pinch_outs", layers),
-        ("reference_boundaries", layers + 1),
-    ):
+    counts = {"reference_layers": layers, "pinch_outs": layers, "reference_boundaries": layers + 1}
+    for name, count in counts.items():
         check_indices(chosen[name], count, name, "" if name in given else f"{file}: ")
     return chosen
 
@@ -70,14 +65,15 @@ def terms_of(
     least = np.full(layers, float(chosen.get("min_thickness_ms", usual_thickness)))
     least[list(chosen["pinch_outs"])] = 0
     held = np.where(is_layer, max(chosen["reference_layer_weight"], 1e-6), 1)
+    shape_weight = np.where(is_boundary, chosen["reference_boundary_weight"], 1)
+    moves = 0 if seed is None else _MOVES_PER_LAYER * layers
     return Terms(
         pull=interleaved(
             np.full(layers + 1, min(chosen["shift_sd_ms"], _WIDEST) ** -2),
             held * min(chosen.get("ln_impedance_sd", USUAL_IMPEDANCE_SD), _WIDEST) ** -2,
         ),
         lateral=interleaved(
-            np.where(is_boundary, chosen["reference_boundary_weight"], 1)
-            * chosen["shape_sd_ms"] ** -2,
+            shape_weight * chosen["shape_sd_ms"] ** -2,
             np.full(layers, chosen["lateral_ln_impedance_sd"] ** -2),
         ),
         ratio_weight=float(chosen["thickness_ratio_sd"] ** -2),
@@ -85,7 +81,5 @@ def terms_of(
         strict="min_thickness_ms" in chosen,
         shift=shift,
         sweeps=int(chosen["sweeps"]),
-        moves=np.random.default_rng(seed or 0).random(
-            (_MOVES_PER_LAYER * layers * (seed is not None), 4)
-        ),
+        moves=np.random.default_rng(seed or 0).random((moves, 4)),
     )

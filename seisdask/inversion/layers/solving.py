@@ -54,19 +54,14 @@ class Job(NamedTuple):
 
     @property
     def rim(self) -> int:
-        return self.terms.sweeps + max(
-            (abs(step) for offset in self.stacked for step in offset), default=0
-        )
+        steps = (abs(step) for offset in self.stacked for step in offset)
+        return self.terms.sweeps + max(steps, default=0)
 
 
 def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Variable]:
     traces, halos = whole_traces(ds), neighbours.tiles_of(ds, job.rim)
     layers = prior.sizes["layer"]
-    given = {
-        name: models.table_beside(ds, prior[name], traces, dim, "prior")
-        for name, dim in TABLES.items()
-    }
-    arrays = given | {"live": aligned(ds, "live", traces)}
+    arrays = models.aligned_tables(ds, prior, traces) | {"live": aligned(ds, "live", traces)}
     arrays |= {"spread": models.spread_beside(ds, prior, traces)} if models.SPREAD in prior else {}
     by_layer, by_boundary = {"layer": layers}, {"boundary": layers + 1}
     solved = map_blocks(
@@ -77,12 +72,13 @@ def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Va
             "boundary_time": Output(by_boundary, attrs=MILLISECONDS),
             "layer_impedance_sd": Output(by_layer, attrs=IMPEDANCE),
             "boundary_time_sd": Output(by_boundary, attrs=MILLISECONDS),
-            "status": Output({}, np.uint8, _STATUS),
-            # The inputs pass through. Read a second time, they come last, and whole volumes wait.
+            # The volumes take the inputs from this task. A second read would be scheduled last,
+            # and whole volumes would wait for it in memory.
             "samples": Output({"time": traces.shape[-1]}, attrs=traces.attrs),
             "prior_layer_impedance": Output(by_layer, attrs=IMPEDANCE),
             "prior_boundary_time": Output(by_boundary, attrs=MILLISECONDS),
         },
+        status=_STATUS,
         arrays=arrays,
         halos=halos,
         job=job,
@@ -132,15 +128,12 @@ def solve_block(samples: Floats, fields: Fields, *, job: Job) -> Fields:
     status = np.select([~live, ~sound], [DEAD, NO_PRIOR], GOOD).astype(np.uint8)
     rms = np.sqrt((data**2 * framed).sum(axis=1) / np.maximum(framed.sum(axis=1), 1))
     noise = _USUAL_NOISE * rms if job.noise is None else np.full(len(data), float(job.noise))
-    others = neighbours.rows_at(
-        tuple(each for each in job.coupled if any(each)), shape, status == GOOD
-    )
+    offsets = tuple(each for each in job.coupled if any(each))
+    others = neighbours.rows_at(offsets, shape, status == GOOD)
     pull = np.tile(job.terms.pull, (len(prior), 1))
     if "spread" in fields:
-        pull[:, 1::2] *= (
-            USUAL_IMPEDANCE_SD
-            / np.where(fields["spread"] > 0, fields["spread"], USUAL_IMPEDANCE_SD)
-        ) ** 2
+        mapped = np.where(fields["spread"] > 0, fields["spread"], USUAL_IMPEDANCE_SD)
+        pull[:, 1::2] *= (USUAL_IMPEDANCE_SD / mapped) ** 2
     tile = Tile(data, noise, prior, pull, others, _halo_distance(fields), status)
     x, errors = prior.copy(), 1 / np.sqrt(pull)
     errors[:, [0, -1]] = 0
@@ -168,10 +161,8 @@ def _volumes(
     amplitude = Output({"time": traces.shape[-1]}, attrs={"units": traces.attrs.get("units", "1")})
     outputs = {"synthetic": amplitude, "residual": amplitude, "correlation": Output(attrs=PLAIN)}
     fitted = map_blocks(_fit_block, traces, outputs=outputs, arrays=arrays, signal=signal)
-    impedance = models.rasterised(
-        ds, arrays["boundary_time"], arrays["layer_impedance"], traces.dims[:-1]
-    )
-    return {"impedance": impedance} | fitted
+    tables = arrays["boundary_time"], arrays["layer_impedance"]
+    return {"impedance": models.rasterised(ds, *tables, traces.dims[:-1])} | fitted
 
 
 def _fit_block(samples: Floats, fields: Fields, *, signal: Signal) -> Fields:

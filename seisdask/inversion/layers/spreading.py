@@ -41,19 +41,13 @@ def boundaries_at(
     passed = np.searchsorted(wells.horizons.mean(axis=0), wells.boundaries.mean(axis=0), "right")
     upper, lower = np.maximum(passed - 1, 0), np.minimum(passed, count - 1)
     top, base = horizons[:, upper], horizons[:, lower]
-    under, over = (
-        wells.boundaries - wells.horizons[:, upper],
-        wells.horizons[:, lower] - wells.boundaries,
-    )
+    under = wells.boundaries - wells.horizons[:, upper]
+    over = wells.horizons[:, lower] - wells.boundaries
     share = np.clip(under / np.maximum(under + over, 1e-9), 0, 1)
     # Where its horizons touch, a well says nothing of the proportions between them.
     pinched = under + over < _PINCHED
-    share = _by_column(
-        (_USUAL,) * len(passed),
-        places,
-        wells.places,
-        np.where(pinched & ~pinched.all(axis=0), np.nan, share),
-    )
+    share = np.where(pinched & ~pinched.all(axis=0), np.nan, share)
+    share = _by_column((_USUAL,) * len(passed), places, wells.places, share)
     # A boundary that a well has just beyond its horizon stays that far beyond.
     early, late = spread(np.minimum(under, 0)), -spread(np.minimum(over, 0))
     choices = {
@@ -96,9 +90,8 @@ def variogram(wells: Wells, kinds: tuple[Interpolation, ...]) -> tuple[float, fl
     if not sum(remote):
         return None
     # A few wells may agree by chance, so the usual error counts as one more.
-    variance = (len(wells.places) * float(np.mean(squares)) + USUAL_IMPEDANCE_SD**2) / (
-        len(wells.places) + 1
-    )
+    count = len(wells.places)
+    variance = (count * float(np.mean(squares)) + USUAL_IMPEDANCE_SD**2) / (count + 1)
     return _NUGGET * variance, (1 - _NUGGET) * variance / float(np.mean(remote))
 
 
@@ -126,11 +119,8 @@ class Spread:
             logs[:, layer] += trend[np.ix_(*map(as_array, selection))].ravel()
         parts = [np.exp(logs), boundaries_at(self.wells, self.styles, places, horizons)]
         if self.variogram:
-            parts.append(
-                np.sqrt(
-                    self.variogram[0] + self.variogram[1] * remoteness(places, self.wells.places)
-                )
-            )
+            nugget, slope = self.variogram
+            parts.append(np.sqrt(nugget + slope * remoteness(places, self.wells.places)))
         return tuple(each.reshape(*map(len, selection), -1) for each in parts)
 
     def arrays(self, dtype: Any) -> list[da.Array]:

@@ -70,10 +70,8 @@ def layer_horizons(ds: xr.Dataset, *, boundaries: tuple[int, ...] | None = None)
     count = models.layer_count(ds)
     chosen = sorted(set(boundaries or range(1, count)))
     models.check_indices(chosen, count + 1, "boundaries")
-    read = loaded(
-        xr.Dataset({"times": ds["boundary_time"].isel(boundary=chosen), **_positions(ds)}),
-        "Reading boundaries",
-    )
+    wanted = xr.Dataset({"times": ds["boundary_time"].isel(boundary=chosen), **_positions(ds)})
+    read = loaded(wanted, "Reading boundaries")
     surfaces = {
         f"boundary_{j}": read["times"].isel(boundary=k, drop=True) for k, j in enumerate(chosen)
     }

@@ -58,14 +58,11 @@ def choose_damping(
     first, last = (float(end.flat[0]) for end in window_on(ds, None, None, None, window_ms))
     inside = (times >= first) & (times <= last)
     dims, traces = lateral_dims(ds), whole_traces(ds)
-    both = ds.assign(
-        trend=(traces.dims, aligned_background(ds, background, traces, "impedance")[0])
-    )
+    in_blocks = aligned_background(ds, background, traces, "impedance")[0]
+    both = ds.assign(trend=(traces.dims, in_blocks))
     part = sampled(both, dims, 100)
-    data, [trend] = (
-        positions.traces_of(part),
-        gather([part["trend"].data], "Reading the background"),
-    )
+    data = positions.traces_of(part)
+    [trend] = gather([part["trend"].data], "Reading the background")
     data, trend = (each.reshape(-1, len(times))[:, inside] for each in (data, trend))
     sound = data.any(axis=1) & (trend > 0).all(axis=1)
     if not sound.any() or inside.sum() < 8:
@@ -73,32 +70,21 @@ def choose_damping(
             f"{origin(ds)} has too few live samples with a background in the window: "
             "choose other times."
         )
-    sizes, _, modes, gain = _modes(
-        wavelet, times[inside], data[sound], np.log(trend[sound].astype(float))
-    )
+    logs = np.log(trend[sound].astype(float))
+    sizes, _, modes, gain = _modes(wavelet, times[inside], data[sound], logs)
     power, dampings = (modes**2).sum(axis=0), _DAMPINGS[:, None]
-    residual = (
-        np.sqrt((power * (dampings / (sizes**2 + dampings)) ** 2).sum(axis=1) / modes.size) * gain
-    )
+    unfitted = dampings / (sizes**2 + dampings)
+    residual = np.sqrt((power * unfitted**2).sum(axis=1) / modes.size) * gain
     update = np.sqrt((power * (sizes / (sizes**2 + dampings)) ** 2).sum(axis=1) / modes.size)
-    curves = {
-        "residual": (residual, ds["amplitude"].attrs.get("units", "1")),
-        "update": (update, "1"),
-    }
+    units = ds["amplitude"].attrs.get("units", "1")
+    curves = {"residual": (residual, units), "update": (update, "1")}
     best = _corner(np.log(residual), np.log(update))
     if ties is not None:
-        errors = np.hstack(
-            [
-                _errors(ds, wavelet, both[["trend"]].rename(trend="impedance"), tie)
-                for tie in checked_ties(ties)
-            ]
-        )
+        resampled = both[["trend"]].rename(trend="impedance")
+        errors = np.hstack([_errors(ds, wavelet, resampled, tie) for tie in checked_ties(ties)])
         curves["error"] = (100 * np.sqrt((errors**2).mean(axis=1)), "%")
         best = int(curves["error"][0].argmin())
-    variables = {
-        name: ("trial_damping", values, {"units": units})
-        for name, (values, units) in curves.items()
-    }
+    variables = {name: ("trial_damping", v, {"units": unit}) for name, (v, unit) in curves.items()}
     coords = {"trial_damping": ("trial_damping", _DAMPINGS, {"units": "1"})}
     return xr.Dataset(variables, coords, {"damping": float(_DAMPINGS[best])})
 
@@ -121,16 +107,14 @@ def _errors(ds: xr.Dataset, wavelet: Wavelet, background: xr.Dataset, tie: xr.Da
         raise DatasetError(
             f"{origin(ds)} does not reach the window of {tie.attrs['name']}: leave that well out."
         )
-    sizes, right, modes, _ = _modes(
-        wavelet, tie["time"].to_numpy()[known], data[known], trend[known]
-    )
+    times = tie["time"].to_numpy()[known]
+    sizes, right, modes, _ = _modes(wavelet, times, data[known], trend[known])
     found = trend[known] + (modes * sizes / (sizes**2 + _DAMPINGS[:, None])) @ right
     return (found - np.log(tie["impedance"].to_numpy())[known])[:, in_window(tie)[known]]
 
 
 def _corner(x: Floats, y: Floats) -> int:
     dx, dy = np.gradient(x), np.gradient(y)
-    curvature = (dx * np.gradient(dy) - np.gradient(dx) * dy) / np.maximum(
-        np.hypot(dx, dy), 1e-12
-    ) ** 3
+    speed = np.maximum(np.hypot(dx, dy), 1e-12)
+    curvature = (dx * np.gradient(dy) - np.gradient(dx) * dy) / speed**3
     return int(curvature[2:-2].argmax()) + 2

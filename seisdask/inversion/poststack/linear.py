@@ -10,11 +10,11 @@ from seisdask.core.arguments import NonNegative, Positive
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.inputs import cutoff_of
+from seisdask.inversion.inputs import Window, cutoff_of
 from seisdask.inversion.options import window_over_background
 from seisdask.inversion.poststack.kernels import filters, operators, quadratic
 from seisdask.inversion.poststack.kernels.operators import Source
-from seisdask.inversion.poststack.solving import Window, invert
+from seisdask.inversion.poststack.solving import invert
 from seisdask.wells.kernels import signals
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Ties, Wavelet, checked_ties, in_window, interval_of, sampled_wavelet
@@ -139,9 +139,8 @@ def coloured(
         scale = float(pairs[0].std() / pairs[1].std())
     slope = _USUAL_SLOPE if slope is None else slope
     solve = partial(_coloured, slope, frequencies, length_ms, scale)
-    return invert(
-        ds, solve, wavelet, background, Window(window_ms, horizons, top, base)
-    ).assign_attrs(slope=slope)
+    window = Window(window_ms, horizons, top, base)
+    return invert(ds, solve, wavelet, background, window).assign_attrs(slope=slope)
 
 
 def _log_slope(tie: xr.Dataset, band: tuple[float, ...]) -> float:
@@ -160,13 +159,10 @@ def _at_well(
     times, interval = tie["time"].to_numpy(), interval_of(tie)
     shapes, centres = sampled_wavelet(wavelet, times)
     source = Source(shapes.tobytes(), tuple(centres), len(times), interval)
-    found = (
-        source.matrix(filters.colouring(source, slope, band, length_ms)) @ tie["seismic"].to_numpy()
-    )
+    colouring = source.matrix(filters.colouring(source, slope, band, length_ms))
     middles = (band[0] + band[1]) / 2, (band[2] + band[3]) / 2
-    return np.array(
-        [signals.band_pass(np.log(tie["impedance"].to_numpy()), middles, interval), found]
-    )[:, in_window(tie)]
+    log = signals.band_pass(np.log(tie["impedance"].to_numpy()), middles, interval)
+    return np.array([log, colouring @ tie["seismic"].to_numpy()])[:, in_window(tie)]
 
 
 def _coloured(
@@ -226,9 +222,8 @@ def model_based(
     damping = _chosen_damping(damping)
     solve = partial(_model_based, damping, lateral_smoothing)
     window = Window(window_ms, horizons, top, base)
-    return invert(
-        ds, solve, wavelet, background, window, rim=quadratic.halo_depth(damping, lateral_smoothing)
-    )
+    depth = quadratic.halo_depth(damping, lateral_smoothing)
+    return invert(ds, solve, wavelet, background, window, rim=depth)
 
 
 def _chosen_damping(given: float | xr.Dataset) -> float:
@@ -250,6 +245,5 @@ def _model_based(
     shape: tuple[int, ...],
 ) -> tuple[Floats, None]:
     unexplained = data - operators.synthetic(source, trend)
-    return quadratic.smooth_update(
-        source, unexplained, damping, lateral if np.prod(shape) > 1 else 0, shape
-    ), None
+    lateral = lateral if np.prod(shape) > 1 else 0
+    return quadratic.smooth_update(source, unexplained, damping, lateral, shape), None

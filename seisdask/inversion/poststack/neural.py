@@ -13,10 +13,11 @@ from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.inversion.inputs import Window
 from seisdask.inversion.options import window_over_background
 from seisdask.inversion.poststack.kernels import network as net
 from seisdask.inversion.poststack.kernels.operators import Source
-from seisdask.inversion.poststack.solving import Window, invert
+from seisdask.inversion.poststack.solving import invert
 from seisdask.inversion.scores import BAND, score_table, scores
 from seisdask.wells.kernels import signals
 from seisdask.wells.positions import stack_times
@@ -100,23 +101,20 @@ def train(
     breeding = net.Breeding(hidden_units, population, generations)
 
     def trained(rows: Floats, number: int) -> Floats:
-        weights = net.evolve(
-            given[rows], wanted[rows], breeding, np.random.default_rng([seed, number])
-        )
+        random = np.random.default_rng([seed, number])
+        weights = net.evolve(given[rows], wanted[rows], breeding, random)
         return weights * np.r_[np.ones(taps + 1), output_scale]
 
     fold = np.concatenate([np.arange(len(each)) * _FOLDS // len(each) for each in logs])
     held_out = np.choose(fold, [net.predict(trained(fold != k, k), given) for k in range(_FOLDS)])
     parts = np.split(held_out, np.cumsum([len(each) for each in logs])[:-1])
+    logarithmic = is_logarithmic(name)
     rows = [
-        [
-            scores(each, truth, band, interval, is_logarithmic(name))
-            for each in (trend + part, trend)
-        ]
+        [scores(each, truth, band, interval, logarithmic) for each in (trend + part, trend)]
         for truth, trend, part in zip(logs, trends, parts, strict=True)
     ]
     weights = trained(fold >= 0, _FOLDS) / np.r_[np.full(taps, input_scale), 1, 1]
-    table = score_table(ties, ["genetic, held out", "background"], rows, band, is_logarithmic(name))
+    table = score_table(ties, ["genetic, held out", "background"], rows, band, logarithmic)
     table["weights"] = (("unit", "weight"), weights, {"units": "1"})
     table["wavelet"] = ties[0]["wavelet"]
     return table.assign_attrs(log=name, interval_ms=interval)
@@ -162,20 +160,13 @@ def genetic(
     if not np.isclose(interval, network.attrs["interval_ms"]):
         raise DatasetError(
             f"the network was trained at {network.attrs['interval_ms']:g} ms, and {origin(ds)} is "
-            "at "
-            f"{interval:g} ms: train it on ties to this survey."
+            f"at {interval:g} ms: train it on ties to this survey."
         )
     network = loaded(network, "Reading the network")
     solve = partial(_predicted, network["weights"].transpose("unit", "weight").to_numpy())
     window = Window(window_ms, horizons, top, base)
-    return invert(
-        ds,
-        solve,
-        network["wavelet"] if wavelet is None else wavelet,
-        background,
-        window,
-        log=network.attrs["log"],
-    )
+    wavelet = network["wavelet"] if wavelet is None else wavelet
+    return invert(ds, solve, wavelet, background, window, log=network.attrs["log"])
 
 
 def _predicted(weights: Floats, _: Source, data: Floats, *__: object) -> tuple[Floats, None]:

@@ -17,7 +17,13 @@ from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.engine.halos import Halos
 from seisdask.engine.headers import with_headers
 from seisdask.engine.reading import reread
-from seisdask.inversion.inputs import aligned_background, wavelet_rows
+from seisdask.inversion.inputs import (
+    Window,
+    aligned_background,
+    aligned_limits,
+    wavelet_rows,
+    whole_samples,
+)
 from seisdask.inversion.poststack.kernels import operators
 from seisdask.inversion.poststack.kernels.operators import Source
 from seisdask.inversion.status import (
@@ -29,7 +35,6 @@ from seisdask.inversion.status import (
     STATUS_ATTRS,
     UNSOLVED,
 )
-from seisdask.io.horizons.surfaces import on_ground, window_on
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Wavelet, is_logarithmic
 
@@ -37,13 +42,6 @@ _BATCH = 512
 
 # (source, data, ln background, the shape in which the traces lie) -> update, and any reflectivity
 Solver = Callable[[Source, Floats, Floats, tuple[int, ...]], tuple[Floats, Floats | None]]
-
-
-class Window(NamedTuple):
-    window_ms: tuple[float, float] | None
-    horizons: xr.Dataset | None
-    top: str | None
-    base: str | None
 
 
 class _Frame(NamedTuple):
@@ -71,40 +69,33 @@ def invert(
     """With a ``rim``, the solver gets whole tiles, with that many more traces on each side."""
     times, interval = stack_times(ds)
     traces = whole_traces(ds)
-    dims = traces.dims[:-1]
-    ends = [
-        (end - times[0]) / interval
-        for end in window_on(ds, window.horizons, window.top, window.base, window.window_ms)
-    ]
+    ends = window.in_samples(ds, times[0], interval)
     within = max(int(np.floor(ends[0].min())), 0), min(int(np.ceil(ends[1].max())) + 1, len(times))
     shapes, centres = wavelet_rows(ds, wavelet, within)
     # The data just beyond the window hold the tails of its reflections.
     span = max(within[0] - shapes.shape[1], 0), min(within[1] + shapes.shape[1], len(times))
     frame = _Frame(span, tuple((centres - span[0]).tolist()), interval, log)
 
-    limits = {"first": np.ceil(ends[0] - 1e-6), "last": np.floor(ends[1] + 1e-6)}
-    limited = ds.assign(
-        {name: on_ground(ds, limit.astype(np.int32)) for name, limit in limits.items()}
-    )
-    arrays = {name: aligned(limited, name, traces) for name in ("live", "first", "last")}
+    arrays = {"live": aligned(ds, "live", traces)} | aligned_limits(ds, whole_samples(ends), traces)
     units = "1"
     if background is not None:
         arrays["background"], units = aligned_background(ds, background, traces, log)
     name = log if background is not None else f"relative_{log}"
-    outputs = {
-        name: Output({"time": len(times)}, attrs={"units": units}),
-        "status": Output({}, np.uint8, STATUS_ATTRS),
-    }
+    outputs = {name: Output({"time": len(times)}, attrs={"units": units})}
     if with_reflectivity:
         outputs["reflectivity"] = Output({"time": len(times)}, attrs={"units": "1"})
 
-    halos = Halos.for_shape(traces.shape[:-1], 4 * len(times), rim) if rim and dims else None
-    if halos:  # The samples pass through. Read a second time, they come last, and results wait.
+    shape = traces.shape[:-1]
+    halos = Halos.for_shape(shape, 4 * len(times), rim) if rim and shape else None
+    if halos:
+        # The residual takes the samples from this task. A second read would be scheduled last,
+        # and the results would wait for it in memory.
         outputs["samples"] = Output({"time": len(times)}, attrs=traces.attrs)
     results = map_blocks(
         _invert_block,
         traces,
         outputs=outputs,
+        status=STATUS_ATTRS,
         arrays=arrays,
         shared={"wavelet": shapes},
         halos=halos,
@@ -114,12 +105,11 @@ def invert(
     )
     traces = results.pop("samples", traces)
     if log == "impedance":
-        results |= _fit(ds, traces, results[name], results["status"], arrays, shapes, frame)
-    return with_headers(ds, {name: results[name]} | results)
+        results |= _fit(traces, results[name], results["status"], arrays, shapes, frame)
+    return with_headers(ds, results)
 
 
 def _fit(
-    ds: xr.Dataset,
     traces: xr.Variable,
     model: xr.Variable,
     status: xr.Variable,
@@ -165,9 +155,8 @@ def _invert_block(
         data, trend = samples[rows, span], model[rows, span]
         with np.errstate(all="ignore"):
             trend = np.log(trend) if logarithmic and background is not None else trend
-            alive = (
-                fields["live"][rows].astype(bool) & np.isfinite(data.sum(axis=1)) & data.any(axis=1)
-            )
+            alive = np.isfinite(data.sum(axis=1)) & data.any(axis=1)
+            alive &= fields["live"][rows].astype(bool)
             placed = np.isfinite(trend.sum(axis=1))
         sound = alive & placed & source.shapes.any()
         status[rows] = np.select([~alive, ~placed, ~sound], [DEAD, NO_BACKGROUND, UNSOLVED], GOOD)
@@ -215,9 +204,8 @@ def _fit_block(samples: Floats, fields: Fields, *, frame: _Frame, absolute: bool
         solved = np.isin(fields["status"][rows], (GOOD, OUT_OF_RANGE))
         model = np.where(solved[:, None], fields["model"][rows, span], 1)
         synthetic[rows, span] = operators.synthetic(source, np.log(model) if absolute else model)
-        residual[rows, span] = (
-            np.where(solved[:, None], samples[rows, span], 0) - synthetic[rows, span]
-        )
+        data = np.where(solved[:, None], samples[rows, span], 0)
+        residual[rows, span] = data - synthetic[rows, span]
         for values in (synthetic, residual):
             _mask(values[rows, span], fields, rows, frame, solved)
     return {"synthetic": synthetic, "residual": residual}

@@ -11,11 +11,11 @@ from seisdask.core.arguments import Count, NonNegative, Positive
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.errors import ParameterError
-from seisdask.inversion.inputs import cutoff_of
+from seisdask.inversion.inputs import Window, cutoff_of
 from seisdask.inversion.options import window_over_background
 from seisdask.inversion.poststack.kernels import operators, quadratic, spikes
 from seisdask.inversion.poststack.kernels.operators import Source
-from seisdask.inversion.poststack.solving import Window, invert
+from seisdask.inversion.poststack.solving import invert
 from seisdask.wells.ties import Wavelet, wavelet_array
 
 SolverName = Literal["fista", "linear_programming", "maximum_likelihood", "constrained"]
@@ -100,21 +100,14 @@ def sparse_spike(
     ----------
     Beck and Teboulle (2009); Oldenburg, Scheuer and Levy (1983); Chi, Mendel and Hampson (1984).
     """
-    given = {
-        name: value
-        for name, value in locals().items()
-        if any(name in own for own in _DEFAULTS.values())
-    }
-    given = {name: value for name, value in given.items() if value is not None}
+    names = set().union(*_DEFAULTS.values())
+    given = {name: value for name, value in locals().items() if name in names and value is not None}
     if foreign := [name for name in given if name not in _DEFAULTS[solver]]:
         raise ParameterError(f"{foreign[0]} does not apply to `solver={solver!r}`: leave it out.")
     at_well = wavelet_array(wavelet).attrs
     usual = max(_NOISE_IN_MISFIT * at_well["noise"], 0.02) if "noise" in at_well else _USUAL_NOISE
-    options = (
-        _DEFAULTS[solver]
-        | given
-        | {"noise": noise or usual, "cutoff": cutoff_of(background, cutoff)}
-    )
+    options = _DEFAULTS[solver] | given
+    options |= {"noise": noise or usual, "cutoff": cutoff_of(background, cutoff)}
     solve = _Spikes(solver, options, at_well.get("strongest_reflection"), max_departure)
     rim = quadratic.halo_depth(options.get("damping", 1), options.get("lateral_smoothing", 0))
     window = Window(window_ms, horizons, top, base)
@@ -145,9 +138,8 @@ class _Spikes:
             )
         else:
             reflectivity = self._reflectivity(source, data)
-            update = operators.above(
-                options["cutoff"], operators.integrate(reflectivity), source.interval
-            )
+            logs = operators.integrate(reflectivity)
+            update = operators.above(options["cutoff"], logs, source.interval)
         if self.max_departure:
             update = np.clip(update, -np.log1p(self.max_departure), np.log1p(self.max_departure))
         return update, reflectivity
@@ -161,6 +153,5 @@ class _Spikes:
         noise = options["noise"] * np.sqrt((data**2).sum(axis=1) / np.count_nonzero(data, axis=1))
         if self.solver == "linear_programming":
             return spikes.linear_programming(source, data, noise)
-        return spikes.maximum_likelihood(
-            source, data, noise, options["spike_rate"], options["spike_size"]
-        )
+        rate, size = options["spike_rate"], options["spike_size"]
+        return spikes.maximum_likelihood(source, data, noise, rate, size)

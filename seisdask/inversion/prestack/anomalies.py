@@ -56,8 +56,7 @@ def avo_anomaly(
         slope=slope,
         intercept=intercept,
     )
-    result = with_headers(elastic, {"avo_anomaly": found["avo_anomaly"]})
-    return result.assign_attrs(trend=[slope, intercept])
+    return with_headers(elastic, found).assign_attrs(trend=[slope, intercept])
 
 
 def _fitted(ties: list[xr.Dataset]) -> tuple[float, float]:
@@ -69,9 +68,8 @@ def _fitted(ties: list[xr.Dataset]) -> tuple[float, float]:
             "tie a result of wells.elastic_impedance."
         )
     names = ["impedance", "acoustic_impedance"]
-    pairs = np.log(
-        np.hstack([tie[names].to_dataarray().to_numpy()[:, in_window(tie)] for tie in ties])
-    )
+    logs = [tie[names].to_dataarray().to_numpy()[:, in_window(tie)] for tie in ties]
+    pairs = np.log(np.hstack(logs))
     pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
     fit = theilslopes(*pairs[:, :: -(-pairs.shape[1] // 2000)], method="joint")
     return float(fit.slope), float(fit.intercept)

@@ -9,10 +9,10 @@ from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import as_amplitude, origin, time_step, trace_dims, volumes
 from seisdask.core.units import DEGREES, PLAIN
-from seisdask.engine.blocks import Output
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.headers import headers_without, with_headers
 from seisdask.errors import DatasetError
-from seisdask.inversion.prestack.gathers import Gathers
+from seisdask.inversion.prestack.gathers import live_flags, whole_gathers
 from seisdask.inversion.prestack.kernels.angles import alike
 
 _TERMS = 5
@@ -63,19 +63,26 @@ def azimuthal_fit(
         sectors = sectors.assign(live=ds["status"] == 0)
     sizes, units = {"time": ds.sizes["time"]}, sectors["amplitude"].attrs.get("units", "1")
     attrs = {"anisotropy_azimuth": DEGREES, "isotropic": {"units": units}}
+    attrs["misfit"] = PLAIN | {"long_name": "RMS residual of the logarithm over azimuths"}
     outputs = {name: Output(sizes, attrs=attrs.get(name, PLAIN)) for name in _VOLUMES}
-    found = Gathers(sectors, "azimuth").map(
-        _fourier, outputs, turns=np.radians(azimuths), sign=1 if along_axis == "high" else -1
+    gathers = whole_gathers(sectors, "azimuth")
+    found = map_blocks(
+        _fourier,
+        gathers,
+        outputs=outputs,
+        arrays=live_flags(sectors, gathers, "azimuth"),
+        core_ndim=2,
+        turns=np.radians(azimuths),
+        sign=1 if along_axis == "high" else -1,
     )
     kept = sectors.drop_vars([key for key in ds if str(key).endswith("_resolution")])
     return with_headers(headers_without(kept), found)
 
 
-def _fourier(samples: Floats, fields: Fields, *, turns: Floats, sign: int) -> Fields:
-    values = samples.reshape(len(samples), len(turns), -1)
+def _fourier(values: Floats, fields: Fields, *, turns: Floats, sign: int) -> Fields:
     used = fields["live"].astype(bool) & (np.isfinite(values) & (values > 0)).all(axis=2)
     basis = np.array([turns**0, *(f(k * turns) for k in (2, 4) for f in (np.cos, np.sin))]).T
-    out = np.full((len(_VOLUMES), len(values), values.shape[2]), np.nan, samples.dtype)
+    out = np.full((len(_VOLUMES), len(values), values.shape[2]), np.nan, values.dtype)
     for rows, _ in alike(used):
         live = used[rows][0]
         if live.sum() < _TERMS or np.linalg.matrix_rank(basis[live]) < _TERMS:

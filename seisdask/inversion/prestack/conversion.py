@@ -12,11 +12,18 @@ from seisdask.core.arrays import Fields, Floats
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step, trace_dims
-from seisdask.core.units import METRES_PER_SECOND, PLAIN, velocity_units
-from seisdask.engine.blocks import Output
+from seisdask.core.units import METRES_PER_SECOND, velocity_units
+from seisdask.engine.blocks import map_blocks
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.inputs import aligned_background
-from seisdask.inversion.prestack.gathers import Gathers, gathers_in, like_amplitude, over_angles
+from seisdask.inversion.prestack.gathers import (
+    angle_outputs,
+    gathers_in,
+    live_flags,
+    one_per_gather,
+    over_angles,
+    whole_gathers,
+)
 from seisdask.wells.elastic import Angle
 from seisdask.wells.gathers import stack_beside
 from seisdask.wells.positions import stack_times
@@ -67,7 +74,7 @@ def angle_gathers(
         )
     if not angles or (np.diff(angles) <= 0).any():
         raise ParameterError(f"`angles={angles}` do not rise: give them as in 5 15 25 35.")
-    stack, gathers = stack_beside(ds), Gathers(ds, "offset")
+    stack, gathers = stack_beside(ds), whole_gathers(ds, "offset")
     times, _ = stack_times(stack)
     if not isinstance(velocity, xr.Dataset):
         _check_velocity(np.array([velocity]))
@@ -80,21 +87,20 @@ def angle_gathers(
         raise DatasetError(f"{origin(velocity)} has no velocity over time: give one, in m/s.")
     given = velocity["velocity" if "velocity" in velocity else "amplitude"]
     speed = given * METRES_PER_SECOND[velocity_units(given)]
-    arrays = {"velocity": speed}
+    volumes = {"velocity": speed}
     if velocity_kind == "interval" and times[0] > 0:
-        arrays["overburden"] = _overburden(speed, times, origin(velocity))
-    found = gathers.map(
+        volumes["overburden"] = _overburden(speed, times, origin(velocity))
+    arrays, traces = live_flags(ds, gathers, "offset"), one_per_gather(gathers, "offset")
+    for name, each in volumes.items():
+        arrays[name] = aligned_background(
+            stack, velocity.assign(velocity=each), traces, "velocity"
+        )[0]
+    found = map_blocks(
         _to_angles,
-        {
-            "amplitude": like_amplitude(ds, angle=len(angles)),
-            "live": Output({"angle": len(angles)}, bool, PLAIN),
-        },
-        {
-            name: aligned_background(
-                stack, velocity.assign(velocity=v), gathers.traces, "velocity"
-            )[0]
-            for name, v in arrays.items()
-        },
+        gathers,
+        outputs=angle_outputs(ds, len(angles)),
+        arrays=arrays,
+        core_ndim=2,
         offsets=np.abs(ds["offset"].to_numpy().astype(float)),
         times=times / 1000,
         angles=np.array(angles, float),
@@ -151,14 +157,12 @@ def _to_angles(
     out = np.zeros((len(samples), len(angles), len(times)), samples.dtype)
     gaps = np.diff(angles) if len(angles) > 1 else np.array([5.0])
     halves = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]) / 2
-    for start in range(0, len(samples), length := max(_BATCH_SAMPLES // samples.shape[1], 1)):
+    for start in range(0, len(samples), length := max(_BATCH_SAMPLES // samples[0].size, 1)):
         rows = slice(start, start + length)
         data, used = (each.swapaxes(1, 2) for each in gathers_in(samples, fields, rows))
         above = fields["overburden"][rows, 0] if "overburden" in fields else None
-        at = np.where(
-            used, _incidence(fields["velocity"][rows], above, offsets, times, is_rms), np.nan
-        )
-        out[rows] = _bin_means(at, data, angles, halves)
+        incidence = _incidence(fields["velocity"][rows], above, offsets, times, is_rms)
+        out[rows] = _bin_means(np.where(used, incidence, np.nan), data, angles, halves)
     return {"amplitude": out, "live": np.asarray(out.any(axis=2))}
 
 
@@ -173,9 +177,8 @@ def _bin_means(at: Floats, data: Floats, angles: Floats, halves: Floats) -> Floa
         after = np.clip((at < edge).sum(axis=-1, keepdims=True), 1, last)
         x0, x1, y0, y1 = (np.take_along_axis(v, after + k, -1) for v in (at, data) for k in (-1, 0))
         slope = (y1 - y0) / np.maximum(x1 - x0, 1e-9)
-        return np.take_along_axis(area, after - 1, -1) + (edge - x0) * (
-            y0 + slope * (edge - x0) / 2
-        )
+        last_part = (edge - x0) * (y0 + slope * (edge - x0) / 2)
+        return np.take_along_axis(area, after - 1, -1) + last_part
 
     found, lowest, highest = [], at[..., :1], np.take_along_axis(at, last, -1)
     for angle, half in zip(angles, halves, strict=True):

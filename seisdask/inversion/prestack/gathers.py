@@ -1,6 +1,5 @@
 """Maps block functions over whole gathers, and gives their results the survey's headers."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import dask.array as da
@@ -9,9 +8,8 @@ import xarray as xr
 
 from seisdask.core.arrays import Fields, Floats
 from seisdask.core.schema import lateral_dims, trace_dims
-from seisdask.core.units import DEGREES
-from seisdask.engine.blocks import Output, aligned, map_blocks
-from seisdask.engine.halos import Halos
+from seisdask.core.units import DEGREES, PLAIN
+from seisdask.engine.blocks import Output, aligned
 from seisdask.engine.headers import with_headers
 from seisdask.engine.reading import reread
 from seisdask.engine.tiling import trace_tile
@@ -21,43 +19,32 @@ from seisdask.wells.kernels.elastic import recorded
 _ROOM = 4
 
 
-class Gathers:
-    """A survey in blocks of whole gathers along ``within``. A stack has gathers of one trace."""
+def whole_gathers(ds: xr.Dataset, within: str = "angle", chunks: Any = None) -> xr.Variable:
+    """Return ``amplitude`` as Dask blocks of whole gathers, with ``within`` and time last.
 
-    def __init__(self, ds: xr.Dataset, within: str, chunks: Any = None) -> None:
-        self.ds, self.dims = ds, tuple(str(dim) for dim in trace_dims(ds) if dim != within)
-        self.within = (within,) if within in ds["amplitude"].dims else ()
-        self.amplitude = ds["amplitude"].variable.transpose(*self.dims, *self.within, "time")
-        shape, inner = (self.amplitude.shape[s] for s in np.s_[: len(self.dims), len(self.dims) :])
-        tile = trace_tile(shape, _ROOM * 4 * int(np.prod(inner)))
-        if self.amplitude.chunks:
-            tile = tuple(map(min, tile, self.amplitude.data.chunksize))
-        self.chunks = chunks or (da.core.normalize_chunks(tile, shape) if shape else ())
-        self.samples = reread(self.amplitude.data, (*self.chunks, *((n,) for n in inner)))
-        # Stands for one trace of each gather, to which other arrays are aligned.
-        chunked = da.empty((*shape, inner[-1]), chunks=(*self.chunks, -1))
-        self.traces = xr.Variable((*self.dims, "time"), chunked)
+    A stack comes back as whole traces. ``chunks`` sets the chunks of the other dimensions.
+    """
+    dims = [dim for dim in trace_dims(ds) if dim != within]
+    amplitude = ds["amplitude"].variable.transpose(*dims, ..., "time")
+    shape, inner = amplitude.shape[: len(dims)], amplitude.shape[len(dims) :]
+    tile = trace_tile(shape, _ROOM * 4 * int(np.prod(inner)))
+    if amplitude.chunks:
+        tile = tuple(map(min, tile, amplitude.data.chunksize))
+    chunks = chunks or (da.core.normalize_chunks(tile, shape) if shape else ())
+    blocks = reread(amplitude.data, (*chunks, *((size,) for size in inner)))
+    return xr.Variable(amplitude.dims, blocks, amplitude.attrs)
 
-    def map(
-        self,
-        function: Callable[..., Fields],
-        outputs: Mapping[str, Output],
-        arrays: Mapping[str, Any] | None = None,
-        halos: Halos | None = None,
-        **options: Any,
-    ) -> dict[str, xr.Variable]:
-        """As ``map_traces``. The function unpacks its samples with ``gathers_in``."""
-        samples = xr.Variable(self.amplitude.dims, self.samples)
-        given = {"live": aligned(self.ds, "live", self.traces, self.within), **(arrays or {})}
-        return map_blocks(
-            function,
-            samples,
-            outputs=outputs,
-            arrays=given,
-            core_ndim=1 + len(self.within),
-            halos=halos,
-            **options,
-        )
+
+def one_per_gather(gathers: xr.Variable, within: str = "angle") -> xr.Variable:
+    """Return an empty stack in the blocks of the gathers, to which other arrays can be aligned."""
+    chunks = {dim: each for dim, each in gathers.chunksizes.items() if dim != within}
+    shape = tuple(gathers.sizes[dim] for dim in chunks)
+    return xr.Variable(tuple(chunks), da.empty(shape, chunks=tuple(chunks.values())))
+
+
+def live_flags(ds: xr.Dataset, gathers: xr.Variable, within: str = "angle") -> dict[str, Any]:
+    """Return the field ``live`` that ``gathers_in`` needs, with a flag for every trace."""
+    return {"live": aligned(ds, "live", gathers, [within] if within in gathers.dims else [])}
 
 
 def gathers_in(
@@ -80,6 +67,12 @@ def in_usual_order(ds: xr.Dataset, variable: xr.Variable) -> xr.Variable:
 def like_amplitude(ds: xr.Dataset, **sizes: int) -> Output:
     units = ds["amplitude"].attrs.get("units", "1")
     return Output({**sizes, "time": ds.sizes["time"]}, attrs={"units": units})
+
+
+def angle_outputs(ds: xr.Dataset, count: int) -> dict[str, Output]:
+    """Describe the outputs of a block function that makes gathers of ``count`` angles."""
+    live = Output({"angle": count}, bool, PLAIN)
+    return {"amplitude": like_amplitude(ds, angle=count), "live": live}
 
 
 def over_angles(ds: xr.Dataset, found: dict[str, Any], angles: Floats, gone: str) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """Realisations of the rock that honour the seismic, the wells and a variogram."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import dask.array as da
@@ -11,23 +11,24 @@ from annotated_types import Interval
 from seisdask.core.arguments import NonNegative, Positive, Seed
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
+from seisdask.core.schema import lateral_dims
 from seisdask.core.units import MILLISECONDS, PLAIN
-from seisdask.engine.blocks import Output
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.chunks import broadcast, sliced
 from seisdask.engine.headers import with_headers
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.inputs import cutoff_of
+from seisdask.inversion.inputs import Window, aligned_axes, cutoff_of
+from seisdask.inversion.layers.models import table_beside
 from seisdask.inversion.options import Names, Noise, NoiseLevels, OneOrTwo
-from seisdask.inversion.poststack.solving import Window
 from seisdask.inversion.prestack import priors
 from seisdask.inversion.prestack import strata as grids
-from seisdask.inversion.prestack.gathers import Gathers
+from seisdask.inversion.prestack.gathers import live_flags, one_per_gather, whole_gathers
 from seisdask.inversion.prestack.joint import contact_on
 from seisdask.inversion.prestack.kernels import conditioning, random_fields
 from seisdask.inversion.prestack.kernels.facies import Rocks
 from seisdask.inversion.prestack.kernels.gaussian import Spread
 from seisdask.inversion.prestack.kernels.random_fields import Shape
-from seisdask.inversion.prestack.problem import LAGS, STATUS, Problem, mean_ratio
+from seisdask.inversion.prestack.problem import LAGS, Problem, mean_ratio
 from seisdask.inversion.prestack.simulation import (
     Plan,
     Wells,
@@ -36,7 +37,7 @@ from seisdask.inversion.prestack.simulation import (
     statistic_names,
 )
 from seisdask.inversion.prestack.strata import Strata
-from seisdask.inversion.status import facies_output
+from seisdask.inversion.status import STATUS_ATTRS, facies_output
 from seisdask.wells.ground import middle_of
 from seisdask.wells.properties import UNITS
 from seisdask.wells.ties import Ties, Wavelet, checked_ties, elastic_logs
@@ -159,9 +160,7 @@ def geostatistical(
     ties = checked_ties(ties) if ties is not None else []
     factor = _refinement(problem, interval_ms, prior)
     step = problem.interval / factor
-    times = problem.times[frame.span.start] + step * np.arange(
-        (frame.sources[0].samples - 1) * factor + 1
-    )
+    times = problem.times[frame.span.start] + step * np.arange((frame.samples - 1) * factor + 1)
     if len(times) > _MOST_SAMPLES:
         raise ParameterError(
             f"the window has {len(times):,} samples of {step:g} ms, and at most {_MOST_SAMPLES:,} "
@@ -178,57 +177,51 @@ def geostatistical(
         )
 
     size = len(frame.names)
-    gathers = Gathers(ds, "angle", _tiles(stack, (size + len(names) + 1) * len(times)))
+    gathers = whole_gathers(ds, "angle", _tiles(stack, (size + len(names) + 1) * len(times)))
+    traces = one_per_gather(gathers)
     if background is None:
         assert prior is not None
         rocks = priors.rocks_from(prior, size, times, proportions)
-        spread, logs = (
-            rocks.spread(),
-            priors.rocks_from(prior, size, problem.times, proportions).trend,
-        )
+        spread = rocks.spread()
+        logs = priors.rocks_from(prior, size, problem.times, proportions).trend
         trends = {
-            name: broadcast(da.from_array(np.exp(row), -1), ["time"], gathers.traces.chunksizes)
+            name: broadcast(da.from_array(np.exp(row), -1), ["time"], traces.chunksizes)
             for name, row in zip(frame.names, logs, strict=True)
         }
         ratio = mean_ratio(logs[:, frame.span])
     else:
         spread = priors.spread_from(prior, background, size, step)
-        rocks = Rocks(
-            np.zeros((1, size, len(times))), spread.covariance[None], np.ones(1), np.eye(1), 0
-        )
-        trends = problem.backgrounds(background, gathers)
+        means = np.zeros((1, size, len(times)))
+        rocks = Rocks(means, spread.covariance[None], np.ones(1), np.eye(1), 0)
+        trends = problem.backgrounds(background, traces)
         ratio = problem.ratio(trends, None)
     cells_in_range = vertical_range_ms / step if vertical_range_ms else _range_of(variogram, spread)
     along = random_fields.correlation(variogram, np.arange(LAGS) * factor / cells_in_range)
     problem.with_prior(Spread.of(spread.covariance, min(along[1], 0.98)), tuple(along.tolist()))
-    rule, level = contact_on(problem, gathers, prior, horizons, contact, only_above, only_below)
+    rule, level = contact_on(problem, traces, prior, horizons, contact, only_above, only_below)
 
     table = grids.boundary_table(stack, horizons if layering is None else layering)
     strata = grids.strata_of(stack, table, times)
-    axes, to_ranges = (
-        grids.lateral_axes(stack, ties, bin_size),
-        _metric(lateral_range, range_direction),
-    )
+    axes = grids.lateral_axes(stack, ties, bin_size)
+    to_ranges = _metric(lateral_range, range_direction)[: len(axes)]
     indices = [middle_of(stack, tie) for tie in ties]
     if len(set(indices)) < len(indices):
         raise DatasetError(
             "two of the wells stand on one trace, and would contradict: leave one out."
         )
     places = [[axis[at] for axis, at in zip(axes, index, strict=True)] for index in indices]
-    rows = [
-        grids.boundaries_at(table, dict(zip(gathers.dims, at, strict=True)))[0] for at in indices
-    ]
+    keys = [dict(zip(lateral_dims(stack), at, strict=True)) for at in indices]
+    rows = [grids.boundaries_at(table, key)[0] for key in keys]
     count = len(ties), len(times)
     facies = (
         [priors.facies_at(tie, prior, times) for tie in ties]
         if prior and names
         else np.zeros(count)
     )
+    logged = [elastic_logs(tie, frame.names, times) for tie in ties]
     wells = Wells(
-        np.reshape(places, (len(ties), len(axes))) @ to_ranges[: len(axes)],
-        np.reshape(
-            [elastic_logs(tie, frame.names, times) for tie in ties], (len(ties), size, len(times))
-        ),
+        np.reshape(places, (len(ties), len(axes))) @ to_ranges,
+        np.reshape(logged, (len(ties), size, len(times))),
         np.reshape(facies, count).astype(int),
         strata.cells(np.array(rows), times) if ties else np.empty(count, int),
         np.empty((1, len(ties), 0, strata.count)),
@@ -241,6 +234,7 @@ def geostatistical(
         strata,
         variogram,
         cells_in_range,
+        to_ranges,
         rocks,
         rule,
         _with_latent(wells, rocks, strata, variogram, cells_in_range, seed),
@@ -252,20 +246,24 @@ def geostatistical(
         _cells_in_window(problem, table, strata) if grid == "cells" else shown,
         grid == "cells",
     )
-    arrays = trends | {
-        "contact": level,
-        "place": _places(axes, gathers, to_ranges),
-        "boundaries": grids.table_in_blocks(stack, table, gathers.traces),
-    }
-    at_wells = da.zeros((0, size, frame.sources[0].samples), chunks=-1)
+    arrays = trends | live_flags(ds, gathers) | aligned_axes(axes, traces) | {"contact": level}
+    arrays["boundaries"] = table_beside(stack, table, traces, "boundary", "layering")
+    at_wells = da.zeros((0, size, frame.samples), chunks=-1)
     if ties:
         stacked = [
             da.stack([sliced(trends[n], (*at, frame.span)) for n in frame.names]) for at in indices
         ]
         at_wells = da.log(da.stack(stacked).rechunk(-1).astype(float))
     outputs, coords = _outputs(plan)
-    found = gathers.map(
-        simulate, outputs, arrays, shared=ratio | {"well_trend": at_wells}, plan=plan
+    found = map_blocks(
+        simulate,
+        gathers,
+        outputs=outputs,
+        status=STATUS_ATTRS,
+        arrays=arrays,
+        shared=ratio | {"well_trend": at_wells},
+        core_ndim=problem.core_ndim,
+        plan=plan,
     )
     headers = stack.drop_dims("time").assign_coords(coords)
     return with_headers(headers, found)
@@ -308,25 +306,6 @@ def _metric(ranges: tuple[float, ...], direction: float) -> Floats:
     return np.array([[cosine, -sine], [sine, cosine]]) / [ranges[0], ranges[-1]]
 
 
-def _places(axes: list[Floats], gathers: Gathers, metric: Floats) -> da.Array:
-    if not axes:
-        return da.zeros(2, chunks=-1)
-    lines = [da.from_array(axis, (each,)) for axis, each in zip(axes, gathers.chunks, strict=True)]
-    pairs = [item for number, line in enumerate(lines) for item in (line, (number,))]
-    order = tuple(range(len(axes) + 1))
-    return da.blockwise(
-        partial(_in_ranges, metric),
-        order,
-        *pairs,
-        new_axes={len(axes): 2},
-        meta=np.empty((0,) * len(order)),
-    )
-
-
-def _in_ranges(metric: Floats, *lines: Floats) -> Floats:
-    return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1) @ metric[: len(lines)]
-
-
 def _with_latent(
     wells: Wells, rocks: Rocks, strata: Strata, shape: Shape, cells_in_range: float, seed: int
 ) -> Wells:
@@ -337,10 +316,11 @@ def _with_latent(
     vertical, draws = random_fields.vertical_correlation(shape, strata.count, cells_in_range), []
     for f, limit in enumerate(limits):
         low = np.select([facies == f, facies > f], [-np.inf, limit], np.nan)
-        bounds = random_fields.Bounds(low, np.where(facies == f, limit, np.inf))
-        draws.append(random_fields.within_bounds(shape, vertical, wells.places, bounds, seed + f))
-    latent = np.stack(draws, axis=2) if draws else wells.latent
-    return Wells(wells.places, wells.logs, wells.facies, wells.cells, latent)
+        high = np.where(facies == f, limit, np.inf)
+        draws.append(
+            random_fields.within_bounds(shape, vertical, wells.places, low, high, seed + f)
+        )
+    return replace(wells, latent=np.stack(draws, axis=2)) if draws else wells
 
 
 def _cells_in_window(problem: Problem, table: xr.DataArray, strata: Strata) -> slice:
@@ -373,4 +353,4 @@ def _outputs(plan: Plan) -> tuple[dict[str, Output], dict[str, Any]]:
         outputs["cell_time"] = Output(sizes, attrs=MILLISECONDS)
     if plan.keep:
         coords["realisation"] = ("realisation", np.arange(plan.keep), PLAIN)
-    return outputs | {"status": STATUS}, coords
+    return outputs, coords

@@ -11,21 +11,16 @@ from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.core.units import PLAIN
-from seisdask.engine.blocks import Output, aligned
+from seisdask.engine.blocks import Output, aligned, map_blocks
 from seisdask.engine.halos import Halos
 from seisdask.errors import ParameterError
-from seisdask.inversion.options import (
-    Names,
-    Noise,
-    NoiseLevels,
-    window_over_prior,
-)
-from seisdask.inversion.poststack.solving import Window
-from seisdask.inversion.prestack.gathers import Gathers
+from seisdask.inversion.inputs import Window
+from seisdask.inversion.options import Names, Noise, NoiseLevels, window_over_prior
+from seisdask.inversion.prestack.gathers import one_per_gather, whole_gathers
 from seisdask.inversion.prestack.kernels.facies import Rocks, invert_jointly
 from seisdask.inversion.prestack.priors import facies_names, facies_numbers, rocks_from
-from seisdask.inversion.prestack.problem import STATUS, Batch, Frame, Problem, mean_ratio
-from seisdask.inversion.status import GOOD, facies_output
+from seisdask.inversion.prestack.problem import Batch, Frame, Problem, check_block, mean_ratio
+from seisdask.inversion.status import GOOD, STATUS_ATTRS, facies_output
 from seisdask.io.horizons.surfaces import on_ground, window_on
 from seisdask.wells.ties import Wavelet
 
@@ -49,7 +44,7 @@ class Contact(NamedTuple):
 
 def contact_on(
     problem: Problem,
-    gathers: Gathers,
+    traces: xr.Variable,
     prior: xr.Dataset | None,
     horizons: xr.Dataset | None,
     contact: float | str | None,
@@ -63,7 +58,7 @@ def contact_on(
             "`only_above=FACIES` or `only_below=FACIES`."
         )
     if prior is None or contact is None:
-        return Contact([], []), da.zeros(gathers.traces.shape[:-1], chunks=gathers.chunks)
+        return Contact([], []), da.zeros(traces.shape[:-1], chunks=traces.data.chunks[:-1])
     rule = Contact(facies_numbers(prior, above), facies_numbers(prior, below))
     if len(facies_names(prior)) in map(len, map(set, rule)) or set(rule.above) & set(rule.below):
         raise ParameterError("only_above and only_below must leave each side a facies: name fewer.")
@@ -74,7 +69,7 @@ def contact_on(
     else:
         level = np.array(contact)
     placed = problem.stack.assign(contact=on_ground(problem.stack, level))
-    return rule, aligned(placed, "contact", gathers.traces)
+    return rule, aligned(placed, "contact", traces)
 
 
 @method("lazy")
@@ -139,24 +134,27 @@ def joint_facies(
     Kemper and Gunning (2014), Joint impedance and facies inversion, First Break 32.
     """
     problem = Problem(ds, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
-    names, gathers, sizes = facies_names(prior), Gathers(ds, "angle"), {"time": len(problem.times)}
+    names, gathers, sizes = facies_names(prior), whole_gathers(ds), {"time": len(problem.times)}
+    traces = one_per_gather(gathers)
     whole = rocks_from(prior, len(problem.frame.names), problem.times, proportions)
     rocks = whole._replace(means=whole.means[..., problem.frame.span])
     problem.with_prior(rocks.spread())
-    rule, level = contact_on(problem, gathers, prior, horizons, contact, only_above, only_below)
-    outputs = problem.outputs() | problem.used_output() | {"status": STATUS}
-    outputs["facies"] = facies_output(names, sizes)
+    rule, level = contact_on(problem, traces, prior, horizons, contact, only_above, only_below)
+    outputs = problem.outputs() | {"facies": facies_output(names, sizes)}
     outputs |= {f"probability_{name}": Output(sizes, attrs=PLAIN) for name in names}
     halos = None
-    if continuity and gathers.dims:
+    if continuity and traces.ndim > 1:
         size = 16 * (len(names) + len(problem.frame.angles or (0,))) * len(problem.times)
-        halos = Halos.for_shape(gathers.traces.shape[:-1], size, _RIM)
+        halos = Halos.for_shape(traces.shape[:-1], size, _RIM)
     ratio = mean_ratio(rocks.trend)
-    found = gathers.map(
+    found = map_blocks(
         _joint_block,
-        outputs,
-        problem.windows(gathers) | {"contact": level},
-        halos,
+        gathers,
+        outputs=outputs,
+        status=STATUS_ATTRS,
+        arrays=problem.fields(gathers) | {"contact": level},
+        core_ndim=problem.core_ndim,
+        halos=halos,
         shared=ratio,
         frame=problem.frame,
         rocks=whole,
@@ -166,7 +164,7 @@ def joint_facies(
         iterations=iterations,
         continuity=continuity if halos else 0,
     )
-    return problem.result(found, ratio, found.pop("used"))
+    return problem.result(found, ratio)
 
 
 def _joint_block(
@@ -181,6 +179,7 @@ def _joint_block(
     iterations: int,
     continuity: float,
 ) -> Fields:
+    check_block(samples, fields, frame)
     # Double precision, since a choice between facies magnifies rounding.
     model, count, span = frame.model(fields, np.float64), len(samples), frame.span
     allowed = rule.allowed(len(names), times, fields["contact"])
@@ -194,15 +193,9 @@ def _joint_block(
         rows = slice(start, start + length)
         batch = Batch.of(samples, fields, rows, frame, model)
         batch.estimate(frame, model)
+        possible = allowed[rows, :, span]
         logs, found = invert_jointly(
-            model,
-            rocks,
-            batch.data,
-            batch.used,
-            allowed[rows, :, span],
-            iterations,
-            continuity,
-            shape,
+            model, rocks, batch.data, batch.used, possible, iterations, continuity, shape
         )
         inside, good = frame.inside(fields, rows), (batch.status == GOOD)[:, None, None]
         kept = good if inside is None else good & inside

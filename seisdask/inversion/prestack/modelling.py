@@ -89,9 +89,8 @@ def model_gathers(
     traces = whole_traces(stack)
     if traces.ndim > 1:
         most = _TILE_SAMPLES // int(np.prod([*sizes.values(), *traces.data.chunksize[1:]]))
-        traces = chunked(
-            traces, (int(np.clip(most, 1, traces.data.chunksize[0])), *traces.data.chunks[1:])
-        )
+        length = int(np.clip(most, 1, traces.data.chunksize[0]))
+        traces = chunked(traces, (length, *traces.data.chunks[1:]))
     others = [*names[1:], *thomsen, *["axis_azimuth"] * ("axis_azimuth" in ds)]
     found = map_blocks(
         _model_block,
@@ -108,7 +107,7 @@ def model_gathers(
     coords = {dim: (dim, np.array(labels[dim], float), DEGREES) for dim in sizes}
     plain = stack.drop_vars(["trace_index", "ibm_raw"], errors="ignore")
     plain = plain.drop_vars([name for name in plain if str(name).endswith("_resolution")])
-    return with_headers(plain, {"amplitude": found["amplitude"]}).assign_coords(coords)
+    return with_headers(plain, found).assign_coords(coords)
 
 
 def _like(ds: xr.Dataset, name: str, traces: xr.Variable) -> Any:
@@ -178,10 +177,8 @@ def _model_block(
 
 def _medium(first: Floats, fields: Fields, rows: slice) -> tuple[Floats, Floats]:
     """Vp, Vs and density, and the traces on which they are rock. The others reflect nothing."""
-    density = fields["density"][rows]
-    medium = np.array(
-        [first, fields["vs" if "vs" in fields else "shear_impedance"][rows], density], float
-    )
+    second = fields["vs" if "vs" in fields else "shear_impedance"][rows]
+    medium = np.array([first, second, fields["density"][rows]], float)
     sound = np.isfinite(medium).all(axis=(0, 2)) & (medium[::2] > 0).all(axis=(0, 2))
     medium[:, ~sound] = 1
     if "vs" not in fields:

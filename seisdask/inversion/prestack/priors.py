@@ -11,7 +11,7 @@ from seisdask.core.arrays import Floats
 from seisdask.core.messages import suggest
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, require_variables
-from seisdask.core.units import PLAIN
+from seisdask.core.units import MILLISECONDS, PLAIN
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.options import Names
@@ -117,8 +117,7 @@ def _facies_rule(ties: list[xr.Dataset], log: str, cutoffs: Any) -> dict[str, An
         if not 1 < len(codes) <= _MOST_FACIES or np.mean(values == values.round()) < 0.9:
             raise ParameterError(
                 f"{log} of {ties[0].attrs['name']} is no curve of 2 to {_MOST_FACIES} facies "
-                "codes: "
-                "part it with `facies_cutoffs=VALUES`."
+                "codes: part it with `facies_cutoffs=VALUES`."
             )
         cutoffs = (codes[1:] + codes[:-1]) / 2
     if not len(cutoffs) or (np.diff(cutoffs) <= 0).any():
@@ -176,13 +175,9 @@ def _with_facies(
         "transition": (("facies", "next_facies"), steps / steps.sum(axis=1, keepdims=True)),
         "logged_facies": ("logged", facies),
     }
-    return (
-        prior.assign({name: (*parts, PLAIN) for name, parts in variables.items()})
-        .assign_coords(
-            facies=("facies", names, PLAIN), trend_time=("trend_time", ends, {"units": "ms"})
-        )
-        .assign_attrs(facies_correlation_ms=length)
-    )
+    prior = prior.assign({name: (*parts, PLAIN) for name, parts in variables.items()})
+    coords = {"facies": ("facies", names, PLAIN), "trend_time": ("trend_time", ends, MILLISECONDS)}
+    return prior.assign_coords(coords).assign_attrs(facies_correlation_ms=length)
 
 
 def memory_of(length_ms: float, interval: float) -> float:

@@ -14,13 +14,25 @@ from seisdask.core.arrays import Fields, Floats
 from seisdask.core.samples import warn_unless_seismic
 from seisdask.core.schema import origin, time_step
 from seisdask.core.units import PLAIN
-from seisdask.engine.blocks import Output, aligned
+from seisdask.engine.blocks import Output, map_blocks
+from seisdask.engine.chunks import call_once
 from seisdask.engine.headers import with_headers
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.inputs import aligned_background, background_name
+from seisdask.inversion.inputs import (
+    Window,
+    aligned_background,
+    aligned_limits,
+    background_name,
+    whole_samples,
+)
 from seisdask.inversion.poststack.kernels.operators import Source
-from seisdask.inversion.poststack.solving import Window
-from seisdask.inversion.prestack.gathers import Gathers, gathers_in
+from seisdask.inversion.prestack.gathers import (
+    gathers_in,
+    like_amplitude,
+    live_flags,
+    one_per_gather,
+    whole_gathers,
+)
 from seisdask.inversion.prestack.kernels import gaussian
 from seisdask.inversion.prestack.kernels.angles import (
     AngleModel,
@@ -29,21 +41,12 @@ from seisdask.inversion.prestack.kernels.angles import (
     expected_rms,
 )
 from seisdask.inversion.prestack.kernels.gaussian import Estimate, Spread
-from seisdask.inversion.status import (
-    DEAD,
-    GOOD,
-    LARGEST_UPDATE,
-    NO_BACKGROUND,
-    OUT_OF_RANGE,
-    STATUS_ATTRS,
-)
-from seisdask.io.horizons.surfaces import on_ground, window_on
+from seisdask.inversion.status import DEAD, GOOD, LARGEST_UPDATE, NO_BACKGROUND, OUT_OF_RANGE
 from seisdask.wells.gathers import ELASTIC, angles_of, is_gathers, stack_beside
 from seisdask.wells.positions import stack_times
 from seisdask.wells.properties import UNITS
 from seisdask.wells.ties import Wavelet, wavelets_at
 
-STATUS = Output({}, np.uint8, STATUS_ATTRS)
 LAGS = 512
 _USUAL_NOISE, _LEAST_NOISE = 0.15, 0.05
 # Below this share of noise the equations are too stiff for single precision.
@@ -52,6 +55,7 @@ _USUAL_VS_VP = 0.5
 _SELDOM_CRITICAL = 35.0  # degrees
 _LARGEST_IMPEDANCE = 1e5
 _RATIO_SMOOTHING_MS = 100.0
+_TESTED_GATHERS = 8
 
 
 @dataclass(frozen=True)
@@ -65,24 +69,28 @@ class Frame:
     noise: float | None
     noise_rms: tuple[float, ...] | None
     at_well: tuple[float, ...] | None
-    prior: Spread | None = None
+    given_prior: Spread | None = None
     correlation: tuple[float, ...] = ()  # the prior's at each lag, if it is not exponential
+
+    @property
+    def samples(self) -> int:
+        return self.span.stop - self.span.start
 
     @property
     def names(self) -> tuple[str, ...]:
         return ELASTIC if self.angles else ELASTIC[:1]
 
     @property
-    def spread(self) -> Spread:
-        assert self.prior is not None
-        return self.prior
+    def prior(self) -> Spread:
+        assert self.given_prior is not None
+        return self.given_prior
 
     def model(self, fields: Fields, dtype: Any) -> AngleModel:
         ratio = np.ascontiguousarray(fields["ratio"], np.float64).tobytes()
         ones = np.ones(len(self.angles or (0,)))
         setting = Setting(self.sources, self.angles, (), ratio)
-        along = np.array(self.correlation or self.spread.memory ** np.arange(LAGS))
-        signal = expected_rms(setting, self.spread.covariance, along)
+        along = np.array(self.correlation or self.prior.memory ** np.arange(LAGS))
+        signal = expected_rms(setting, self.prior.covariance, along)
         if self.noise_rms:
             noise = ones * self.noise_rms
         elif self.noise or not self.at_well:
@@ -120,9 +128,8 @@ class Problem:
             raise DatasetError(f"{origin(ds)} has azimuth sectors: select one, or stack them.")
         self.ds, self.stack = ds, stack_beside(ds)
         self.times, self.interval = stack_times(self.stack)
-        ends = window_on(self.stack, window.horizons, window.top, window.base, window.window_ms)
-        first, last = ((end - self.times[0]) / self.interval for end in ends)
-        self.limits = {"first": np.ceil(first - 1e-6), "last": np.floor(last + 1e-6)}
+        self.core_ndim = 1 if angles is None else 2
+        self.limits = whole_samples(window.in_samples(self.stack, self.times[0], self.interval))
         count, each = len(self.times), np.zeros(1) if angles is None else np.abs(angles)
         low = int(np.clip(self.limits["first"].min(), 0, count - 1))
         high = int(np.clip(self.limits["last"].max() + 1, low + 1, count))
@@ -136,13 +143,11 @@ class Problem:
             raise ParameterError(
                 f"`noise_rms={noise_rms}` does not fit {len(each)} angles: give one, or one each."
             )
+        distinct = shapes[:1] if (shapes == shapes[0]).all() else shapes
         self.frame = Frame(
             span,
             slice(low - span.start, high - span.start),
-            tuple(
-                Source(s.tobytes(), *place)
-                for s in shapes[: 1 if (shapes == shapes[0]).all() else None]
-            ),
+            tuple(Source(shape.tobytes(), *place) for shape in distinct),
             None if angles is None else tuple(each.tolist()),
             noise,
             noise_rms,
@@ -150,15 +155,14 @@ class Problem:
         )
 
     def with_prior(self, prior: Spread, correlation: tuple[float, ...] = ()) -> None:
-        self.frame = replace(self.frame, prior=prior, correlation=correlation)
+        self.frame = replace(self.frame, given_prior=prior, correlation=correlation)
 
-    def windows(self, gathers: Gathers) -> dict[str, Any]:
-        limited = self.stack.assign(
-            {name: on_ground(self.stack, v.astype(np.int32)) for name, v in self.limits.items()}
-        )
-        return {name: aligned(limited, name, gathers.traces) for name in self.limits}
+    def fields(self, gathers: xr.Variable) -> dict[str, Any]:
+        """Return ``live`` and each trace's window, in the blocks of the gathers."""
+        windows = aligned_limits(self.stack, self.limits, one_per_gather(gathers))
+        return live_flags(self.ds, gathers) | windows
 
-    def backgrounds(self, background: xr.Dataset, gathers: Gathers) -> dict[str, Any]:
+    def backgrounds(self, background: xr.Dataset, traces: xr.Variable) -> dict[str, Any]:
         if self.frame.angles and (missing := [n for n in ELASTIC if n not in background]):
             raise DatasetError(
                 f"the background, {origin(background)}, has no {' or '.join(missing)}: "
@@ -168,41 +172,38 @@ class Problem:
         if self.frame.angles and "kg" in background["density"].attrs.get("units", ""):
             raise DatasetError(f"the density of {origin(background)} is in kg/m3: give g/cm3.")
         return {
-            name: aligned_background(self.stack, background, gathers.traces, name)[0]
+            name: aligned_background(self.stack, background, traces, name)[0]
             for name in self.frame.names
         }
 
     def ratio(self, backgrounds: Mapping[str, Any], vs_vp: float | None) -> dict[str, da.Array]:
         """K at each sample. It is the mean of a few traces of the background, for all traces."""
-        samples = self.frame.sources[0].samples
+        samples = self.frame.samples
         if vs_vp or not self.frame.angles:
             return {"ratio": da.full(samples, (vs_vp or _USUAL_VS_VP) ** 2, chunks=-1)}
         shape = backgrounds["impedance"].shape[:-1]
         few = (*(slice(n // 4, None, max(-(-n // 2), 1)) for n in shape), self.frame.span)
-        axes = tuple(range(len(few)))
-        pairs = [item for n in ELASTIC[:2] for item in (backgrounds[n][few].rechunk(-1), axes)]
-        length = _RATIO_SMOOTHING_MS / self.interval
-        found = da.blockwise(
-            partial(_mean_ratio, length), axes[-1:], *pairs, concatenate=True, meta=np.empty(0)
-        )
-        return {"ratio": found}
+        mean = partial(_mean_ratio, _RATIO_SMOOTHING_MS / self.interval)
+        pair = [backgrounds[name][few] for name in ELASTIC[:2]]
+        return {"ratio": call_once(mean, *pair, shape=(samples,))}
 
     def outputs(self) -> dict[str, Output]:
-        sizes = {"time": len(self.times)}
-        return {name: Output(sizes, attrs={"units": UNITS[name]}) for name in self.frame.names}
+        """Describe the properties, and ``used``, which has a bit for each fitted sample."""
+        sizes, bits = {"time": len(self.times)}, len(self.frame.angles or (0,)) * self.frame.samples
+        outputs = {name: Output(sizes, attrs={"units": UNITS[name]}) for name in self.frame.names}
+        return outputs | {"used": Output({"byte": -(-bits // 8)}, np.uint8)}
 
-    def result(
-        self, found: dict[str, xr.Variable], ratio: dict[str, da.Array], used: xr.Variable
-    ) -> xr.Dataset:
-        """With the attributes, and the fit in a pass that costs nothing unless it is used."""
-        gathers = Gathers(self.ds, "angle", found["impedance"].data.chunks[:-1])
-        sizes = {dim: self.ds.sizes[dim] for dim in (*gathers.within, "time")}
-        amplitude = Output(sizes, attrs={"units": gathers.amplitude.attrs.get("units", "1")})
+    def result(self, found: dict[str, xr.Variable], ratio: dict[str, da.Array]) -> xr.Dataset:
+        """Add the elastic attributes, synthetic and residual, which cost nothing until used."""
+        gathers = whole_gathers(self.ds, "angle", found["impedance"].data.chunks[:-1])
+        angles = {"angle": len(self.frame.angles)} if self.frame.angles else {}
         arrays = {name: found[name].data for name in (*self.frame.names, "status")}
-        fit = gathers.map(
+        fit = map_blocks(
             _fit_block,
-            {"synthetic": amplitude, "residual": amplitude},
-            arrays | self.windows(gathers) | {"used": used.data},
+            gathers,
+            outputs=dict.fromkeys(("synthetic", "residual"), like_amplitude(self.ds, **angles)),
+            arrays=arrays | self.fields(gathers) | {"used": found.pop("used").data},
+            core_ndim=self.core_ndim,
             shared=ratio,
             frame=self.frame,
         )
@@ -212,11 +213,6 @@ class Problem:
         if self.frame.angles:
             result = result.assign_coords(angle=self.ds["angle"].assign_attrs(units="degrees"))
         return result
-
-    def used_output(self) -> dict[str, Output]:
-        """Which samples were fitted, eight to a byte."""
-        count = len(self.frame.angles or (0,)) * self.frame.sources[0].samples
-        return {"used": Output({"byte": -(-count // 8)}, np.uint8)}
 
 
 def _noise_at_well(wavelet: Wavelet, angles: Floats) -> tuple[float, ...] | None:
@@ -250,31 +246,24 @@ def _mean_ratio(length: float, impedance: Floats, shear: Floats) -> Floats:
 
 
 def attributes(found: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
-    impedance, shear = found["impedance"], found["shear_impedance"]
-    moduli = {"units": "GPa g/cm3"}
-    return {
-        name: xr.Variable(
-            impedance.dims,
-            da.map_blocks(
-                partial(_attribute, name),
-                impedance.data,
-                shear.data,
-                meta=np.empty((0,) * impedance.ndim, impedance.dtype),
-            ),
-            moduli if name.endswith("rho") else PLAIN,
-        )
-        for name in ("vp_vs", "poisson_ratio", "lambda_rho", "mu_rho")
-    }
+    """Derive each elastic attribute in a pass of its own, so that an unused one costs nothing."""
+    impedance, shear = found["impedance"], {"shear": found["shear_impedance"].data}
+    made: dict[str, xr.Variable] = {}
+    for name in ("vp_vs", "poisson_ratio", "lambda_rho", "mu_rho"):
+        attrs = {"units": "GPa g/cm3"} if name.endswith("rho") else PLAIN
+        outputs = {name: Output({"time": impedance.shape[-1]}, attrs=attrs)}
+        made |= map_blocks(_attribute, impedance, outputs=outputs, arrays=shear, name=name)
+    return made
 
 
-def _attribute(name: str, impedance: Floats, shear: Floats) -> Floats:
+def _attribute(impedance: Floats, fields: Fields, *, name: str) -> Fields:
     with np.errstate(all="ignore"):
         if name == "vp_vs":
-            return impedance / shear
-        p, s = (impedance / 1000) ** 2, (shear / 1000) ** 2
-        return (
-            s if name == "mu_rho" else p - 2 * s if name == "lambda_rho" else (p / 2 - s) / (p - s)
-        )
+            return {name: impedance / fields["shear"]}
+        p, s = (impedance / 1000) ** 2, (fields["shear"] / 1000) ** 2
+        if name == "poisson_ratio":
+            return {name: (p / 2 - s) / (p - s)}
+        return {name: s if name == "mu_rho" else p - 2 * s}
 
 
 @dataclass
@@ -292,7 +281,6 @@ class Batch:
         cls, samples: Floats, fields: Fields, rows: slice, frame: Frame, model: AngleModel
     ) -> "Batch":
         data, used = gathers_in(samples, fields, rows, frame.span)
-        warn_unless_seismic(data)
         data = data * (1 / np.array(model.setting.noise, model.dtype))[:, None]
         trend = np.empty((len(data), model.properties, model.samples), model.dtype)
         with np.errstate(all="ignore"):
@@ -312,7 +300,7 @@ class Batch:
 
     def estimate(self, frame: Frame, model: AngleModel, *, spread: bool = False) -> Estimate:
         """The linear solution. What it shows to be past critical is left out, here and later."""
-        solve = partial(gaussian.estimate, model, frame.spread, within=frame.within, spread=spread)
+        solve = partial(gaussian.estimate, model, frame.prior, within=frame.within, spread=spread)
         found = solve(self.misfit, self.used)
         critical = gaussian.past_critical(model, self.trend + found.update)
         if critical is None:
@@ -338,6 +326,12 @@ class Batch:
     @property
     def packed(self) -> Floats:
         return np.packbits(self.used.reshape(len(self.used), -1), axis=1)
+
+
+def check_block(samples: Floats, fields: Fields, frame: Frame) -> None:
+    """Check a few of a block's gathers, once for the block, without their dead traces."""
+    few = slice(None, None, max(len(samples) // _TESTED_GATHERS, 1))
+    warn_unless_seismic(gathers_in(samples, fields, few, frame.span)[0])
 
 
 def _fit_block(samples: Floats, fields: Fields, *, frame: Frame) -> Fields:

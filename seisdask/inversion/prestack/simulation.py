@@ -13,7 +13,7 @@ from seisdask.inversion.prestack.kernels.conditioning import Conditioner, Vertic
 from seisdask.inversion.prestack.kernels.ensembles import Ensemble
 from seisdask.inversion.prestack.kernels.facies import Rocks
 from seisdask.inversion.prestack.kernels.random_fields import Shape
-from seisdask.inversion.prestack.problem import Batch, Frame
+from seisdask.inversion.prestack.problem import Batch, Frame, check_block
 from seisdask.inversion.prestack.strata import Strata, moved
 from seisdask.inversion.status import NO_BACKGROUND
 
@@ -38,6 +38,7 @@ class Plan:
     strata: Strata
     shape: Shape
     cells_in_range: float
+    to_ranges: Floats  # This matrix turns metres along the lateral axes into variogram ranges.
     rocks: Rocks  # without facies: one, whose mean is zero
     rule: Contact
     wells: Wells
@@ -73,21 +74,19 @@ class _Tile:
         self.model = frame.model(fields, np.float64)
         self.batch = Batch.of(samples, fields, slice(None), frame, self.model)
         self.batch.check(self.batch.estimate(frame, self.model).update)
-        self.matched, self.places = self.model.adjoint(self.batch.misfit), fields["place"]
-        self.boundaries = np.where(
-            np.isfinite(fields["boundaries"]).all(axis=1, keepdims=True),
-            fields["boundaries"],
-            plan.strata.reference,
-        )
+        self.matched = self.model.adjoint(self.batch.misfit)
+        metres = [fields[f"axis_{k}"] for k in range(len(plan.to_ranges))]
+        self.places = np.reshape(metres, (len(metres), len(samples))).T @ plan.to_ranges
+        complete = np.isfinite(fields["boundaries"]).all(axis=1, keepdims=True)
+        self.boundaries = np.where(complete, fields["boundaries"], plan.strata.reference)
         self.cells = plan.strata.cells(self.boundaries, plan.times)
         allowed = plan.rule.allowed(len(rocks.proportions), plan.times, fields["contact"])
         self.limits = conditioning.thresholds(allowed * rocks.proportions[:, None])
         self.trend = _on_fine_axis(self.batch.trend, plan.factor)
         self.fields = self._fields(_on_fine_axis(fields["well_trend"], plan.factor))
         logged = np.isfinite(plan.wells.logs.sum(axis=1))
-        in_window = slice(
-            frame.within.start * plan.factor, (frame.within.stop - 1) * plan.factor + 1
-        )
+        first, last = frame.within.start, frame.within.stop - 1
+        in_window = slice(first * plan.factor, last * plan.factor + 1)
         self.share = self.fields.unexplained(self.places, logged[:, in_window].mean(axis=1))
 
     def _fields(self, trends: Floats) -> random_fields.Fields:
@@ -96,16 +95,14 @@ class _Tile:
         scatter = np.full((*wells.logs.shape[:2], plan.strata.count), np.nan)
         for w, facies in enumerate(wells.facies):
             at = np.flatnonzero(np.isfinite(wells.logs[w] + trends[w]).all(axis=0) & (facies >= 0))
-            left = (wells.logs[w] - trends[w] + rocks.trend)[:, at].T - rocks.means[
-                facies[at], :, at
-            ]
+            logs = (wells.logs[w] - trends[w] + rocks.trend)[:, at].T
+            left = logs - rocks.means[facies[at], :, at]
             whitened = np.linalg.solve(roots[facies[at]], left[..., None])[..., 0]
             scatter[w][:, wells.cells[w, at]] = whitened.T
         chains = np.broadcast_to(scatter, (len(wells.latent), *scatter.shape))
         known = np.concatenate([wells.latent, chains], axis=2)
-        return random_fields.Fields(
-            plan.shape, plan.vertical(plan.strata.count), wells.places, known
-        )
+        vertical = plan.vertical(plan.strata.count)
+        return random_fields.Fields(plan.shape, vertical, wells.places, known)
 
     @cached_property
     def vertical(self) -> Vertical:
@@ -132,9 +129,8 @@ class _Tile:
             )
             logs[part] += found
         # Where a well's zone is thick, samples share a cell. Its own trace has them all.
-        for place, known, kinds in zip(
-            plan.wells.places, plan.wells.logs, plan.wells.facies, strict=True
-        ):
+        wells = plan.wells
+        for place, known, kinds in zip(wells.places, wells.logs, wells.facies, strict=True):
             for row in np.flatnonzero(np.isclose(self.places[rows], place, 0, 1e-9).all(axis=1)):
                 np.copyto(logs[row], known, where=np.isfinite(known))
                 np.copyto(facies[row], kinds, where=kinds >= 0)
@@ -174,9 +170,8 @@ def _summarise(
     statistics = [ensemble.mean, ensemble.sd, *map(ensemble.percentile, plan.percentiles)]
     out: dict[str, Floats] = {}
     for p, name in enumerate(property_names(plan.frame)):
-        out |= {
-            key: v[:, p] for key, v in zip(statistic_names(plan, name), statistics, strict=True)
-        }
+        for key, statistic in zip(statistic_names(plan, name), statistics, strict=True):
+            out[key] = statistic[:, p]
         if kept:
             out[f"{name}_realisations"] = np.stack([values[:, p] for values, _ in kept], axis=1)
     unplaced = tile.batch.status[rows] == NO_BACKGROUND
@@ -184,24 +179,21 @@ def _summarise(
         values[unplaced] = np.nan
     if plan.facies_names:
         out["facies"] = counts.argmax(axis=0)
-        out |= {
-            f"probability_{n}": counts[f] / plan.realisations
-            for f, n in enumerate(plan.facies_names)
-        }
+        for name, count in zip(plan.facies_names, counts, strict=True):
+            out[f"probability_{name}"] = count / plan.realisations
         if kept:
             out["facies_realisations"] = np.stack([facies for _, facies in kept], axis=1)
     return rows, out
 
 
 def simulate(samples: Floats, fields: Fields, *, plan: Plan) -> Fields:
+    check_block(samples, fields, plan.frame)
     tile, everyone = _Tile(samples, fields, plan), np.arange(len(samples))
     members = [(everyone[rows], pattern) for rows, pattern in alike(tile.batch.used)]
     together = max(_GAIN_BYTES // (24 * tile.matched[0].size ** 2), 1)
     parts = [_summarise(tile, members[i : i + together]) for i in range(0, len(members), together)]
     order = np.argsort(np.concatenate([rows for rows, _ in parts]))
     out = {name: np.concatenate([part[name] for _, part in parts])[order] for name in parts[0][1]}
-    return (
-        out
-        | {"status": tile.batch.status}
-        | ({"cell_time": tile.shown_times} if plan.in_cells else {})
-    )
+    if plan.in_cells:
+        out["cell_time"] = tile.shown_times
+    return out | {"status": tile.batch.status}

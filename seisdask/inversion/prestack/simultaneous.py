@@ -11,21 +11,20 @@ from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import trace_dims
 from seisdask.core.units import PLAIN
-from seisdask.engine.blocks import Output
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.halos import Halos
 from seisdask.engine.headers import with_headers
 from seisdask.errors import ParameterError
-from seisdask.inversion.inputs import cutoff_of
+from seisdask.inversion.inputs import Window, cutoff_of
 from seisdask.inversion.options import Noise, NoiseLevels, window_over_background, window_over_prior
 from seisdask.inversion.poststack.kernels import operators, quadratic
-from seisdask.inversion.poststack.solving import Window
-from seisdask.inversion.prestack.gathers import Gathers, in_usual_order
+from seisdask.inversion.prestack.gathers import in_usual_order, one_per_gather, whole_gathers
 from seisdask.inversion.prestack.kernels import gaussian
 from seisdask.inversion.prestack.kernels.angle_spikes import joint_spikes
 from seisdask.inversion.prestack.kernels.angles import angle_model
 from seisdask.inversion.prestack.priors import spread_from
-from seisdask.inversion.prestack.problem import STATUS, Batch, Frame, Problem
-from seisdask.inversion.status import GOOD
+from seisdask.inversion.prestack.problem import Batch, Frame, Problem, check_block
+from seisdask.inversion.status import GOOD, STATUS_ATTRS
 from seisdask.wells.elastic import VsVp
 from seisdask.wells.ties import Wavelet
 
@@ -213,31 +212,35 @@ def _invert(
     spikes: _Spikes | None = None,
     spread: bool = False,
 ) -> xr.Dataset:
-    names, gathers = problem.frame.names, Gathers(problem.ds, "angle")
-    backgrounds = problem.backgrounds(background, gathers)
+    names, gathers = problem.frame.names, whole_gathers(problem.ds)
+    traces = one_per_gather(gathers)
+    backgrounds = problem.backgrounds(background, traces)
     problem.with_prior(spread_from(prior, background, len(names), problem.interval))
     ratio = problem.ratio(backgrounds, vs_vp)
     volume = Output({"time": len(problem.times)}, attrs=PLAIN)
-    outputs = problem.outputs() | problem.used_output() | {"status": STATUS}
+    outputs = problem.outputs()
     outputs |= {f"{name}_resolution": Output(attrs=PLAIN) for name in names}
     outputs |= {f"ln_{name}_sd": volume for name in _contrasts(len(names)) if spread}
     outputs |= {name: volume for name in _REFLECTIVITIES if spikes}
     halos = None
-    if lateral and gathers.dims:
-        size = 8 * gathers.samples.shape[-2] * len(problem.times)
-        halos = Halos.for_shape(gathers.traces.shape[:-1], size, quadratic.halo_depth(1, lateral))
-    found = gathers.map(
+    if lateral and traces.ndim > 1:
+        size = 8 * gathers.shape[-2] * len(problem.times)
+        halos = Halos.for_shape(traces.shape[:-1], size, quadratic.halo_depth(1, lateral))
+    found = map_blocks(
         _invert_block,
-        outputs,
-        backgrounds | problem.windows(gathers),
-        halos,
+        gathers,
+        outputs=outputs,
+        status=STATUS_ATTRS,
+        arrays=backgrounds | problem.fields(gathers),
+        core_ndim=problem.core_ndim,
+        halos=halos,
         shared=ratio,
         frame=problem.frame,
         lateral=lateral if halos else 0,
         spikes=spikes,
         spread=spread,
     )
-    return problem.result(found, ratio, found.pop("used"))
+    return problem.result(found, ratio)
 
 
 def _invert_block(
@@ -249,7 +252,8 @@ def _invert_block(
     spikes: _Spikes | None,
     spread: bool,
 ) -> Fields:
-    model, prior, count = frame.model(fields, samples.dtype), frame.spread, len(samples)
+    check_block(samples, fields, frame)
+    model, prior, count = frame.model(fields, samples.dtype), frame.prior, len(samples)
     out = {name: fields[name].astype(samples.dtype) for name in frame.names}
     shape, like = tuple(fields["block_shape"].tolist()) if lateral else (), out["impedance"]
     contrasts = _contrasts(model.properties) if spread else {}

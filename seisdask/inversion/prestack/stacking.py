@@ -8,11 +8,17 @@ import xarray as xr
 from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step
-from seisdask.core.units import PLAIN
-from seisdask.engine.blocks import Output
+from seisdask.engine.blocks import map_blocks
 from seisdask.engine.headers import with_headers
 from seisdask.errors import ParameterError
-from seisdask.inversion.prestack.gathers import Gathers, gathers_in, like_amplitude, over_angles
+from seisdask.inversion.prestack.gathers import (
+    angle_outputs,
+    gathers_in,
+    like_amplitude,
+    live_flags,
+    over_angles,
+    whole_gathers,
+)
 from seisdask.wells.elastic import Angle, Chi, chosen_chi
 from seisdask.wells.gathers import angles_of
 from seisdask.wells.kernels.elastic import squares
@@ -46,11 +52,11 @@ def angle_stacks(ds: xr.Dataset, *, edges: tuple[Angle, ...] = (0, 15, 30, 45)) 
             f"a range of `edges={edges}` holds none of the angles of {origin(ds)}, "
             f"{angles.min():g} to {angles.max():g}: choose other edges."
         )
-    outputs = {
-        "amplitude": like_amplitude(ds, angle=len(members)),
-        "live": Output({"angle": len(members)}, bool, PLAIN),
-    }
-    found = Gathers(ds, "angle").map(_stacked, outputs, members=members)
+    gathers, outputs = whole_gathers(ds), angle_outputs(ds, len(members))
+    live = live_flags(ds, gathers)
+    found = map_blocks(
+        _stacked, gathers, outputs=outputs, arrays=live, core_ndim=2, members=members
+    )
     middles = np.degrees(np.arcsin(np.sqrt(members @ squares(angles)[0] / members.sum(axis=1))))
     result = over_angles(ds, found, middles.round(2), "angle")
     return result.isel(angle=0, drop=True) if len(members) == 1 else result
@@ -93,7 +99,12 @@ def intercept_gradient(
             f"{origin(ds)} has fewer than two angles within `max_angle={max_angle:g}`: raise it."
         )
     outputs = dict.fromkeys(("intercept", "gradient"), like_amplitude(ds))
-    found = Gathers(ds, "angle").map(_two_terms, outputs, angles=angles, widest=max_angle)
+    gathers = whole_gathers(ds)
+    powers = squares(angles)[0] ** np.arange(3)[:, None] * (angles <= max_angle)
+    live = live_flags(ds, gathers)
+    found = map_blocks(
+        _two_terms, gathers, outputs=outputs, arrays=live, core_ndim=2, powers=powers
+    )
     if chi is not None:
         turn = float(np.radians(chosen_chi(chi)))
         stack = found["intercept"] * float(np.cos(turn)) + found["gradient"] * float(np.sin(turn))
@@ -101,9 +112,9 @@ def intercept_gradient(
     return with_headers(ds, found, "angle")
 
 
-def _two_terms(samples: Floats, fields: Fields, *, angles: Floats, widest: float) -> Fields:
+def _two_terms(samples: Floats, fields: Fields, *, powers: Floats) -> Fields:
+    """Fit by least squares. ``powers`` holds 1, sin²θ and sin⁴θ, or zeros for an unused angle."""
     data, used = gathers_in(samples, fields)
-    powers = squares(angles)[0] ** np.arange(3)[:, None] * (angles <= widest)
     (count, x, xx), (y, xy) = (powers @ used).swapaxes(0, 1), (powers[:2] @ data).swapaxes(0, 1)
     spread = count * xx - x**2
     spread[spread < 1e-12] = np.inf

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -13,7 +12,6 @@ from seisdask.core.schema import lateral_dims, origin
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.layering import boundaries_of
-from seisdask.inversion.layers.models import table_beside
 from seisdask.io.combine.locating import labels_of
 from seisdask.io.horizons.surfaces import on_traces_of, surfaces_on
 
@@ -74,10 +72,6 @@ def strata_of(stack: xr.Dataset, table: xr.DataArray, times: Floats) -> Strata:
     ends = moved(rows, reference[None], times[[0, -1]]) - times[0]
     first, last = np.floor(ends.min() / step + 1e-6), np.ceil(ends.max() / step - 1e-6)
     return Strata(reference, times[0] + first * step, step, int(last - first) + 1)
-
-
-def table_in_blocks(stack: xr.Dataset, table: xr.DataArray, traces: xr.Variable) -> da.Array:
-    return table_beside(stack, table, traces, "boundary", "layering")
 
 
 def lateral_axes(

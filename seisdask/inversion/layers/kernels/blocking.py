@@ -14,10 +14,8 @@ def best_cuts(sums: Floats, counts: Floats, earliest: Floats, layers: int, least
     ``earliest`` or later, which keeps forced cuts, and is ``least`` cells or more unless so forced.
     """
     cells = len(sums)
-    explained, starts = (
-        np.full((cells, layers + 1), -np.inf),
-        np.zeros((cells, layers + 1), np.int32),
-    )
+    explained = np.full((cells, layers + 1), -np.inf)
+    starts = np.zeros((cells, layers + 1), np.int32)
     explained[0, 0] = 0.0
     for end in range(1, cells):
         forced = end + 1 == cells or earliest[end + 1] == end

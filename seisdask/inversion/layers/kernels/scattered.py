@@ -53,6 +53,5 @@ def remoteness(places: Floats, wells: Floats) -> Floats:
     distances = cdist(places, wells)
     weights = 1 / np.maximum(distances, 1e-6) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
-    return np.maximum(
-        (weights * (2 * distances - _product(weights, cdist(wells, wells)))).sum(axis=1), 0
-    )
+    between_wells = _product(weights, cdist(wells, wells))
+    return np.maximum((weights * (2 * distances - between_wells)).sum(axis=1), 0)

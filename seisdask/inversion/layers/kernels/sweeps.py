@@ -86,12 +86,8 @@ def _alone(
         )
     if len(moves):
         search.anneal(tables, trace, limits, work, other, precision, moves)
-        if (
-            search.descend(
-                tables, trace, limits, work, other, precision, _STAGES[-1][1], _STAGES[-1][2]
-            )
-            < cost
-        ):
+        _, iterations, enough = _STAGES[-1]
+        if search.descend(tables, trace, limits, work, other, precision, iterations, enough) < cost:
             assign(x, other)
     return cost
 
@@ -223,8 +219,7 @@ def synthetics(tables: Tables, priors: Floats, models: Floats, out: Floats, span
     for row in range(len(models)):
         first, stop = _framed(tables, priors[row], out.shape[1])
         padded = np.zeros(stop + 2 * taps)
-        model.add_reflections(
-            tables, _wavelets(tables, priors[row]), models[row], coefficients, padded
-        )
+        wavelets = _wavelets(tables, priors[row])
+        model.add_reflections(tables, wavelets, models[row], coefficients, padded)
         assign(out[row, first:], padded[taps + first : taps + stop])
         spans[row, 0], spans[row, 1] = first, stop

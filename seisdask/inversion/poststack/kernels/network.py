@@ -26,9 +26,8 @@ def predict(weights: Floats, inputs: Floats) -> Floats:
 
     A logistic unit less a half is a tanh, which needs no bias in the output.
     """
-    hidden = np.tanh(
-        (inputs @ np.swapaxes(weights[..., :-2], -1, -2) + weights[..., None, :, -2]) / 2
-    )
+    sums = inputs @ np.swapaxes(weights[..., :-2], -1, -2) + weights[..., None, :, -2]
+    hidden = np.tanh(sums / 2)
     return (hidden @ weights[..., -1:])[..., 0]
 
 
@@ -51,8 +50,6 @@ def evolve(
         mothers, fathers = members[random.choice(fittest, (2, breeding.population - kept))]
         children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
         children += _MUTATION * random.standard_normal(children.shape)
-        members, costs = (
-            np.concatenate([members[fittest], children]),
-            np.r_[costs[fittest], cost(children)],
-        )
+        members = np.concatenate([members[fittest], children])
+        costs = np.r_[costs[fittest], cost(children)]
     return members[costs.argmin()]

@@ -63,16 +63,10 @@ class Source(NamedTuple):
     def from_spectra(self, spectra: Floats, length_ms: float) -> Floats:
         """Filters of that length, with tapered ends."""
         filters = np.fft.irfft(spectra)
-        half = min(
-            max(round(length_ms / 2 / self.interval), self.shapes.shape[1] // 2),
-            filters.shape[1] // 2 - 1,
-        )
-        taper = (
-            np.cos(
-                np.pi / 2 * np.clip(2 * np.abs(np.linspace(-1, 1, 2 * half + 3)[1:-1]) - 1, 0, 1)
-            )
-            ** 2
-        )
+        wanted = max(round(length_ms / 2 / self.interval), self.shapes.shape[1] // 2)
+        half = min(wanted, filters.shape[1] // 2 - 1)
+        distance = np.abs(np.linspace(-1, 1, 2 * half + 3)[1:-1])
+        taper = np.cos(np.pi / 2 * np.clip(2 * distance - 1, 0, 1)) ** 2
         return np.roll(filters, half, axis=1)[:, : 2 * half + 1] * taper
 
     def modelling(self) -> Floats:
@@ -83,9 +77,8 @@ class Source(NamedTuple):
     @property
     def peak_gain(self) -> float:
         """The largest power gain of G."""
-        return float(
-            np.abs(self.spectra * np.linspace(0, np.pi / 2, self.spectra.shape[1])).max() ** 2
-        )
+        half_derivative = np.linspace(0, np.pi / 2, self.spectra.shape[1])
+        return float(np.abs(self.spectra * half_derivative).max() ** 2)
 
 
 class Strips:
@@ -98,13 +91,8 @@ class Strips:
             rows = slice(start, start + _STRIP)
             used = np.flatnonzero(matters[rows].any(axis=0))
             columns = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
-            self.parts.append(
-                (
-                    rows,
-                    columns,
-                    np.where(matters[rows, columns], matrix[rows, columns], 0).astype(dtype),
-                )
-            )
+            strip = np.where(matters[rows, columns], matrix[rows, columns], 0).astype(dtype)
+            self.parts.append((rows, columns, strip))
 
     def __call__(self, traces: Floats) -> Floats:
         out = np.empty((len(traces), self.size), self.dtype)

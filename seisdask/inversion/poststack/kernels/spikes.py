@@ -18,19 +18,15 @@ def _descent(source: Source, dtype: Any) -> tuple[Strips, Strips, float]:
     """Wᵀ, the gradient step I - step WᵀW, and the step."""
     convolution = source.matrix(source.shapes)
     step = float(1 / np.abs(source.spectra).max() ** 2)
-    return (
-        Strips(convolution.T, dtype),
-        Strips(np.eye(source.samples) - step * convolution.T @ convolution, dtype),
-        step,
-    )
+    descend = np.eye(source.samples) - step * convolution.T @ convolution
+    return Strips(convolution.T, dtype), Strips(descend, dtype), step
 
 
 def weights(source: Source, data: Floats, sparsity: float, strongest: float | None) -> Floats:
     """λ for each trace: a share of the largest |Wᵀd|, at the well if that is known."""
     if strongest is not None:
-        return np.full(
-            (len(data), 1), sparsity * strongest * (source.shapes.mean(axis=0) ** 2).sum()
-        )
+        energy = (source.shapes.mean(axis=0) ** 2).sum()
+        return np.full((len(data), 1), sparsity * strongest * energy)
     return sparsity * np.abs(_descent(source, data.dtype)[0](data)).max(axis=1, keepdims=True)
 
 
@@ -71,9 +67,8 @@ def linear_programming(source: Source, data: Floats, noise: Floats) -> Floats:
     for row, (trace, deviation) in enumerate(zip(data, noise, strict=True)):
         wanted, slack = trace @ left / sizes, 2 * deviation / sizes
         limits = optimize.LinearConstraint(both, wanted - slack, wanted + slack)
-        found = optimize.milp(
-            np.ones(both.shape[1]), constraints=limits, options={"presolve": False}
-        )
+        costs = np.ones(both.shape[1])
+        found = optimize.milp(costs, constraints=limits, options={"presolve": False})
         if found.success:
             out[row] = np.subtract(*found.x.reshape(2, -1))
     return out

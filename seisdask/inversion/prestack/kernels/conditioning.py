@@ -35,9 +35,8 @@ class Vertical(NamedTuple):
     @classmethod
     def of(cls, correlation: Floats, coarsen: Floats) -> "Vertical":
         root = np.linalg.cholesky(coarsen @ correlation @ coarsen.T + 1e-9 * np.eye(len(coarsen)))
-        return cls(
-            coarsen, root, linalg.solve_triangular(root, coarsen @ correlation, lower=True).T
-        )
+        fine = linalg.solve_triangular(root, coarsen @ correlation, lower=True).T
+        return cls(coarsen, root, fine)
 
 
 class Gain:
@@ -121,9 +120,8 @@ class Conditioner:
             target = self.of_all.target(matched, noise)
             for number in range(_FACIES_STEPS):
                 now = fields + moved
-                found = properties_of(
-                    self.rocks, facies_of(now[:, :latent], limits), now[:, latent:]
-                )
+                facies = facies_of(now[:, :latent], limits)
+                found = properties_of(self.rocks, facies, now[:, latent:])
                 wanted = self.of_all(target, found - self.loadings @ moved, share)
                 moved += _FIRST_STEP / (1 + number / 3) * (wanted - moved)
         facies = facies_of((fields + moved)[:, :latent], limits)

@@ -4,7 +4,7 @@ A field is a sum of lateral waves whose wavenumbers follow the variogram's spect
 trace depends on the seed and that trace's position alone, so tiles need no rim and show no seam.
 """
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from scipy import linalg, special
@@ -72,11 +72,9 @@ class Fields:
         free = (drawn[:, white:].reshape(-1, size[1]) @ self.root.T).reshape(-1, *size)
         found, near = free[:count], _between(self.shape, places, self.wells)
         misses = (self.known[number % len(self.known)] - free[count:]).swapaxes(0, 1)
-        for c, (miss, seen, inverse) in enumerate(
-            zip(misses, self.seen, self.inverses, strict=True)
-        ):
+        for c, (miss, seen) in enumerate(zip(misses, self.seen, strict=True)):
             weights = np.zeros(miss.shape)
-            weights[seen] = inverse @ miss[seen]
+            weights[seen] = self.inverses[c] @ miss[seen]
             found[:, c] += near @ (weights @ self.vertical)
         return found, drawn[:count, :white]
 
@@ -96,18 +94,13 @@ def precision(among: Floats, vertical: Floats, seen: Floats) -> Floats:
     return np.linalg.inv(among[np.ix_(well, well)] * vertical[np.ix_(cell, cell)])
 
 
-class Bounds(NamedTuple):
-    low: Floats
-    high: Floats
-
-
 def within_bounds(
-    shape: Shape, vertical: Floats, wells: Floats, bounds: Bounds, seed: int
+    shape: Shape, vertical: Floats, wells: Floats, low: Floats, high: Floats, seed: int
 ) -> Floats:
     """Draws of one field at the wells that keep within bounds, by Gibbs sampling. NaN has none."""
-    seen, random = ~np.isnan(bounds.low), np.random.default_rng(seed)
+    seen, random = ~np.isnan(low), np.random.default_rng(seed)
     among = _between(shape, wells, wells) + _NUGGET * np.eye(len(wells))
-    inverse, low, high = precision(among, vertical, seen), bounds.low[seen], bounds.high[seen]
+    inverse, low, high = precision(among, vertical, seen), low[seen], high[seen]
     middle = special.ndtri((special.ndtr(low) + special.ndtr(high)) / 2)
     values, spread = np.repeat(middle[:, None], _CHAINS, axis=1), inverse.diagonal() ** -0.5
     for _ in range(_SWEEPS):
