@@ -1,4 +1,4 @@
-"""Brings a wavelet and a background to the samples of a survey, without computing."""
+"""Brings the wavelet, the background and the window to a survey's blocks, without computing."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -59,7 +59,7 @@ def aligned_axes(axes: Sequence[Floats], traces: xr.Variable) -> dict[str, Any]:
 def wavelet_rows(
     ds: xr.Dataset, wavelet: Wavelet | None, within: tuple[int, int]
 ) -> tuple[da.Array, Floats]:
-    """A row per wavelet, and the sample at which each holds.
+    """Return a row for each wavelet, and the sample at which each one applies.
 
     Without a wavelet, the graph estimates one from a patch in the middle of the survey.
     """
@@ -85,7 +85,7 @@ def _estimated(half: int, interval: float, samples: Floats, live: Any) -> Floats
 
 
 def background_name(background: xr.Dataset, log: str) -> str:
-    """One that comes from SEG-Y is an amplitude."""
+    """Name the variable that holds ``log``. In a background from SEG-Y that is ``amplitude``."""
     if "wavelet" in background:
         raise DatasetError(
             f"the background, {origin(background)}, is a tie: make one from it with "
@@ -102,7 +102,7 @@ def background_name(background: xr.Dataset, log: str) -> str:
 
 
 def cutoff_of(background: xr.Dataset | None, given: float | None) -> float:
-    """Where the background's frequencies end, and so where the seismic's must begin."""
+    """Return the frequency in Hz below which the background takes the place of the seismic."""
     if given or background is None:
         return given or USUAL_CUTOFF
     attrs = background[background_name(background, "impedance")].attrs
@@ -112,7 +112,10 @@ def cutoff_of(background: xr.Dataset | None, given: float | None) -> float:
 def aligned_background(
     ds: xr.Dataset, background: xr.Dataset, traces: xr.Variable, log: str
 ) -> tuple[da.Array, str]:
-    """In the blocks of the traces, and its units. Beyond its own times it holds its ends."""
+    """Return a log of the background in the blocks of the traces, and its units.
+
+    It is resampled to the survey's times. Beyond its own times it keeps its first or last value.
+    """
     name = background_name(background, log)
     if "time" not in background[name].dims or "time" not in background.coords:
         raise DatasetError(

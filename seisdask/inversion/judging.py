@@ -1,4 +1,4 @@
-"""Results against the logs, always beside the background alone."""
+"""Scores the results of inversions against the logs, and the background alone for comparison."""
 
 import numpy as np
 import xarray as xr
@@ -78,14 +78,17 @@ def label_of(result: xr.Dataset) -> str:
 
 
 def at_well(volume: xr.Dataset, tie: xr.Dataset, log: str) -> Floats:
-    """The volume along a well, as ``log_of`` gives logs."""
+    """Return the volume along a well. Like ``log_of``, give an impedance as its logarithm."""
     stack = as_amplitude(volume, background_name(volume, log)).drop_vars("live", errors="ignore")
     found = positions.along_well(stack, tie)
     return np.log(np.where(found > 0, found, np.nan)) if is_logarithmic(log) else found
 
 
 def _layers_at_well(result: xr.Dataset, tie: xr.Dataset) -> Floats:
-    """Filtered as the log was. Its sampled volume would round each boundary to a sample."""
+    """Return ln impedance along a well from the exact layers, filtered as the log was.
+
+    The result's sampled volume is not used, because it rounds each boundary to a sample.
+    """
     stack, times = as_amplitude(result, "impedance"), tie["time"].to_numpy()
     part, places = positions.patch(stack, positions.path_of(stack, tie))
     tables = loaded(part[list(TABLES)], "Reading layers").transpose(*lateral_dims(stack), ...)

@@ -1,4 +1,4 @@
-"""How well an estimate matches a log, and the table that reports it."""
+"""Measures how well an estimate matches a log, and makes the table that reports it."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,10 @@ _NAMES = ("correlation", "mean_error", "largest_error")
 def scores(
     estimate: Floats, log: Floats, band: tuple[float, float], interval: float, logarithmic: bool
 ) -> list[float]:
-    """In full band and then in the seismic band. Errors of a logarithm are in per cent."""
+    """Return the correlation, mean error and largest error in full band, and then in ``band``.
+
+    If the inputs are logarithms, the errors are in per cent.
+    """
     if not band[0] < min(band[1], 500 / interval):
         raise ParameterError(
             f"`band={band}` is no band below {500 / interval:g} Hz: "
@@ -44,7 +47,7 @@ def score_table(
     band: tuple[float, float],
     logarithmic: bool,
 ) -> xr.Dataset:
-    """``rows`` is by well, model and score. The attribute ``scores`` says the same in words."""
+    """Tabulate ``rows[well][model][score]``. The attribute ``scores`` says the same in words."""
     values = np.array(rows)
     wells, models = distinct([tie.attrs["name"] for tie in ties]), distinct(models)
     names = [*_NAMES, *(f"band_{name}" for name in _NAMES)]
@@ -65,6 +68,7 @@ def score_table(
 
 
 def distinct(names: Sequence[str]) -> list[str]:
+    """Number the names that occur more than once."""
     return [
         f"{name} {names[: i + 1].count(name)}" if names.count(name) > 1 else name
         for i, name in enumerate(names)

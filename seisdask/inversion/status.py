@@ -1,4 +1,4 @@
-"""The coded results of inversion: what became of a trace, and which facies a sample is."""
+"""The status codes of an inverted trace, and the attributes of a volume of facies codes."""
 
 import numpy as np
 

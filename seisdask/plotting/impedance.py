@@ -1,4 +1,4 @@
-"""An inverted section with its logs and horizons, and the figures that judge it."""
+"""Pictures of an inverted section with its logs and horizons, of scores, and of a damping scan."""
 
 import numpy as np
 import xarray as xr

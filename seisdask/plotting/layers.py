@@ -1,4 +1,4 @@
-"""Layered models, with their boundaries exact."""
+"""Pictures of layered models, with their boundaries at their exact times."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ _TITLES = {"prior_": "Prior", "": "Layered"}
 
 
 def _mesh(axes: Axes, labels: Values, edges: Values, values: Values, style: dict[str, Any]) -> Any:
-    """Each trace is a column of its own, so that no boundary is interpolated."""
+    """Draw each trace as a column of its own, so that no boundary is interpolated."""
     sides = picture.edges(labels.astype(float))
     x, y = np.repeat(sides, 2)[1:-1], np.repeat(np.nan_to_num(edges), 2, axis=0)
     cells = np.ma.masked_invalid(np.repeat(values, 2, axis=0)[:-1])
@@ -70,7 +70,7 @@ def _layers(
 
 
 def _table(figure: Figure, ds: xr.Dataset) -> None:
-    """The middle line of a table of layers."""
+    """Draw the middle line of a table of layers."""
     table = ds[["top_time", "base_time", "impedance"]]
     table = table if table["impedance"].ndim > 1 else table.expand_dims("trace")
     *others, across = sorted((d for d in table.dims if d != "layer"), key=table.sizes.__getitem__)

@@ -27,10 +27,10 @@ def _one_trace(
     ties: list[xr.Dataset] | None,
     window_ms: tuple[float, float] | None,
 ) -> tuple[xr.Dataset, xr.Dataset | None, str]:
-    """In memory, with the tie that is there and a title. By default it is at the first well."""
+    """Load one trace, by default at the first well. Also return that tie, and a title."""
     dims = [str(dim) for dim in ds[names[0]].dims if dim not in _WITHIN]
-    if foreign := [dim for dim, at in asked.items() if at is not None and dim not in dims]:
-        raise ParameterError(f"{origin(ds)} has no {foreign[0]} dimension: leave that option out.")
+    if absent := [dim for dim, at in asked.items() if at is not None and dim not in dims]:
+        raise ParameterError(f"{origin(ds)} has no {absent[0]} dimension: leave that option out.")
     tie = checked_ties(ties, warn_of_bad=False)[0] if ties else None
     keys = {dim: picture.nearest(ds, dim, asked.get(dim), dim) for dim in dims}
     if tie is not None:
@@ -143,8 +143,8 @@ def _logs(
     part, tie, title = _one_trace(ds, names, asked, ties, window_ms)
     if tie is not None and "shear_impedance" in tie:
         tie = tie.assign(vp_vs=tie["impedance"] / tie["shear_impedance"])
-    chances = [name for name in names if name.startswith("probability_")]
-    row = figure.subplots(1, len(tracks) + bool(chances), sharey=True, squeeze=False)[0]
+    probabilities = [name for name in names if name.startswith("probability_")]
+    row = figure.subplots(1, len(tracks) + bool(probabilities), sharey=True, squeeze=False)[0]
     times = part["time"].to_numpy()
     for axes, name in zip(row, tracks, strict=False):
         if band := _interval(part, name):
@@ -157,8 +157,8 @@ def _logs(
         axes.set_xlabel("Vp/Vs" if name == "vp_vs" else picture.label(part[name]))
         if f"{name}_resolution" in part:
             axes.set_title(f"Resolution {float(part[f'{name}_resolution']):.2f}")
-    tops = np.cumsum([np.zeros(len(times)), *(part[name] for name in chances)], axis=0)
-    for f, name in enumerate(chances):
+    tops = np.cumsum([np.zeros(len(times)), *(part[name] for name in probabilities)], axis=0)
+    for f, name in enumerate(probabilities):
         text = name.removeprefix("probability_").replace("_", " ")
         colour = picture.flag_colour(f)
         row[-1].fill_betweenx(times, tops[f], tops[f + 1], color=colour, lw=0, label=text)

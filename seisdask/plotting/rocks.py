@@ -1,4 +1,4 @@
-"""What impedance says of the rock, at the wells."""
+"""Pictures of a result of fit_rocks: facies and a log against impedance, at the wells."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The folded layers of ``stack`` as shale, brine sand and gas sand: their gathers, and wells."""
+"""Gathers and wells over the layers of ``stack``, filled with shale, brine sand and gas sand."""
 
 from typing import Annotated, Any
 
@@ -33,13 +33,14 @@ _TRUTH: dict[str, dict[str, Any]] = {
 _ROCKS = np.log([[2700, 1180, 2.36], [3000, 1580, 2.25], [2600, 1600, 2.08]])
 _COMPACTION, _SCATTER = np.array([0.16, 0.22, 0.04]), np.array([0.02, 0.03, 0.01])
 _CONTACT_MS = 640.0
-# The layers just under the horizon Middle, and their strongest delta, epsilon and gamma.
+# The layers just under the horizon Middle are fractured, with at most this delta, epsilon and
+# gamma.
 _FRACTURED, _THOMSEN = slice(65, 68), np.array([-0.06, -0.08, 0.12])
 _TILE = 16
 
 
 def _earth(inline: float, crossline: float, seed: int) -> tuple[Floats, Floats, Floats]:
-    """The time of each layer's top, its Vp, Vs and density, and its facies."""
+    """Return the time of each layer's top, its Vp, Vs and density, and its facies."""
     tops = reservoir.layers(np.array(inline), np.array(crossline), seed)[0]
     random, count = np.random.default_rng([seed, 1]), len(tops)
     beds = np.cumsum(random.random(count) < 0.55)
@@ -53,15 +54,15 @@ def _earth(inline: float, crossline: float, seed: int) -> tuple[Floats, Floats, 
 
 
 def _fractures(inline: Floats, crossline: Floats) -> tuple[Floats, Floats]:
-    """Their strength from 0 to 1, and the azimuth of their normal."""
+    """Return the strength of the fractures from 0 to 1, and the azimuth of their normal."""
     return 0.55 + 0.45 * np.sin(inline / 5) * np.cos(crossline / 7), (35 + 2 * crossline) % 180
 
 
 def _gather(i: int, j: int, labels: dict[str, Floats], frequency: float, seed: int) -> list[Floats]:
-    """As (angles or offsets, azimuths, samples), and the truth at those samples."""
+    """Return a gather as (angles or offsets, azimuths, samples), and the truth at its samples."""
     tops, medium, facies = _earth(i, j, seed)
     upper, lower, times = medium[:, :-1], medium[:, 1:], reservoir.TIMES
-    if "offset" in labels:  # A straight ray through the RMS velocity, bent in the last layer.
+    if "offset" in labels:  # The ray is straight at the RMS velocity, and bends in the last layer.
         squares = medium[0] ** 2
         mean = np.cumsum(squares[:-1] * np.diff(tops)) + squares[0] * tops[0]
         mean, x = mean / np.maximum(tops[1:], 1), labels["offset"][:, None]

@@ -4,7 +4,7 @@ import numpy as np
 
 from seisdask.core.arrays import Floats
 
-# Zero-offset time as a share of the record, velocity in m/s, and strength.
+# Each has its zero-offset time as a share of the record, its velocity in m/s, and its strength.
 _REFLECTIONS = ((0.2, 1900, 1.0), (0.35, 2200, -0.8), (0.55, 2600, 0.9), (0.75, 3000, -0.7))
 _DIRECT_VELOCITY = 1700
 
@@ -15,7 +15,7 @@ def ricker(lag_ms: Floats, frequency: float) -> Floats:
 
 
 def shot_traces(offsets: Floats, times: Floats, frequency: float) -> Floats:
-    """A direct wave and reflections, over a faint hum so that no trace is silent."""
+    """Model a direct wave and reflections, over a faint hum so that no trace is silent."""
     distance = 1000 * offsets[:, None]
     traces = ricker(times - distance / _DIRECT_VELOCITY, frequency)
     for share, velocity, strength in _REFLECTIONS:
@@ -26,7 +26,7 @@ def shot_traces(offsets: Floats, times: Floats, frequency: float) -> Floats:
 
 
 def resonance(frequency: Floats, radius: Floats, interval_ms: float, length: int) -> Floats:
-    """The spectra, for ``rfft`` of that length, of two-pole filters. They are minimum phase."""
+    """Return the spectra of minimum-phase filters with two poles, for ``rfft`` of that length."""
     delay = np.exp(-2j * np.pi * np.fft.rfftfreq(length))
     cosine = np.cos(2 * np.pi * frequency * interval_ms / 1000)
     return 1 / (1 - np.outer(2 * radius * cosine, delay) + np.outer(radius**2, delay**2))

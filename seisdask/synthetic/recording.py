@@ -49,7 +49,7 @@ class _Recorder:
 
     @property
     def tile(self) -> tuple[int, ...]:
-        return trace_tile(self.shape, 16 * len(self.times))  # Modelling needs room.
+        return trace_tile(self.shape, 16 * len(self.times))  # Modelling needs working copies.
 
     def read(self, selection: Selection) -> dict[str, NDArray[Any]]:
         source, channel = np.divmod(as_array(selection[0]), len(self.spread.pattern))
@@ -86,7 +86,7 @@ class _Recorder:
         return np.asarray(traces[:, as_key(wanted)] * gain[:, None], np.float32)
 
     def _errors(self, block: dict[str, NDArray[Any]]) -> Floats:
-        """Drawn shot by shot, so that they do not depend on how the survey is cut."""
+        """Draw the errors shot by shot, so that they do not depend on the survey's chunks."""
         used, which = np.unique(block["source"], return_inverse=True)
         channels = len(self.spread.pattern)
         drawn = [np.random.default_rng([self.seed, 1, shot]).normal(size=channels) for shot in used]

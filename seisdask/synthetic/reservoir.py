@@ -27,7 +27,7 @@ TIMES = _INTERVAL * np.arange(_SAMPLES)
 
 
 def layers(inline: Floats, crossline: Floats, seed: int) -> tuple[Floats, Floats]:
-    """The time of each layer's top and its ln Z, with the layers on a new last axis."""
+    """Return the time of each layer's top and its ln Z, with the layers on a new last axis."""
     random = np.random.default_rng(seed)
     flat = np.cumsum(3 + random.exponential(6, _LAYERS))
     flat *= 1300 / flat[-1]
@@ -45,7 +45,7 @@ def position(inline: Any, crossline: Any) -> dict[str, Any]:
 
 
 def logged(tops: Floats, velocity: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """A well's depths, the layer and the time at each, and the depths of the layers' tops."""
+    """Return a well's depths, the layer and time at each, and the depths of the layers' tops."""
     thicknesses = np.diff(tops) * velocity[:-1] / 2000
     depths = tops[0] * velocity[0] / 2000 + np.r_[0, np.cumsum(thicknesses)]
     md = np.arange(*np.r_[np.interp([150, 1100], tops, depths).round(), 0.25])
@@ -153,7 +153,7 @@ def well(
         A well as from wells.read, with a porosity curve PHIE.
     """
     tops, logs = layers(np.array(inline), np.array(crossline), seed)
-    velocity = (np.exp(logs) / 0.31) ** 0.8  # Gardner's relation
+    velocity = (np.exp(logs) / 0.31) ** 0.8  # This is Gardner's relation, solved for velocity.
     md, layer, true_time, depths = logged(tops, velocity)
     density = np.exp(logs) / velocity
     curves = {

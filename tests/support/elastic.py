@@ -16,7 +16,7 @@ WAVELET = wavelet(30, INTERVAL, 25)
 
 
 def exact(upper, lower, angle):
-    """The P-P coefficient, from the boundary conditions. Media are (Vp, Vs, density)."""
+    """Solve the boundary conditions for the P-P coefficient. Media are (Vp, Vs, density)."""
     (a1, b1, r1), (a2, b2, r2) = upper, lower
     p = np.sin(np.radians(angle)) / a1
     (s1, c1), (s2, c2), (t1, d1), (t2, d2) = (
@@ -45,7 +45,7 @@ def exact(upper, lower, angle):
 
 
 def media(logs):
-    """From ln Zp, ln Zs and ln density on the first axis."""
+    """Turn ln Zp, ln Zs and ln density, on the first axis, into Vp, Vs and density."""
     return np.exp([logs[0] - logs[2], logs[1] - logs[2], logs[2]])
 
 
@@ -95,7 +95,7 @@ def prior(covariance, correlation_ms):
 
 
 def draws(covariance, correlation_ms, traces, samples, seed=0):
-    """As (properties, traces, samples), with an exponential correlation in time."""
+    """Draw (properties, traces, samples), with an exponential correlation in time."""
     lags = INTERVAL * np.abs(np.subtract.outer(*[np.arange(samples)] * 2))
     white = np.random.default_rng(seed).standard_normal((len(covariance), traces, samples))
     coloured = white @ np.linalg.cholesky(np.exp(-lags / correlation_ms)).T

@@ -1,1 +1,1 @@
-"""From impedance to rock types, porosity and maps, for the result of any inversion."""
+"""Turns the impedance from any inversion into rock types, porosity and maps."""

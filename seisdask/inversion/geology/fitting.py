@@ -1,4 +1,4 @@
-"""How rock types and a log go with impedance, at the wells."""
+"""Fits at the wells how rock types and a log depend on impedance."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from seisdask.wells.curves import running_median
 from seisdask.wells.positions import path_of
 from seisdask.wells.ties import Ties, as_logged, checked_ties, in_window, log_of
 
-_STEP = 0.5  # ms
+_STEP = 0.5  # The logs are sampled at this interval, in ms.
 _LEVELS, _MOST_ROCKS, _FEWEST = 512, 32, 16
 
 
@@ -206,7 +206,8 @@ def _with_classes(
     shares = counts.sum(axis=-1)
     if proportions is not None:
         shares = (shares > 0) * np.array(proportions)
-    # As logarithms, the tails still tell which class is nearest.
+    # The densities are kept as logarithms, so that their far tails still tell which class is
+    # nearest.
     kernel = -0.5 * ((levels[:, None] - levels) / width) ** 2 - np.log(width * np.sqrt(2 * np.pi))
     weights = (counts + 1.0 * ~counts.any(axis=-1, keepdims=True)).reshape(-1, _LEVELS)
     densities = np.array(
@@ -227,7 +228,7 @@ def _with_classes(
 
 
 def posterior(rocks: xr.Dataset) -> Floats:
-    """By group, rock and level."""
+    """Return the probability of each facies, over group, facies and level of impedance."""
     with np.errstate(divide="ignore"):
         joint = rocks["ln_likelihood"] + np.log(rocks["proportion"])
     return softmax(joint.transpose("group", "facies", "level").to_numpy(), axis=1)

@@ -15,7 +15,7 @@ from seisdask.wells.positions import stack_times
 
 
 def impedance_of(ds: xr.Dataset) -> xr.Dataset:
-    """With the impedance as its amplitude, as SEG-Y has it, and live where it was solved."""
+    """Return the survey with its impedance as ``amplitude``, and ``live`` False on dead traces."""
     if "impedance" not in volumes(ds) and volumes(ds) != ["amplitude"]:
         raise DatasetError(
             f"{origin(ds)} holds no impedance: give the result of an inversion with a background."
@@ -25,7 +25,7 @@ def impedance_of(ds: xr.Dataset) -> xr.Dataset:
     meanings = ds["status"].attrs.get("flag_meanings", "").split() if "status" in ds else []
     if "dead" in meanings:
         live = ds["status"].variable != meanings.index("dead")
-        if "live" in ds:  # Dask would bring the two to common blocks itself, but not at any size.
+        if "live" in ds:  # Dask would align the two itself, but too slowly for a huge survey.
             traces = whole_traces(found)
             both = aligned(ds.assign(alive=live), "alive", traces) & aligned(ds, "live", traces)
             live = xr.Variable(traces.dims[:-1], both)
@@ -34,7 +34,7 @@ def impedance_of(ds: xr.Dataset) -> xr.Dataset:
 
 
 def kind_of(layering: xr.Dataset) -> str:
-    """In words, by which two layerings that number their boundaries alike are equal."""
+    """Describe a layering. Two with the same description number their boundaries alike."""
     if "horizons" in layering.attrs:
         names = [name for name in layering.attrs["horizons"] if name in layering]
         return f"the horizons {', '.join(names)}"
@@ -54,16 +54,16 @@ def boundaries_of(layering: xr.Dataset) -> xr.DataArray:
     return layering["boundary_time"]
 
 
-def boundaries_beside(
+def aligned_boundaries(
     ds: xr.Dataset, layering: xr.Dataset, traces: xr.Variable, chosen: Sequence[int] | None = None
 ) -> da.Array:
     found = boundaries_of(layering)
     if chosen is not None:
         models.check_indices(chosen, found.sizes["boundary"], "group_boundaries")
         found = found.isel(boundary=list(chosen))
-    return models.table_beside(ds, found, traces, "boundary", "layering")
+    return models.aligned_table(ds, found, traces, "boundary", "layering")
 
 
 def group_of(dividers: Any, times: Any) -> Any:
-    """For each row of ``dividers`` and each time, how many lie at or above it."""
+    """For each row of ``dividers`` and each time, count the dividers at or above that time."""
     return sum((times >= column[:, None] for column in dividers.T), np.zeros((1, 1), np.uint8))

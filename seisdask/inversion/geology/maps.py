@@ -1,4 +1,4 @@
-"""Maps of a layer, or of several merged."""
+"""Maps the time, thickness and impedance of a layer, or of several merged layers."""
 
 from typing import Any
 
@@ -13,11 +13,11 @@ from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.engine.chunks import sliced
 from seisdask.errors import ParameterError
 from seisdask.inversion.geology import predicting
-from seisdask.inversion.geology.layering import boundaries_beside, impedance_of
-from seisdask.inversion.layers.models import check_indices, table_beside
+from seisdask.inversion.geology.layering import aligned_boundaries, impedance_of
+from seisdask.inversion.layers.models import aligned_table, check_indices
 
 _BATCH = 256
-_ROUNDING = 0.01  # ms
+_ROUNDING = 0.01  # A result may fall short of the layers by this many ms, and still cover them.
 
 
 @method("lazy")
@@ -56,7 +56,7 @@ def layer_maps(
     """
     stack, layering = impedance_of(ds), ds if layering is None else layering
     traces = whole_traces(stack)
-    limits = boundaries_beside(stack, layering, traces)
+    limits = aligned_boundaries(stack, layering, traces)
     if (count := limits.shape[-1] - 1) < 1:
         raise ParameterError("one horizon holds no layer: give two or more, or use wells.extract.")
     check_indices(layers or (), count, "layers")
@@ -67,11 +67,11 @@ def layer_maps(
     classifier = None if rocks is None else predicting.classifier_of(rocks)
     if rocks is not None:
         groups = layering if group_layering is None else group_layering
-        arrays |= predicting.dividers_beside(stack, rocks, groups, traces, "group_layering")
+        arrays |= predicting.aligned_dividers(stack, rocks, groups, traces, "group_layering")
     times, values = vertical_axis(stack), traces
     if "layer_impedance" in ds:
-        arrays["edges"] = boundaries_beside(stack, ds, traces)
-        table = table_beside(stack, ds["layer_impedance"], traces, "layer", "layers")
+        arrays["edges"] = aligned_boundaries(stack, ds, traces)
+        table = aligned_table(stack, ds["layer_impedance"], traces, "layer", "layers")
         values = xr.Variable((*traces.dims[:-1], "layer"), table)
     names = ["top_time", "base_time", "thickness_ms"]
     names += [f"net_{name}" for name in classifier.names] if classifier else []

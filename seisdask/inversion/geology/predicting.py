@@ -1,4 +1,4 @@
-"""Rock types and logs from impedance."""
+"""Predicts rock types and logs from impedance."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.fitting import posterior
-from seisdask.inversion.geology.layering import boundaries_beside, group_of, impedance_of, kind_of
+from seisdask.inversion.geology.layering import aligned_boundaries, group_of, impedance_of, kind_of
 from seisdask.inversion.layers.models import in_place_of_layers
 from seisdask.inversion.status import facies_output
 
@@ -28,19 +28,19 @@ STATUS_ATTRS = status_attrs(
 
 class Classifier(NamedTuple):
     names: list[str]
-    levels: Floats  # of ln impedance, evenly spaced
-    table: Floats  # of probability, by group, level and rock
+    levels: Floats  # These are evenly spaced values of ln impedance.
+    table: Floats  # This holds the probabilities, over group, level and facies.
 
     def __call__(self, impedance: Floats, group: Any) -> Floats:
-        """The probabilities on a new last axis, which are 0 where there is no impedance."""
-        sound = (impedance > 0) & (impedance < np.inf)
-        logs = np.log(np.where(sound, impedance, 1), dtype=float)
+        """Return the probabilities on a new last axis. They are 0 where there is no impedance."""
+        valid = (impedance > 0) & (impedance < np.inf)
+        logs = np.log(np.where(valid, impedance, 1), dtype=float)
         place = (logs - self.levels[0]) / (self.levels[1] - self.levels[0])
         place = np.clip(place, 0, len(self.levels) - 1.000001)
         below = place.astype(int)
         share = (place - below)[..., None]
         found = self.table[group, below] * (1 - share) + self.table[group, below + 1] * share
-        return found * sound[..., None]
+        return found * valid[..., None]
 
 
 def classifier_of(rocks: xr.Dataset) -> Classifier:
@@ -52,7 +52,7 @@ def classifier_of(rocks: xr.Dataset) -> Classifier:
     return Classifier(names, np.log(rocks["level"].to_numpy()), posterior(rocks).swapaxes(1, 2))
 
 
-def dividers_beside(
+def aligned_dividers(
     ds: xr.Dataset,
     rocks: xr.Dataset,
     layering: xr.Dataset,
@@ -67,16 +67,16 @@ def dividers_beside(
             f"the groups of {origin(rocks)} are by {rocks.attrs['grouped_by']}: "
             f"give the same as `{option}=FILE`."
         )
-    return {"dividers": boundaries_beside(ds, layering, traces, chosen)}
+    return {"dividers": aligned_boundaries(ds, layering, traces, chosen)}
 
 
 def range_of(rocks: xr.Dataset) -> tuple[float, float]:
-    """Beyond this an impedance is in other units, or is none at all."""
+    """Return the limits beyond which a value is in other units, or is no impedance at all."""
     return float(rocks["sample_impedance"].min()) / 4, float(rocks["sample_impedance"].max()) * 4
 
 
 def usable(values: Floats, live: Floats, limits: tuple[float, float]) -> tuple[Floats, Floats]:
-    """The values with NaN where they are no impedance, and each trace's status."""
+    """Return the values with NaN where they are no impedance, and each trace's status."""
     known = (values != 0) & np.isfinite(values)
     dead = ~live.astype(bool) | ~known.any(axis=1)
     inside = (values > limits[0]) & (values < limits[1])
@@ -103,9 +103,9 @@ def _mapped(
 ) -> xr.Dataset:
     stack = impedance_of(ds)
     traces = whole_traces(stack)
-    arrays = dividers_beside(stack, rocks, ds if layering is None else layering, traces)
+    arrays = aligned_dividers(stack, rocks, ds if layering is None else layering, traces)
     if "boundary_time" in ds:
-        arrays["frame"] = boundaries_beside(stack, ds, traces, [0, ds.sizes["boundary"] - 1])
+        arrays["frame"] = aligned_boundaries(stack, ds, traces, [0, ds.sizes["boundary"] - 1])
     found = map_blocks(
         function,
         traces,
@@ -160,14 +160,14 @@ def _classify_block(
     limits: tuple[float, float],
 ) -> Fields:
     facies, status = np.empty(samples.shape, np.uint8), np.empty(len(samples), np.uint8)
-    chances = np.empty((len(classifier.names), *samples.shape), samples.dtype)
+    probabilities = np.empty((len(classifier.names), *samples.shape), samples.dtype)
     for start in range(0, len(samples), _BATCH):
         rows = slice(start, start + _BATCH)
         values, status[rows] = _inverted(samples, fields, rows, times, limits)
         found = classifier(values, groups(fields, rows, times))
-        facies[rows] = np.where(found.any(axis=-1), found.argmax(axis=-1), len(chances))
-        chances[:, rows] = np.moveaxis(found, -1, 0)
-    named = {f"probability_{name}": chances[k] for k, name in enumerate(classifier.names)}
+        facies[rows] = np.where(found.any(axis=-1), found.argmax(axis=-1), len(probabilities))
+        probabilities[:, rows] = np.moveaxis(found, -1, 0)
+    named = {f"probability_{name}": probabilities[k] for k, name in enumerate(classifier.names)}
     return {"facies": facies, "status": status, **named}
 
 

@@ -1,4 +1,4 @@
-"""One list of layers for all wells, with each well's own times and impedances."""
+"""Blocks the wells' logs into one list of layers, with each well's own times and impedances."""
 
 import itertools
 from collections.abc import Sequence
@@ -15,34 +15,38 @@ from seisdask.inversion.layers.calibration import FINE, Well, nearest
 Average = Literal["geometric", "arithmetic", "median", "mode", "backus"]
 
 COMMON = -1
-PINCHED = 0.5  # ms
-_GAP = 2.0  # ms from a sample of the log
+PINCHED = 0.5  # A layer that is thinner than this many ms has pinched out.
+_GAP = 2.0  # A time is logged if the log has a sample within this many ms.
 _USUAL_THICKNESS = 16.0
 _MOST_CELLS = 4000
 _LEAST_CONTRAST = 0.002
 
 
 class Markers(NamedTuple):
-    """Times that correspond between wells: a row per well, rising, and last a common one."""
+    """Times that correspond between wells.
+
+    Each well has a row of rising times. The last row is the common time, in which wells are
+    compared.
+    """
 
     times: Floats
 
     def moved(self, times: Floats, source: int, target: int) -> Floats:
-        """Stretched between markers, and shifted beyond them."""
+        """Convert times between two rows: stretch them between markers, and shift them beyond."""
         if not self.times.size:
             return times
         return times + np.interp(times, self.times[source], self.times[target] - self.times[source])
 
 
 def markers_of(times: Floats) -> Markers:
-    """In common time each interval is at its thickest, so that no pinch-out loses layers."""
+    """Add the common time, which has each interval at its thickest so that no layer is lost."""
     times = np.maximum.accumulate(times, axis=1)
     steps = np.r_[times[0, :1], np.diff(times).max(axis=0)]
     return Markers(np.vstack([times, np.cumsum(steps)]))
 
 
 def top_times(ties: Sequence[xr.Dataset], names: Sequence[str]) -> Floats:
-    """A row per well. The one name ``all`` stands for every top that has a time."""
+    """Return the times of the tops, a row per well. The name ``all`` means every timed top."""
     tops = [
         tie["top_time"].to_series().dropna().sort_values(kind="stable")
         if "top_time" in tie
@@ -82,7 +86,7 @@ def block(
     layers: int | None,
     least: float,
 ) -> Floats:
-    """The boundaries, a row per well. The window and the ``forced`` ones are in common time."""
+    """Return a row of boundaries for each well. ``window`` and ``forced`` are in common time."""
     given = np.unique(forced) if forced is not None else np.empty(0)
     given = given[(given > window[0]) & (given < window[1])]
     if forced is not None and not given.size:
@@ -101,7 +105,7 @@ def block(
     free = ~np.isin(common, np.r_[window, given])
     starts = [markers.moved(common, COMMON, i) for i in range(len(wells))]
     found = np.array([_sharpened(*pair, free, least) for pair in zip(wells, starts, strict=True)])
-    if layers is None:  # In a uniform rock, a boundary could only fit noise.
+    if layers is None:  # Drop boundaries within uniform rock, which could only fit noise.
         values = [layer_values(well, row, "median") for well, row in zip(wells, found, strict=True)]
         idle = free & np.r_[False, ~(np.abs(np.diff(values)) > _LEAST_CONTRAST).any(axis=0), False]
         if idle.any() and (~idle).sum() > 2:
@@ -145,7 +149,7 @@ def _automatic(
 
 
 def _sharpened(well: Well, boundaries: Floats, free: Floats, least: float) -> Floats:
-    """Each free boundary goes to the nearby time that best parts its two layers in this well."""
+    """Move each free boundary to the nearby time that best parts its two layers in this well."""
     boundaries = boundaries.copy()
     for j in np.tile(np.flatnonzero(free), 2):
         times, values = _samples(well, boundaries[j - 1], boundaries[j + 1])
@@ -177,7 +181,7 @@ def _samples(well: Well, top: float, base: float) -> tuple[Floats, Floats]:
 
 
 def layer_values(well: Well, boundaries: Floats, average: Average) -> Floats:
-    """ln impedance. NaN for a layer that the log does not reach, or that pinches out."""
+    """Return each layer's ln impedance, or NaN if the log misses it or it pinches out."""
     parts = (_samples(well, top, base)[1] for top, base in itertools.pairwise(boundaries))
     return np.array(
         [_average(logs, average) if logs.size * FINE >= PINCHED else np.nan for logs in parts]
@@ -185,7 +189,8 @@ def layer_values(well: Well, boundaries: Floats, average: Average) -> Floats:
 
 
 def _average(logs: Floats, average: Average) -> float:
-    if average == "mode":  # The middle of the shortest range that holds a third of the samples.
+    if average == "mode":
+        # Take the middle of the shortest range that holds a third of the samples.
         ordered, third = np.sort(logs), len(logs) // 3
         start = int((ordered[third:] - ordered[: len(logs) - third]).argmin())
         return float(ordered[start + third // 2])

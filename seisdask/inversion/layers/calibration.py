@@ -1,4 +1,4 @@
-"""The size and phase of the wavelet, from the exact reflections of the wells' logs."""
+"""Calibrates the size and phase of the wavelet against the exact reflections of the wells' logs."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,12 +10,12 @@ from seisdask.core.arrays import Floats
 from seisdask.inversion.layers.kernels.reflections import tabulate
 from seisdask.wells.kernels import signals, wavelets
 
-FINE = 0.125  # ms
+FINE = 0.125  # Logs are modelled at this sample interval, in ms.
 _PHASES = np.radians(np.arange(0, 360, 0.25))
 
 
 class Well(NamedTuple):
-    """Seismic over a window, and the log of ln impedance at its own times."""
+    """The seismic at a well over a window, and the log of ln impedance at its own times."""
 
     times: Floats
     trace: Floats
@@ -26,12 +26,12 @@ class Well(NamedTuple):
 class Calibration(NamedTuple):
     scale: float
     phase: float
-    shifts: list[float]  # to add to each well's times
+    shifts: list[float]  # These are added to each well's times.
     synthetics: list[Floats]
 
 
 def nearest(at: Floats, times: Floats, values: Floats) -> Floats:
-    """Unlike interpolation, this keeps a step sharp."""
+    """Take the nearest value at each time. Unlike interpolation, this keeps a step sharp."""
     return values[np.searchsorted((times[1:] + times[:-1]) / 2, at)]
 
 
@@ -42,9 +42,10 @@ def calibrated(
     interval: float,
     max_shift: float | None,
 ) -> Calibration:
-    """One size and phase for all wells, and a shift for each; with no ``max_shift``, none.
+    """Fit one size and phase for all wells, and a shift for each.
 
-    A change of size or phase that is within two standard errors is not made.
+    Nothing is fitted if ``max_shift`` is None. A change of size or phase that is within two
+    standard errors is not made.
     """
     steps = round((max_shift or 0) / FINE)
     shifts, turns = FINE * np.arange(-steps, steps + 1), np.exp(1j * _PHASES)
@@ -64,7 +65,7 @@ def calibrated(
     best = int(by_phase.argmax()) if by_phase.max() - by_phase[0] > 4 * variance else 0
     rows = [int(each[:, best].argmax()) for each in explained]
     found = [np.real(each[row] * turns[best]) for each, row in zip(moved, rows, strict=True)]
-    # By RMS, since regression would shrink the wavelet by the tie's correlation.
+    # Match the RMS, because regression would shrink the wavelet by the tie's correlation.
     wanted, size = np.linalg.norm(data), np.linalg.norm(np.concatenate(found))
     scale = float(wanted / size) if size and (wanted - size) ** 2 > 4 * variance else 1.0
     phase = round(float(np.angle(turns[best], deg=True)), 6)
@@ -74,7 +75,7 @@ def calibrated(
 def _analytic(
     well: Well, shapes: Floats, centres_ms: Floats, interval: float, shifts: Floats
 ) -> Floats:
-    """The synthetic and its quadrature, for each shift of the log."""
+    """Return the synthetic plus i times its quadrature, for each shift of the log."""
     spare = shapes.shape[1] * interval + shifts[-1]
     fine = np.arange(well.times[0] - spare, well.times[-1] + spare, FINE)
     log = nearest(np.r_[fine, fine[-1] + FINE] - FINE / 2, well.log_times, well.log)
@@ -90,7 +91,7 @@ def _analytic(
 
 
 def matched(shapes: Floats, target: Floats) -> Floats:
-    """With the constant phase and the size that bring them nearest to ``target``."""
+    """Give the wavelets the constant phase and the size that bring them nearest to ``target``."""
     length = max(shapes.shape[1], target.shape[1])
     pair = np.array([shapes, signals.quadrature(shapes)])
     basis, wanted = (

@@ -14,7 +14,7 @@ from seisdask.inversion.layers import models, neighbours
 from seisdask.inversion.layers.calibration import matched
 from seisdask.inversion.layers.kernels.reflections import least_thickness
 from seisdask.inversion.layers.settings import SETTING_NAMES, chosen_settings, terms_of
-from seisdask.inversion.layers.solving import Job, Signal, solve_lazily
+from seisdask.inversion.layers.solving import Signal, SolverSetup, solve_lazily
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Wavelet, sampled_wavelet
 
@@ -133,14 +133,14 @@ def layered(
         shapes = matched(shapes, sampled_wavelet(prior, times)[0])
     chosen = chosen_settings(layers, given, settings, gli=gli)
     if "ln_impedance_sd" in chosen:
-        prior = prior.drop_vars(models.SPREAD, errors="ignore")
+        prior = prior.drop_vars(models.IMPEDANCE_SD, errors="ignore")
     least = least_thickness(shapes, interval, bandwidth_level)
-    job = Job(
+    setup = SolverSetup(
         Signal(shapes, centres, float(times[0]), interval),
         terms_of(chosen, layers, least, seed if anneal else None),
         noise_rms or prior.attrs.get("noise_rms"),
         neighbours.stencil(shape, chosen["stacking_base"]),
         neighbours.adjacent(shape),
     )
-    result = models.in_place_of_layers(ds, solve_lazily(ds, prior, job))
+    result = models.in_place_of_layers(ds, solve_lazily(ds, prior, setup))
     return result.assign_coords(models.numbering(layers))

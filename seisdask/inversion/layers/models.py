@@ -19,12 +19,12 @@ from seisdask.inversion.layers.kernels.terms import interleaved, layer_of
 from seisdask.io.horizons.surfaces import on_traces_of
 
 TABLES = {"layer_impedance": "layer", "boundary_time": "boundary"}
-SPREAD = "ln_impedance_sd"
+IMPEDANCE_SD = "ln_impedance_sd"
 _BATCH = 1024
 
 
 def layer_count(model: xr.Dataset) -> int:
-    """After checking that it is a layered model."""
+    """Check that a Dataset is a layered model, and count its layers."""
     require_variables(model, list(TABLES), "give a result of layered_prior or layered")
     if (
         any(dim not in model[name].dims for name, dim in TABLES.items())
@@ -55,10 +55,13 @@ def numbering(layers: int) -> dict[str, Any]:
     }
 
 
-def table_beside(
+def aligned_table(
     ds: xr.Dataset, table: xr.DataArray, traces: xr.Variable, inner: str, what: str
 ) -> da.Array:
-    """In the blocks of the traces. It may cover more of them, or lack some of their dimensions."""
+    """Return values by layer or by boundary in the blocks of the traces.
+
+    The table may cover more traces than the survey, or lack some of its dimensions.
+    """
     bare = table.drop_vars(inner, errors="ignore").rename({inner: "time"}).to_dataset(name="table")
     values = on_traces_of(ds, bare, what).variables["table"]
     dims, size = traces.dims[:-1], table.sizes[inner]
@@ -72,24 +75,27 @@ def table_beside(
 
 def aligned_tables(ds: xr.Dataset, prior: xr.Dataset, traces: xr.Variable) -> dict[str, da.Array]:
     """Return a prior's ``layer_impedance`` and ``boundary_time`` in the blocks of the traces."""
-    return {name: table_beside(ds, prior[name], traces, d, "prior") for name, d in TABLES.items()}
+    return {name: aligned_table(ds, prior[name], traces, d, "prior") for name, d in TABLES.items()}
 
 
 def unknowns(boundaries: Floats, impedances: Floats, start: float) -> tuple[Floats, Any]:
-    """As the solver takes them, and which rows are a model at all. The others are harmless."""
+    """Return the solver's vector for each trace, and which traces have a valid model.
+
+    The vectors of the others are zero, which does the solver no harm.
+    """
     times, values = (np.ascontiguousarray(each, np.float64) for each in (boundaries, impedances))
     with np.errstate(all="ignore"):
         x = interleaved(times - start, np.log(values))
-        sound = np.isfinite(x).all(axis=1) & (np.diff(times) > -0.01).all(axis=1)
-    x[~sound] = 0
+        valid = np.isfinite(x).all(axis=1) & (np.diff(times) > -0.01).all(axis=1)
+    x[~valid] = 0
     x[:, ::2] = np.maximum.accumulate(x[:, ::2], axis=1)
-    return x, sound
+    return x, valid
 
 
 def rasterised(
     ds: xr.Dataset, boundaries: da.Array, impedances: da.Array, dims: tuple[Any, ...]
 ) -> xr.Variable:
-    """Each sample takes the layer that it lies in, so no value lies between two layers'."""
+    """Give each sample the impedance of the layer that it lies in, without interpolating."""
     return map_blocks(
         _sampled_layers,
         xr.Variable((*dims, "layer"), impedances),
@@ -109,7 +115,7 @@ def _sampled_layers(impedances: Floats, fields: Fields, *, times: Floats) -> Fie
 
 
 def in_place_of_layers(ds: xr.Dataset, results: dict[str, Any]) -> xr.Dataset:
-    """The results with the headers of ``ds``, which may itself be a layered model."""
+    """Return the results with the headers of ``ds``, less any layered model that it holds."""
     own = [*TABLES.values(), "lag", "centre", "well"]
     return with_headers(ds.drop_dims(own, errors="ignore"), results)
 
@@ -124,12 +130,12 @@ def model_variables(ds: xr.Dataset, impedances: da.Array, boundaries: da.Array) 
 
 
 def cosines(first: Floats, second: Floats) -> Floats:
-    """The correlation of each pair of rows, about zero. NaN where one is silent."""
+    """Correlate each pair of rows without removing their means. A silent row gives NaN."""
     a, b = (np.ascontiguousarray(each, np.float64) for each in (first, second))
     with np.errstate(invalid="ignore", divide="ignore"):
         energies = np.einsum("ij,ij->i", a, a) * np.einsum("ij,ij->i", b, b)
         return np.einsum("ij,ij->i", a, b) / np.sqrt(energies)
 
 
-def spread_beside(ds: xr.Dataset, prior: xr.Dataset, traces: xr.Variable) -> da.Array:
-    return table_beside(ds, prior[SPREAD].expand_dims("one", -1), traces, "one", "prior")
+def aligned_impedance_sd(ds: xr.Dataset, prior: xr.Dataset, traces: xr.Variable) -> da.Array:
+    return aligned_table(ds, prior[IMPEDANCE_SD].expand_dims("one", -1), traces, "one", "prior")

@@ -1,4 +1,4 @@
-"""Which traces are neighbours, and their mean."""
+"""Finds and averages neighbouring traces, and chooses the blocks of layered inversion."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,13 +15,13 @@ from seisdask.errors import ParameterError
 
 Offsets = tuple[tuple[int, ...], ...]
 
-# A block of this many traces takes some seconds to solve. A narrower tile would be mostly rim.
+# The most traces take some seconds to solve. A block below the narrowest would be mostly halo.
 _MOST_TRACES, _NARROWEST = 8192, 12
 _SQUARED_RADII = {5: 1, 9: 2, 21: 5}
 
 
 def stencil(shape: Sequence[int], base: int) -> Offsets:
-    """The steps to the traces that a stacking base averages."""
+    """Return the offsets of the traces that a stacking base averages."""
     long = [axis for axis, size in enumerate(shape) if size > 1]
     if base % 2 == 0 or base > 21 or (len(long) == 2 and base not in (1, 3, *_SQUARED_RADII)):
         allowed = "1, 3, 5, 9 or 21" if len(long) == 2 else "an odd number up to 21"
@@ -37,12 +37,12 @@ def stencil(shape: Sequence[int], base: int) -> Offsets:
 
 
 def adjacent(shape: Sequence[int]) -> Offsets:
-    """A trace and those beside it."""
+    """Return the offsets of a trace itself and of those next to it."""
     return stencil(shape, 5 if sum(size > 1 for size in shape) == 2 else 3)
 
 
 def rows_at(offsets: Offsets, shape: Sequence[int], live: Any) -> Floats:
-    """For each trace of a tile and each offset, the row of the live trace there, or -1."""
+    """For each trace of a block and each offset, give the row of the live trace there, or -1."""
     places = np.indices(shape).reshape(len(shape), len(live))
     found = np.full((len(live), len(offsets)), -1)
     for k, offset in enumerate(offsets):
@@ -65,10 +65,10 @@ def mean_of(samples: Floats, rows: Floats) -> Floats:
     return total
 
 
-def tiles_of(ds: xr.Dataset, rim: int) -> Halos:
+def tiles_of(ds: xr.Dataset, halo_depth: int) -> Halos:
     traces = whole_traces(ds)
     trace_bytes = max(8 * traces.shape[-1], BLOCK_BYTES // _MOST_TRACES - 256)
     shape = traces.shape[:-1]
     pairs = zip(traces.data.chunksize, trace_tile(shape, trace_bytes), strict=False)
     sides = [min(max(own, _NARROWEST), most) for own, most in pairs]
-    return Halos.around(da.core.normalize_chunks(tuple(sides), shape) if shape else (), rim)
+    return Halos.around(da.core.normalize_chunks(tuple(sides), shape) if shape else (), halo_depth)

@@ -20,11 +20,11 @@ from seisdask.inversion.layers import blocking, correction, models, neighbours
 from seisdask.inversion.layers.blocking import COMMON
 from seisdask.inversion.layers.calibration import Well, calibrated
 from seisdask.inversion.layers.inversion import Level
+from seisdask.inversion.layers.kernels.interpolation import Interpolation
 from seisdask.inversion.layers.kernels.reflections import least_thickness
-from seisdask.inversion.layers.kernels.scattered import Interpolation
 from seisdask.inversion.layers.settings import chosen_settings, terms_of
-from seisdask.inversion.layers.solving import Job, Signal
-from seisdask.inversion.layers.spreading import Spread, Style, Wells, variogram
+from seisdask.inversion.layers.solving import Signal, SolverSetup
+from seisdask.inversion.layers.spreading import PriorSource, Style, Wells, variogram
 from seisdask.inversion.scores import distinct
 from seisdask.io.horizons.placing import filled
 from seisdask.io.horizons.surfaces import on_traces_of
@@ -40,12 +40,12 @@ from seisdask.wells.ties import (
     sampled_wavelet,
 )
 
-# No wavelet and no blocky model fit better than this share of the RMS.
+# The noise is at least this share of the RMS, because no blocky model fits better.
 _LEAST_NOISE = 0.02
 
 
 def _numbered(given: Any) -> Any:
-    """A command line and a recipe have only text for keys."""
+    """Turn layer numbers into text, because a command line and a recipe have only text for keys."""
     if not isinstance(given, dict):
         return given
     return {str(int(key)): kind for key, kind in given.items()}
@@ -195,12 +195,12 @@ def layered_prior(
         given = {"ln_impedance_sd": ln_impedance_sd, "max_shift_ms": max_shift_ms, "sweeps": 0}
         signal = Signal(shapes, centres, float(times[0]), interval)
 
-        def job_for(own: int) -> Job:
+        def setup_for(own: int) -> SolverSetup:
             terms = terms_of(chosen_settings(own, given), own, least, seed if anneal else None)
-            return Job(signal, terms, noise)
+            return SolverSetup(signal, terms, noise)
 
         starts = zip(traces, logged, blocked, values, strict=True)
-        found = [correction.corrected(*each, job_for) for each in starts]
+        found = [correction.corrected(*each, setup_for) for each in starts]
         boundaries, logs = map(np.array, zip(*found, strict=True))
 
     special = {int(layer): kind for layer, kind in (layer_interpolation or {}).items()}
@@ -211,7 +211,7 @@ def layered_prior(
         over_trend[:, layer] -= [trend[middle_of(ds, tie)] for tie in ties]
     wells = Wells(places, at_horizons, boundaries, over_trend)
     tile = tuple(max(chunks) for chunks in neighbours.tiles_of(ds, 0).chunks)
-    source = Spread(ground, wells, styles, kinds, trends, variogram(wells, kinds), tile)
+    source = PriorSource(ground, wells, styles, kinds, trends, variogram(wells, kinds), tile)
     arrays = source.arrays(float_type(whole_traces(ds).dtype))
 
     variables: dict[str, Any] = models.model_variables(ds, *arrays[:2]) | {
@@ -226,7 +226,7 @@ def layered_prior(
     attrs: dict[str, Any] = {"noise_rms": float(noise), "metres_per_line": metres}
     attrs |= {"wavelet_scale": fit.scale, "wavelet_phase": fit.phase} if calibrate else {}
     if len(arrays) > 2:
-        variables[models.SPREAD] = (lateral_dims(ds), arrays[2][..., 0], PLAIN)
+        variables[models.IMPEDANCE_SD] = (lateral_dims(ds), arrays[2][..., 0], PLAIN)
     names = {"well": ("well", distinct([tie.attrs["name"] for tie in ties]), PLAIN)}
     result = models.in_place_of_layers(ds, variables)
     return result.assign_coords(models.numbering(count) | names).assign_attrs(attrs)
@@ -246,7 +246,7 @@ def _styles(conformity: Style | tuple[Style, ...], ground: Ground) -> tuple[Styl
 def _window(
     wells: Sequence[Well], markers: blocking.Markers, given: tuple[float, float] | None
 ) -> tuple[float, float]:
-    """In common time."""
+    """Return the top and the base of the frame, in common time."""
     logged = np.array([markers.moved(w.log_times[[0, -1]], i, COMMON) for i, w in enumerate(wells)])
     tied = np.array([markers.moved(well.times[[0, -1]], i, COMMON) for i, well in enumerate(wells)])
     first, last = markers.moved(np.array(given), 0, COMMON) if given else (tied.min(), tied.max())
@@ -262,7 +262,7 @@ def _window(
 def _within(
     window: tuple[float, float], markers: blocking.Markers, given: Floats, shift: float
 ) -> Floats:
-    """The first well's boundaries in common time. One that merely repeats the frame is dropped."""
+    """Convert the first well's boundaries to common time, and drop any that repeat the frame."""
     top, base = markers.moved(np.array(window), COMMON, 0)
     if (outside := (given < top - 1e-6) | (given > base + 1e-6)).any():
         raise ParameterError(
@@ -274,7 +274,7 @@ def _within(
 
 
 def _bridged(ties: Sequence[xr.Dataset], boundaries: Floats, logs: Floats) -> Floats:
-    """A layer that no well has a value for takes one between its neighbours'."""
+    """Interpolate between its neighbours any layer for which no well has a value."""
     for tie, row in zip(ties, logs, strict=True):
         if np.isnan(row).all():
             raise DatasetError(
@@ -313,10 +313,10 @@ def _trends(
         trend = loaded(given.to_dataset(name="trend"), "Reading a trend")
         on_traces = on_traces_of(ds, trend, "trend map")
         values = on_traces["trend"].variable.set_dims(dims).to_numpy().astype(np.float64)
-        if not (sound := np.isfinite(values) & (values > 0)).any() or (values < 0).any():
+        if not (valid := np.isfinite(values) & (values > 0)).any() or (values < 0).any():
             raise DatasetError(
                 f"the trend of layer {layer} is not positive: give a map of impedance."
             )
-        logs = filled(np.log(np.where(sound, values, 1)), sound)
+        logs = filled(np.log(np.where(valid, values, 1)), valid)
         found[layer] = np.broadcast_to(logs, [ds.sizes[dim] for dim in dims])
     return found

@@ -114,8 +114,12 @@ def refine_prior(
     variables = models.model_variables(ds, refined, boundaries.astype(dtype))
     variables |= {"coherence": (dims, coherence, PLAIN), "best_trace": (dims, best, PLAIN)}
     small = {str(name): v for name, v in prior.data_vars.items() if {"well", "lag"} & set(v.dims)}
-    if models.SPREAD in prior:
-        variables[models.SPREAD] = (dims, models.spread_beside(ds, prior, traces)[..., 0], PLAIN)
+    if models.IMPEDANCE_SD in prior:
+        variables[models.IMPEDANCE_SD] = (
+            dims,
+            models.aligned_impedance_sd(ds, prior, traces)[..., 0],
+            PLAIN,
+        )
     kept = {key: value for key, value in prior.attrs.items() if key not in ds.attrs}
     result = models.in_place_of_layers(ds, variables | small)
     return result.assign_coords(models.numbering(count)).assign_attrs(kept)
@@ -146,6 +150,7 @@ def _coherence_block(
 
 
 def _best(coherence: Floats, least: float, side: int) -> Floats:
+    """Mark the most coherent trace of each cell, if it reaches ``least``."""
     cell_indices = tuple(np.indices(coherence.shape) // side)
     cells = np.ravel_multi_index(cell_indices, coherence.shape).ravel()
     passing = np.flatnonzero(coherence >= least)
@@ -156,7 +161,10 @@ def _best(coherence: Floats, least: float, side: int) -> Floats:
 
 
 def _refined_block(impedances: Floats, fields: Fields) -> Fields:
-    """By the nearest few, with Shepard's weights, which fade before a point drops out."""
+    """Interpolate the changes from the nearest few points.
+
+    Shepard's weights fade to zero before a point drops out, so the result has no steps.
+    """
     known, changes = fields["known"], fields["changes"]
     places = np.column_stack([fields[f"axis_{k}"] for k in range(known.shape[1])])
     distances, nearest = KDTree(known).query(places, _NEAREST + 1)

@@ -1,4 +1,4 @@
-"""From the arguments of layered inversion, and from its XML file, to the solver's terms."""
+"""Turns the arguments of layered inversion, and its XML file, into the solver's terms."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,14 +36,14 @@ _GLI = {
     "reference_layer_weight": 1e12,
     "sweeps": 0,
 }
-_WIDEST = 1e3  # A standard deviation that holds nothing, and keeps the equations solvable.
+_WIDEST = 1e3  # This standard deviation constrains nothing, yet keeps the equations solvable.
 _MOVES_PER_LAYER = 1000
 
 
 def chosen_settings(
     layers: int, given: Mapping[str, Any], file: str | Path | None = None, *, gli: bool = False
 ) -> dict[str, Any]:
-    """Arguments that are not None win over the file, and that over the defaults."""
+    """Merge the settings. Arguments override the file, and the file overrides the defaults."""
     given = {name: value for name, value in given.items() if value is not None}
     filed = read_settings(file) if file else {}
     chosen: dict[str, Any] = _DEFAULTS | (_GLI if gli else {}) | filed | given
@@ -56,7 +56,7 @@ def chosen_settings(
 def terms_of(
     chosen: Mapping[str, Any], layers: int, usual_thickness: float, seed: int | None
 ) -> Terms:
-    """With a ``seed``, the solver also anneals."""
+    """Turn the settings into weights and limits. With a ``seed``, the solver also anneals."""
     is_layer = np.isin(np.arange(layers), chosen["reference_layers"])
     is_boundary = np.isin(np.arange(layers + 1), chosen["reference_boundaries"])
     limit = chosen["max_shift_ms"]

@@ -1,4 +1,4 @@
-"""The lazy graph of layered inversion: the solver on tiles, and then the volumes."""
+"""Builds the lazy graph of layered inversion: the solver on blocks, and then the volumes."""
 
 from typing import Any, NamedTuple
 
@@ -30,7 +30,7 @@ _BLENDS = 8
 
 
 class Signal(NamedTuple):
-    """Wavelets, the samples at which they hold, and the time axis."""
+    """The wavelets, the samples at which they apply, and the time axis."""
 
     shapes: Floats
     centres: Floats
@@ -45,7 +45,7 @@ class Signal(NamedTuple):
         return tabulate(shares.T @ self.shapes, centres, self.interval)
 
 
-class Job(NamedTuple):
+class SolverSetup(NamedTuple):
     signal: Signal
     terms: Terms
     noise: float | None
@@ -53,16 +53,20 @@ class Job(NamedTuple):
     coupled: Offsets = ()
 
     @property
-    def rim(self) -> int:
+    def halo_depth(self) -> int:
         steps = (abs(step) for offset in self.stacked for step in offset)
         return self.terms.sweeps + max(steps, default=0)
 
 
-def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Variable]:
-    traces, halos = whole_traces(ds), neighbours.tiles_of(ds, job.rim)
+def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, setup: SolverSetup) -> dict[str, xr.Variable]:
+    traces, halos = whole_traces(ds), neighbours.tiles_of(ds, setup.halo_depth)
     layers = prior.sizes["layer"]
     arrays = models.aligned_tables(ds, prior, traces) | {"live": aligned(ds, "live", traces)}
-    arrays |= {"spread": models.spread_beside(ds, prior, traces)} if models.SPREAD in prior else {}
+    arrays |= (
+        {"impedance_sd": models.aligned_impedance_sd(ds, prior, traces)}
+        if models.IMPEDANCE_SD in prior
+        else {}
+    )
     by_layer, by_boundary = {"layer": layers}, {"boundary": layers + 1}
     solved = map_blocks(
         solve_block,
@@ -81,7 +85,7 @@ def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Va
         status=_STATUS,
         arrays=arrays,
         halos=halos,
-        job=job,
+        setup=setup,
     )
     result = {name: solved[name].data for name in TABLES}
     given = {name: solved[f"prior_{name}"].data for name in TABLES}
@@ -90,7 +94,7 @@ def solve_lazily(ds: xr.Dataset, prior: xr.Dataset, job: Job) -> dict[str, xr.Va
     volumes = {
         f"{prefix}{name}": variable
         for prefix, model in (("", result), ("prior_", given))
-        for name, variable in _volumes(ds, tiled, model | shared, job.signal).items()
+        for name, variable in _volumes(ds, tiled, model | shared, setup.signal).items()
     }
     del volumes["prior_residual"]
     return volumes | solved
@@ -105,43 +109,43 @@ def _halo_distance(fields: Fields) -> Floats:
     return np.ravel(sum(np.ix_(*steps), np.int64(0)))
 
 
-def solve_block(samples: Floats, fields: Fields, *, job: Job) -> Fields:
+def solve_block(samples: Floats, fields: Fields, *, setup: SolverSetup) -> Fields:
     from seisdask.inversion.layers.kernels.sweeps import Tile, solve_tile
 
-    signal, shape = job.signal, tuple(fields["block_shape"].tolist())
-    prior, sound = models.unknowns(fields["boundary_time"], fields["layer_impedance"], signal.start)
+    signal, shape = setup.signal, tuple(fields["block_shape"].tolist())
+    prior, valid = models.unknowns(fields["boundary_time"], fields["layer_impedance"], signal.start)
     times = signal.interval * np.arange(samples.shape[1])
     framed = (times >= prior[:, :1]) & (times <= prior[:, -1:])
-    sound &= framed.sum(axis=1) > 1
+    valid &= framed.sum(axis=1) > 1
     samples = bridged(samples)
     warn_unless_seismic(samples)
     finite = np.isfinite(samples)
     live = fields["live"].astype(bool) & (finite | ~framed).all(axis=1)
     samples = samples if finite.all() else np.where(finite, samples, 0)
     live &= samples.any(axis=1)
-    if len(job.stacked) > 1:
-        data = neighbours.mean_of(samples, neighbours.rows_at(job.stacked, shape, live))
+    if len(setup.stacked) > 1:
+        data = neighbours.mean_of(samples, neighbours.rows_at(setup.stacked, shape, live))
     else:
         data = np.array(samples, np.float64, order="C")
     data[~live] = 0
-    live &= ~sound | np.any(samples, axis=1, where=framed)
-    status = np.select([~live, ~sound], [DEAD, NO_PRIOR], GOOD).astype(np.uint8)
+    live &= ~valid | np.any(samples, axis=1, where=framed)
+    status = np.select([~live, ~valid], [DEAD, NO_PRIOR], GOOD).astype(np.uint8)
     rms = np.sqrt((data**2 * framed).sum(axis=1) / np.maximum(framed.sum(axis=1), 1))
-    noise = _USUAL_NOISE * rms if job.noise is None else np.full(len(data), float(job.noise))
-    offsets = tuple(each for each in job.coupled if any(each))
+    noise = _USUAL_NOISE * rms if setup.noise is None else np.full(len(data), float(setup.noise))
+    offsets = tuple(each for each in setup.coupled if any(each))
     others = neighbours.rows_at(offsets, shape, status == GOOD)
-    pull = np.tile(job.terms.pull, (len(prior), 1))
-    if "spread" in fields:
-        mapped = np.where(fields["spread"] > 0, fields["spread"], USUAL_IMPEDANCE_SD)
+    pull = np.tile(setup.terms.pull, (len(prior), 1))
+    if "impedance_sd" in fields:
+        mapped = np.where(fields["impedance_sd"] > 0, fields["impedance_sd"], USUAL_IMPEDANCE_SD)
         pull[:, 1::2] *= (USUAL_IMPEDANCE_SD / mapped) ** 2
     tile = Tile(data, noise, prior, pull, others, _halo_distance(fields), status)
     x, errors = prior.copy(), 1 / np.sqrt(pull)
     errors[:, [0, -1]] = 0
-    solve_tile(signal.tables(), job.terms, tile, x, errors)
+    solve_tile(signal.tables(), setup.terms, tile, x, errors)
     solved = np.isin(status, (GOOD, layer_terms.CONFLICT))[:, None]
     # No rock departs so far from its prior, and no reflections add up to so many wavelets.
-    wild = np.abs(x - prior)[:, 1::2].max(axis=1) > LARGEST_UPDATE
-    status[solved[:, 0] & (wild | (rms > 2 * np.abs(signal.shapes).max()))] = OUT_OF_RANGE
+    too_large = np.abs(x - prior)[:, 1::2].max(axis=1) > LARGEST_UPDATE
+    status[solved[:, 0] & (too_large | (rms > 2 * np.abs(signal.shapes).max()))] = OUT_OF_RANGE
     with np.errstate(over="ignore", invalid="ignore"):
         impedances = np.where(solved, np.exp(x[:, 1::2].copy()), fields["layer_impedance"])
         return {
@@ -157,7 +161,7 @@ def solve_block(samples: Floats, fields: Fields, *, job: Job) -> Fields:
 def _volumes(
     ds: xr.Dataset, traces: xr.Variable, arrays: dict[str, da.Array], signal: Signal
 ) -> dict[str, Any]:
-    """Passes of their own, which cost nothing unless they are wanted."""
+    """Make the sampled volumes in passes of their own, which cost nothing if they are unused."""
     amplitude = Output({"time": traces.shape[-1]}, attrs={"units": traces.attrs.get("units", "1")})
     outputs = {"synthetic": amplitude, "residual": amplitude, "correlation": Output(attrs=PLAIN)}
     fitted = map_blocks(_fit_block, traces, outputs=outputs, arrays=arrays, signal=signal)

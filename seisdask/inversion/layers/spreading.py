@@ -10,26 +10,26 @@ from dask.tokenize import tokenize
 
 from seisdask.core.arrays import Floats
 from seisdask.engine.reading import Selection, View, as_array, as_key
-from seisdask.inversion.layers.kernels.scattered import Interpolation, interpolate, remoteness
+from seisdask.inversion.layers.kernels.interpolation import Interpolation, interpolate, remoteness
 from seisdask.inversion.layers.settings import USUAL_IMPEDANCE_SD
 from seisdask.wells.ground import Ground
 
 Style = Literal["proportional", "top", "base"]
 
-# Some of what parts two wells is the error of their own layers.
+# This share of the variance between wells is the error of their own layers.
 _NUGGET = 0.1
 _USUAL: Interpolation = "inverse_distance"
-_PINCHED = 2.0  # ms
+_PINCHED = 2.0  # Horizons that are closer than this many ms touch.
 
 
 @dataclass(frozen=True, eq=False)
 class Wells:
-    """A row per well."""
+    """The blocked wells. Each array has a row per well."""
 
     places: Floats
     horizons: Floats
     boundaries: Floats
-    logs: Floats  # ln impedance over its trend; NaN for a layer that a well lacks
+    logs: Floats  # This is ln impedance less its trend, or NaN for a layer that a well lacks.
 
 
 def boundaries_at(
@@ -63,7 +63,7 @@ def boundaries_at(
 def _by_column(
     kinds: tuple[Interpolation, ...], places: Floats, wells: Floats, values: Floats
 ) -> Floats:
-    """Each from the wells that have a value for it."""
+    """Interpolate each column from the wells that have a value in it."""
     groups: dict[tuple[Interpolation, bytes], list[int]] = {}
     for layer, kind in enumerate(kinds):
         groups.setdefault((kind, np.isfinite(values[:, layer]).tobytes()), []).append(layer)
@@ -75,9 +75,9 @@ def _by_column(
 
 
 def variogram(wells: Wells, kinds: tuple[Interpolation, ...]) -> tuple[float, float] | None:
-    """The variance of ln impedance at a well, and its growth with remoteness from the wells.
+    """Return the variance of ln impedance at a well, and its growth away from the wells.
 
-    It comes from predicting each well by the others, which takes three at least.
+    It comes from predicting each well from the others, which needs at least three wells.
     """
     if len(wells.places) < 3:
         return None
@@ -96,14 +96,14 @@ def variogram(wells: Wells, kinds: tuple[Interpolation, ...]) -> tuple[float, fl
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
-    """Computes any traces on demand, as a file is read, so that a tile's rim costs no memory."""
+class PriorSource:
+    """Computes the prior of any traces on demand, like a file, so that halos cost no memory."""
 
     ground: Ground
     wells: Wells
     styles: tuple[Style, ...]
     kinds: tuple[Interpolation, ...]
-    trends: dict[int, Floats]  # ln impedance on every trace
+    trends: dict[int, Floats]  # Each is a layer's trend of ln impedance, on every trace.
     variogram: tuple[float, float] | None
     tile: tuple[int, ...]
     token: str = ""
@@ -124,7 +124,7 @@ class Spread:
         return tuple(each.reshape(*map(len, selection), -1) for each in parts)
 
     def arrays(self, dtype: Any) -> list[da.Array]:
-        """Of the layers' impedances, the boundaries, and with a variogram the impedances' error."""
+        """Return the impedances, the boundaries and, with a variogram, the error of ln Z."""
         if not self.shape:
             return [da.from_array(each.astype(dtype)) for each in self.read(())]
         named = replace(self, token=tokenize(self, str(dtype)))

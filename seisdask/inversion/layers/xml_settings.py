@@ -1,4 +1,4 @@
-"""The XML file of settings for layered inversion."""
+"""Reads the XML file of settings for layered inversion."""
 
 import math
 import re
@@ -32,7 +32,10 @@ _GROUPS = ("CALC_OPTIONS", "CONSTRAINTS", "REPERS", "REPER_LAYERS")
 
 
 def read_settings(source: str | Path) -> dict[str, Any]:
-    """As arguments of ``layered``. Each is an attribute or an element, under any root or none."""
+    """Return the file's settings as arguments of ``layered``.
+
+    Each may be an attribute or an element, under any root element or none.
+    """
     location = locate(source)
     if not (found := location.stat()):
         raise MissingSourceError(f"{location} does not exist: check the name.")

@@ -1,4 +1,4 @@
-"""The damping of model-based inversion, by a scan at wells or by the L-curve."""
+"""Chooses the damping of model-based inversion, by a scan at the wells or by the L-curve."""
 
 import numpy as np
 import xarray as xr
@@ -64,14 +64,14 @@ def choose_damping(
     data = positions.traces_of(part)
     [trend] = gather([part["trend"].data], "Reading the background")
     data, trend = (each.reshape(-1, len(times))[:, inside] for each in (data, trend))
-    sound = data.any(axis=1) & (trend > 0).all(axis=1)
-    if not sound.any() or inside.sum() < 8:
+    valid = data.any(axis=1) & (trend > 0).all(axis=1)
+    if not valid.any() or inside.sum() < 8:
         raise DatasetError(
             f"{origin(ds)} has too few live samples with a background in the window: "
             "choose other times."
         )
-    logs = np.log(trend[sound].astype(float))
-    sizes, _, modes, gain = _modes(wavelet, times[inside], data[sound], logs)
+    logs = np.log(trend[valid].astype(float))
+    sizes, _, modes, gain = _modes(wavelet, times[inside], data[valid], logs)
     power, dampings = (modes**2).sum(axis=0), _DAMPINGS[:, None]
     unfitted = dampings / (sizes**2 + dampings)
     residual = np.sqrt((power * unfitted**2).sum(axis=1) / modes.size) * gain
@@ -92,7 +92,11 @@ def choose_damping(
 def _modes(
     wavelet: Wavelet, times: Floats, data: Floats, trend: Floats
 ) -> tuple[Floats, Floats, Floats, float]:
-    """G's singular values, model vectors and gain, with the unexplained data in its modes."""
+    """Take the SVD of G, scaled to a peak gain of 1.
+
+    Return its singular values, its model vectors, the data that the trend leaves unexplained in the
+    basis of its data vectors, and the gain.
+    """
     shapes, centres = sampled_wavelet(wavelet, times)
     source = Source(shapes.tobytes(), tuple(centres), len(times), float(times[1] - times[0]))
     model, gain = source.modelling(), np.sqrt(source.peak_gain)
@@ -101,6 +105,7 @@ def _modes(
 
 
 def _errors(ds: xr.Dataset, wavelet: Wavelet, background: xr.Dataset, tie: xr.Dataset) -> Floats:
+    """Return the error in ln Z for each trial damping and each sample of the tie's window."""
     data, trend = positions.along_well(ds, tie), at_well(background, tie, "impedance")
     known = np.isfinite(data + trend)
     if not (known & in_window(tie)).any():
@@ -114,6 +119,7 @@ def _errors(ds: xr.Dataset, wavelet: Wavelet, background: xr.Dataset, tie: xr.Da
 
 
 def _corner(x: Floats, y: Floats) -> int:
+    """Return the index at which the L-curve bends most."""
     dx, dy = np.gradient(x), np.gradient(y)
     speed = np.maximum(np.hypot(dx, dy), 1e-12)
     curvature = (dx * np.gradient(dy) - np.gradient(dx) * dy) / speed**3

@@ -19,7 +19,7 @@ from seisdask.wells.kernels import signals
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Ties, Wavelet, checked_ties, in_window, interval_of, sampled_wavelet
 
-# That of reflection coefficients which are somewhat blue, as most logs' are.
+# This slope belongs to reflection coefficients that are somewhat blue, as those of most logs are.
 _USUAL_SLOPE = -0.5
 
 
@@ -155,7 +155,7 @@ def _log_slope(tie: xr.Dataset, band: tuple[float, ...]) -> float:
 def _at_well(
     tie: xr.Dataset, wavelet: Wavelet, slope: float, band: tuple[float, ...], length_ms: float
 ) -> Floats:
-    """The log within the band, and the filtered seismic, over the tie's window."""
+    """Return the band-passed log and the filtered seismic, over the tie's window."""
     times, interval = tie["time"].to_numpy(), interval_of(tie)
     shapes, centres = sampled_wavelet(wavelet, times)
     source = Source(shapes.tobytes(), tuple(centres), len(times), interval)
@@ -223,7 +223,7 @@ def model_based(
     solve = partial(_model_based, damping, lateral_smoothing)
     window = Window(window_ms, horizons, top, base)
     depth = quadratic.halo_depth(damping, lateral_smoothing)
-    return invert(ds, solve, wavelet, background, window, rim=depth)
+    return invert(ds, solve, wavelet, background, window, halo_depth=depth)
 
 
 def _chosen_damping(given: float | xr.Dataset) -> float:

@@ -98,11 +98,11 @@ def train(
     given, wanted = np.concatenate(inputs), np.concatenate(logs) - np.concatenate(trends)
     input_scale, output_scale = given.std(), wanted.std() or 1.0
     given, wanted = given / input_scale, wanted / output_scale
-    breeding = net.Breeding(hidden_units, population, generations)
+    training = net.Training(hidden_units, population, generations)
 
     def trained(rows: Floats, number: int) -> Floats:
         random = np.random.default_rng([seed, number])
-        weights = net.evolve(given[rows], wanted[rows], breeding, random)
+        weights = net.evolve(given[rows], wanted[rows], training, random)
         return weights * np.r_[np.ones(taps + 1), output_scale]
 
     fold = np.concatenate([np.arange(len(each)) * _FOLDS // len(each) for each in logs])

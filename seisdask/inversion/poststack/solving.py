@@ -1,6 +1,7 @@
-"""What all inversions share: the window, the background, bad traces, synthetic and residual.
+"""Runs any post-stack solver over a survey: window, background, bad traces, synthetic, residual.
 
-A solver gets the data and ln background over one span of samples, and returns ln Z less that.
+A solver gets the data and ln background over one span of samples. It returns the update, which is
+ln Z less ln background.
 """
 
 from collections.abc import Callable
@@ -40,11 +41,14 @@ from seisdask.wells.ties import Wavelet, is_logarithmic
 
 _BATCH = 512
 
-# (source, data, ln background, the shape in which the traces lie) -> update, and any reflectivity
+# A solver takes the wavelets, the data, ln background and the shape in which the traces lie. It
+# returns the update, and the reflectivity if it finds one.
 Solver = Callable[[Source, Floats, Floats, tuple[int, ...]], tuple[Floats, Floats | None]]
 
 
-class _Frame(NamedTuple):
+class _Setup(NamedTuple):
+    """The samples that are solved for, where the wavelets apply, and the name of the log."""
+
     span: tuple[int, int]
     centres: tuple[float, ...]
     interval: float
@@ -62,11 +66,11 @@ def invert(
     background: xr.Dataset | None,
     window: Window,
     *,
-    rim: int = 0,
+    halo_depth: int = 0,
     log: str = "impedance",
     with_reflectivity: bool = False,
 ) -> xr.Dataset:
-    """With a ``rim``, the solver gets whole tiles, with that many more traces on each side."""
+    """Apply a solver lazily. With a ``halo_depth``, it gets whole blocks with their halos."""
     times, interval = stack_times(ds)
     traces = whole_traces(ds)
     ends = window.in_samples(ds, times[0], interval)
@@ -74,7 +78,7 @@ def invert(
     shapes, centres = wavelet_rows(ds, wavelet, within)
     # The data just beyond the window hold the tails of its reflections.
     span = max(within[0] - shapes.shape[1], 0), min(within[1] + shapes.shape[1], len(times))
-    frame = _Frame(span, tuple((centres - span[0]).tolist()), interval, log)
+    setup = _Setup(span, tuple((centres - span[0]).tolist()), interval, log)
 
     arrays = {"live": aligned(ds, "live", traces)} | aligned_limits(ds, whole_samples(ends), traces)
     units = "1"
@@ -86,7 +90,7 @@ def invert(
         outputs["reflectivity"] = Output({"time": len(times)}, attrs={"units": "1"})
 
     shape = traces.shape[:-1]
-    halos = Halos.for_shape(shape, 4 * len(times), rim) if rim and shape else None
+    halos = Halos.for_shape(shape, 4 * len(times), halo_depth) if halo_depth and shape else None
     if halos:
         # The residual takes the samples from this task. A second read would be scheduled last,
         # and the results would wait for it in memory.
@@ -100,12 +104,12 @@ def invert(
         shared={"wavelet": shapes},
         halos=halos,
         solve=solve,
-        frame=frame,
+        setup=setup,
         coupled=bool(halos),
     )
     traces = results.pop("samples", traces)
     if log == "impedance":
-        results |= _fit(traces, results[name], results["status"], arrays, shapes, frame)
+        results |= _fit(traces, results[name], results["status"], arrays, shapes, setup)
     return with_headers(ds, results)
 
 
@@ -115,9 +119,9 @@ def _fit(
     status: xr.Variable,
     arrays: dict[str, da.Array],
     shapes: da.Array,
-    frame: _Frame,
+    setup: _Setup,
 ) -> dict[str, xr.Variable]:
-    """A pass of its own, which costs nothing if only the impedance is wanted."""
+    """Model the synthetic and residual in a pass of their own, which costs nothing if unused."""
     chunks = model.data.chunks
     given = {key: reread(arrays[key], chunks[:-1]) for key in ("first", "last")}
     amplitude = Output({"time": traces.shape[-1]}, attrs={"units": traces.attrs.get("units", "1")})
@@ -127,27 +131,27 @@ def _fit(
         outputs={"synthetic": amplitude, "residual": amplitude},
         arrays=given | {"model": model.data, "status": status.data},
         shared={"wavelet": shapes},
-        frame=frame,
+        setup=setup,
         absolute="background" in arrays,
     )
 
 
-def _mask(values: Floats, fields: Fields, rows: slice, frame: _Frame, kept: Any) -> None:
-    """Zero outside each trace's window, and on the traces that are not ``kept``."""
+def _mask(values: Floats, fields: Fields, rows: slice, setup: _Setup, kept: Any) -> None:
+    """Write zeros outside each trace's window, and on the traces that are not ``kept``."""
     first, last = fields["first"][rows, None], fields["last"][rows, None]
-    if first.max() > frame.span[0] or last.min() < frame.span[1] - 1:
-        index = np.arange(*frame.span)
+    if first.max() > setup.span[0] or last.min() < setup.span[1] - 1:
+        index = np.arange(*setup.span)
         values *= (index >= first) & (index <= last)
     values[~kept] = 0
 
 
 def _invert_block(
-    samples: Floats, fields: Fields, *, solve: Solver, frame: _Frame, coupled: bool
+    samples: Floats, fields: Fields, *, solve: Solver, setup: _Setup, coupled: bool
 ) -> Fields:
-    span, source = slice(*frame.span), frame.source(fields)
+    span, source = slice(*setup.span), setup.source(fields)
     given, samples = samples, bridged(samples)
     warn_unless_seismic(samples)
-    background, logarithmic = fields.get("background"), is_logarithmic(frame.log)
+    background, logarithmic = fields.get("background"), is_logarithmic(setup.log)
     model = np.zeros_like(samples) if background is None else background.astype(samples.dtype)
     status, spikes = np.zeros(len(samples), np.uint8), None
     for start in range(0, len(samples), length := len(samples) if coupled else _BATCH):
@@ -157,23 +161,27 @@ def _invert_block(
             trend = np.log(trend) if logarithmic and background is not None else trend
             alive = np.isfinite(data.sum(axis=1)) & data.any(axis=1)
             alive &= fields["live"][rows].astype(bool)
-            placed = np.isfinite(trend.sum(axis=1))
-        sound = alive & placed & source.shapes.any()
-        status[rows] = np.select([~alive, ~placed, ~sound], [DEAD, NO_BACKGROUND, UNSOLVED], GOOD)
-        if not sound.any():
+            has_background = np.isfinite(trend.sum(axis=1))
+        valid = alive & has_background & source.shapes.any()
+        status[rows] = np.select(
+            [~alive, ~has_background, ~valid], [DEAD, NO_BACKGROUND, UNSOLVED], GOOD
+        )
+        if not valid.any():
             continue
         shape = tuple(fields["block_shape"].tolist()) if coupled else (len(data),)
-        if not sound.all():  # A hole takes its nearest neighbour's data, and so pulls on no other.
+        if not valid.all():
+            # A bad trace takes its nearest good neighbour's data, so that lateral smoothing does
+            # not pull the others towards it.
             nearest = ndimage.distance_transform_edt(
-                ~sound.reshape(shape), return_distances=False, return_indices=True
+                ~valid.reshape(shape), return_distances=False, return_indices=True
             )
-            stand_ins = np.ravel_multi_index(tuple(nearest), shape).ravel()
-            data, trend = data[stand_ins], trend[stand_ins]
+            substitutes = np.ravel_multi_index(tuple(nearest), shape).ravel()
+            data, trend = data[substitutes], trend[substitutes]
         update, reflectivity = solve(source, data, trend, shape)
-        status[rows][sound & ~np.isfinite(update.sum(axis=1))] = UNSOLVED
-        sound = status[rows] == GOOD
-        update[~sound] = 0
-        _mask(update, fields, rows, frame, sound)
+        status[rows][valid & ~np.isfinite(update.sum(axis=1))] = UNSOLVED
+        valid = status[rows] == GOOD
+        update[~valid] = 0
+        _mask(update, fields, rows, setup, valid)
         if logarithmic and max(update.max(), -update.min()) > LARGEST_UPDATE:
             status[rows][np.abs(update).max(axis=1) > LARGEST_UPDATE] = OUT_OF_RANGE
             np.clip(update, -LARGEST_UPDATE, LARGEST_UPDATE, out=update)
@@ -184,19 +192,19 @@ def _invert_block(
         if reflectivity is not None:
             spikes = np.zeros_like(samples) if spikes is None else spikes
             spikes[rows, span] = np.nan_to_num(reflectivity)
-            _mask(spikes[rows, span], fields, rows, frame, sound)
+            _mask(spikes[rows, span], fields, rows, setup, valid)
     spikes = np.broadcast_to(samples.dtype.type(0), samples.shape) if spikes is None else spikes
     return {
-        frame.log: model,
-        f"relative_{frame.log}": model,
+        setup.log: model,
+        f"relative_{setup.log}": model,
         "status": status,
         "reflectivity": spikes,
         "samples": given,
     }
 
 
-def _fit_block(samples: Floats, fields: Fields, *, frame: _Frame, absolute: bool) -> Fields:
-    span, source = slice(*frame.span), frame.source(fields)
+def _fit_block(samples: Floats, fields: Fields, *, setup: _Setup, absolute: bool) -> Fields:
+    span, source = slice(*setup.span), setup.source(fields)
     samples = bridged(samples)
     synthetic, residual = np.zeros_like(samples), np.zeros_like(samples)
     for start in range(0, len(samples), _BATCH):
@@ -207,5 +215,5 @@ def _fit_block(samples: Floats, fields: Fields, *, frame: _Frame, absolute: bool
         data = np.where(solved[:, None], samples[rows, span], 0)
         residual[rows, span] = data - synthetic[rows, span]
         for values in (synthetic, residual):
-            _mask(values[rows, span], fields, rows, frame, solved)
+            _mask(values[rows, span], fields, rows, setup, solved)
     return {"synthetic": synthetic, "residual": residual}

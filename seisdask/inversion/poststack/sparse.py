@@ -28,8 +28,8 @@ _DEFAULTS: dict[str, dict[str, float]] = {
     "constrained": {"sparsity": 0.02, "iterations": 50, "damping": 0.03, "lateral_smoothing": 0},
 }
 _USUAL_NOISE = 0.1
-# Much of what a well does not explain is the log's error, and no noise in the seismic.
-_NOISE_IN_MISFIT = 0.5
+# Only this share of a tie's residual is noise in the seismic. The rest is the error of the log.
+_NOISE_IN_TIE_RESIDUAL = 0.5
 
 
 @method("lazy")
@@ -102,20 +102,22 @@ def sparse_spike(
     """
     names = set().union(*_DEFAULTS.values())
     given = {name: value for name, value in locals().items() if name in names and value is not None}
-    if foreign := [name for name in given if name not in _DEFAULTS[solver]]:
-        raise ParameterError(f"{foreign[0]} does not apply to `solver={solver!r}`: leave it out.")
+    if unused := [name for name in given if name not in _DEFAULTS[solver]]:
+        raise ParameterError(f"{unused[0]} does not apply to `solver={solver!r}`: leave it out.")
     at_well = wavelet_array(wavelet).attrs
-    usual = max(_NOISE_IN_MISFIT * at_well["noise"], 0.02) if "noise" in at_well else _USUAL_NOISE
+    usual = (
+        max(_NOISE_IN_TIE_RESIDUAL * at_well["noise"], 0.02) if "noise" in at_well else _USUAL_NOISE
+    )
     options = _DEFAULTS[solver] | given
     options |= {"noise": noise or usual, "cutoff": cutoff_of(background, cutoff)}
-    solve = _Spikes(solver, options, at_well.get("strongest_reflection"), max_departure)
-    rim = quadratic.halo_depth(options.get("damping", 1), options.get("lateral_smoothing", 0))
+    solve = _SpikeSolver(solver, options, at_well.get("strongest_reflection"), max_departure)
+    depth = quadratic.halo_depth(options.get("damping", 1), options.get("lateral_smoothing", 0))
     window = Window(window_ms, horizons, top, base)
-    return invert(ds, solve, wavelet, background, window, rim=rim, with_reflectivity=True)
+    return invert(ds, solve, wavelet, background, window, halo_depth=depth, with_reflectivity=True)
 
 
 @dataclass(frozen=True)
-class _Spikes:
+class _SpikeSolver:
     solver: SolverName
     options: dict[str, float]
     strongest: float | None

@@ -1,4 +1,4 @@
-"""Where elastic impedance departs from its trend with acoustic impedance."""
+"""Finds where elastic impedance departs from its trend with acoustic impedance."""
 
 import numpy as np
 import xarray as xr

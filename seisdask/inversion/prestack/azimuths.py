@@ -1,4 +1,4 @@
-"""The strength and direction of anisotropy, from inversions of azimuth sectors."""
+"""Fits the strength and direction of anisotropy to the inversions of azimuth sectors."""
 
 from typing import Literal
 
@@ -13,7 +13,7 @@ from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.headers import headers_without, with_headers
 from seisdask.errors import DatasetError
 from seisdask.inversion.prestack.gathers import live_flags, whole_gathers
-from seisdask.inversion.prestack.kernels.angles import alike
+from seisdask.inversion.prestack.kernels.angles import group_by_mutes
 
 _TERMS = 5
 _VOLUMES = ("anisotropy", "anisotropy_azimuth", "fourth_order", "isotropic", "misfit")
@@ -83,7 +83,7 @@ def _fourier(values: Floats, fields: Fields, *, turns: Floats, sign: int) -> Fie
     used = fields["live"].astype(bool) & (np.isfinite(values) & (values > 0)).all(axis=2)
     basis = np.array([turns**0, *(f(k * turns) for k in (2, 4) for f in (np.cos, np.sin))]).T
     out = np.full((len(_VOLUMES), len(values), values.shape[2]), np.nan, values.dtype)
-    for rows, _ in alike(used):
+    for rows, _ in group_by_mutes(used):
         live = used[rows][0]
         if live.sum() < _TERMS or np.linalg.matrix_rank(basis[live]) < _TERMS:
             continue
@@ -91,7 +91,7 @@ def _fourier(values: Floats, fields: Fields, *, turns: Floats, sign: int) -> Fie
         terms = np.linalg.pinv(basis[live]) @ logs
         mean, c2, s2, c4, s4 = terms.swapaxes(0, 1)
         axis = np.arctan2(sign * s2, sign * c2) / 2
-        misfit = np.sqrt(np.mean((logs - basis[live] @ terms) ** 2, axis=1))
+        residual = np.sqrt(np.mean((logs - basis[live] @ terms) ** 2, axis=1))
         fourth = c4 * np.cos(4 * axis) + s4 * np.sin(4 * axis)
-        out[:, rows] = np.hypot(c2, s2), np.degrees(axis) % 180, fourth, np.exp(mean), misfit
+        out[:, rows] = np.hypot(c2, s2), np.degrees(axis) % 180, fourth, np.exp(mean), residual
     return dict(zip(_VOLUMES, out, strict=True))

@@ -1,4 +1,4 @@
-"""Maps block functions over whole gathers, and gives their results the survey's headers."""
+"""Cuts a survey into blocks of whole gathers, and gives results over angle their headers."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from seisdask.engine.tiling import trace_tile
 from seisdask.wells.kernels.elastic import recorded
 
 # Results and working copies are several times the size of the gathers.
-_ROOM = 4
+_WORKING_COPIES = 4
 
 
 def whole_gathers(ds: xr.Dataset, within: str = "angle", chunks: Any = None) -> xr.Variable:
@@ -27,7 +27,7 @@ def whole_gathers(ds: xr.Dataset, within: str = "angle", chunks: Any = None) -> 
     dims = [dim for dim in trace_dims(ds) if dim != within]
     amplitude = ds["amplitude"].variable.transpose(*dims, ..., "time")
     shape, inner = amplitude.shape[: len(dims)], amplitude.shape[len(dims) :]
-    tile = trace_tile(shape, _ROOM * 4 * int(np.prod(inner)))
+    tile = trace_tile(shape, _WORKING_COPIES * 4 * int(np.prod(inner)))
     if amplitude.chunks:
         tile = tuple(map(min, tile, amplitude.data.chunksize))
     chunks = chunks or (da.core.normalize_chunks(tile, shape) if shape else ())
@@ -50,7 +50,10 @@ def live_flags(ds: xr.Dataset, gathers: xr.Variable, within: str = "angle") -> d
 def gathers_in(
     samples: Floats, fields: Fields, rows: slice = slice(None), span: slice = slice(None)
 ) -> tuple[Floats, Floats]:
-    """As (gathers, traces, samples) with zero for what is missing, and where that is not so."""
+    """Return the data as (gathers, traces, samples), and a mask of the usable samples.
+
+    Dead traces, muted samples and NaN are not usable, and are zero in the data.
+    """
     live = fields["live"].reshape(len(samples), -1, 1)[rows].astype(bool)
     data = samples[rows].reshape(*live.shape[:2], -1)[..., span]
     used = recorded(data)
@@ -80,7 +83,7 @@ def over_angles(ds: xr.Dataset, found: dict[str, Any], angles: Floats, gone: str
     result = result.assign_coords(angle=("angle", angles, DEGREES))
     if "trace_index" in result.variables:  # Each gather keeps its place in an exported file.
         index, step = result.variables["trace_index"], xr.Variable("angle", np.arange(len(angles)))
-        dealt = (index.astype(np.int64) * len(angles) + step).where(index >= 0, -1)
-        dealt.attrs = index.attrs
-        result["trace_index"] = in_usual_order(ds, dealt)
+        renumbered = (index.astype(np.int64) * len(angles) + step).where(index >= 0, -1)
+        renumbered.attrs = index.attrs
+        result["trace_index"] = in_usual_order(ds, renumbered)
     return result

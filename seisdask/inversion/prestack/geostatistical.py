@@ -1,4 +1,4 @@
-"""Realisations of the rock that honour the seismic, the wells and a variogram."""
+"""Geostatistical inversion: realisations that honour the seismic, the wells and a variogram."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -18,15 +18,15 @@ from seisdask.engine.chunks import broadcast, sliced
 from seisdask.engine.headers import with_headers
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.inputs import Window, aligned_axes, cutoff_of
-from seisdask.inversion.layers.models import table_beside
-from seisdask.inversion.options import Names, Noise, NoiseLevels, OneOrTwo
+from seisdask.inversion.layers.models import aligned_table
+from seisdask.inversion.options import Names, Noise, NoiseLevels, OneOrTwo, window_over_prior
 from seisdask.inversion.prestack import priors
 from seisdask.inversion.prestack import strata as grids
 from seisdask.inversion.prestack.gathers import live_flags, one_per_gather, whole_gathers
-from seisdask.inversion.prestack.joint import contact_on
+from seisdask.inversion.prestack.joint_facies import contact_on
 from seisdask.inversion.prestack.kernels import conditioning, random_fields
 from seisdask.inversion.prestack.kernels.facies import Rocks
-from seisdask.inversion.prestack.kernels.gaussian import Spread
+from seisdask.inversion.prestack.kernels.gaussian import GaussianPrior
 from seisdask.inversion.prestack.kernels.random_fields import Shape
 from seisdask.inversion.prestack.problem import LAGS, Problem, mean_ratio
 from seisdask.inversion.prestack.simulation import (
@@ -44,12 +44,13 @@ from seisdask.wells.ties import Ties, Wavelet, checked_ties, elastic_logs
 
 Percent = Annotated[float, Interval(ge=0, le=100)]
 
-# Values in one realisation of a tile. Its histograms take 128 bytes for each.
+# One realisation of a block has this many values. Its histograms take 128 bytes for each.
 _TILE_VALUES = 400_000
 _MOST_SAMPLES = 4000
 
 
 @method("lazy")
+@window_over_prior
 def geostatistical(
     ds: xr.Dataset,
     *,
@@ -156,11 +157,11 @@ def geostatistical(
     Haas and Dubrule (1994), Geostatistical inversion, First Break 12.
     """
     problem = Problem(ds, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
-    stack, frame = problem.stack, problem.frame
+    stack, setup = problem.stack, problem.setup
     ties = checked_ties(ties) if ties is not None else []
     factor = _refinement(problem, interval_ms, prior)
     step = problem.interval / factor
-    times = problem.times[frame.span.start] + step * np.arange((frame.samples - 1) * factor + 1)
+    times = problem.times[setup.span.start] + step * np.arange((setup.samples - 1) * factor + 1)
     if len(times) > _MOST_SAMPLES:
         raise ParameterError(
             f"the window has {len(times):,} samples of {step:g} ms, and at most {_MOST_SAMPLES:,} "
@@ -176,28 +177,32 @@ def geostatistical(
             "give one of the two."
         )
 
-    size = len(frame.names)
+    size = len(setup.names)
     gathers = whole_gathers(ds, "angle", _tiles(stack, (size + len(names) + 1) * len(times)))
     traces = one_per_gather(gathers)
     if background is None:
         assert prior is not None
         rocks = priors.rocks_from(prior, size, times, proportions)
-        spread = rocks.spread()
+        gaussian = rocks.gaussian()
         logs = priors.rocks_from(prior, size, problem.times, proportions).trend
         trends = {
             name: broadcast(da.from_array(np.exp(row), -1), ["time"], traces.chunksizes)
-            for name, row in zip(frame.names, logs, strict=True)
+            for name, row in zip(setup.names, logs, strict=True)
         }
-        ratio = mean_ratio(logs[:, frame.span])
+        ratio = mean_ratio(logs[:, setup.span])
     else:
-        spread = priors.spread_from(prior, background, size, step)
+        gaussian = priors.gaussian_prior(prior, background, size, step)
         means = np.zeros((1, size, len(times)))
-        rocks = Rocks(means, spread.covariance[None], np.ones(1), np.eye(1), 0)
+        rocks = Rocks(means, gaussian.covariance[None], np.ones(1), np.eye(1), 0)
         trends = problem.backgrounds(background, traces)
         ratio = problem.ratio(trends, None)
-    cells_in_range = vertical_range_ms / step if vertical_range_ms else _range_of(variogram, spread)
+    cells_in_range = (
+        vertical_range_ms / step if vertical_range_ms else _range_of(variogram, gaussian)
+    )
     along = random_fields.correlation(variogram, np.arange(LAGS) * factor / cells_in_range)
-    problem.with_prior(Spread.of(spread.covariance, min(along[1], 0.98)), tuple(along.tolist()))
+    problem.with_prior(
+        GaussianPrior.of(gaussian.covariance, min(along[1], 0.98)), tuple(along.tolist())
+    )
     rule, level = contact_on(problem, traces, prior, horizons, contact, only_above, only_below)
 
     table = grids.boundary_table(stack, horizons if layering is None else layering)
@@ -218,7 +223,7 @@ def geostatistical(
         if prior and names
         else np.zeros(count)
     )
-    logged = [elastic_logs(tie, frame.names, times) for tie in ties]
+    logged = [elastic_logs(tie, setup.names, times) for tie in ties]
     wells = Wells(
         np.reshape(places, (len(ties), len(axes))) @ to_ranges,
         np.reshape(logged, (len(ties), size, len(times))),
@@ -226,9 +231,9 @@ def geostatistical(
         strata.cells(np.array(rows), times) if ties else np.empty(count, int),
         np.empty((1, len(ties), 0, strata.count)),
     )
-    shown = slice(frame.within.start * factor, (frame.within.stop - 1) * factor + 1)
+    shown = slice(setup.within.start * factor, (setup.within.stop - 1) * factor + 1)
     plan = Plan(
-        problem.frame,
+        problem.setup,
         times,
         factor,
         strata,
@@ -247,11 +252,11 @@ def geostatistical(
         grid == "cells",
     )
     arrays = trends | live_flags(ds, gathers) | aligned_axes(axes, traces) | {"contact": level}
-    arrays["boundaries"] = table_beside(stack, table, traces, "boundary", "layering")
-    at_wells = da.zeros((0, size, frame.samples), chunks=-1)
+    arrays["boundaries"] = aligned_table(stack, table, traces, "boundary", "layering")
+    at_wells = da.zeros((0, size, setup.samples), chunks=-1)
     if ties:
         stacked = [
-            da.stack([sliced(trends[n], (*at, frame.span)) for n in frame.names]) for at in indices
+            da.stack([sliced(trends[n], (*at, setup.span)) for n in setup.names]) for at in indices
         ]
         at_wells = da.log(da.stack(stacked).rechunk(-1).astype(float))
     outputs, coords = _outputs(plan)
@@ -283,7 +288,7 @@ def _refinement(problem: Problem, interval_ms: float | None, prior: xr.Dataset |
 
 
 def _tiles(stack: xr.Dataset, values: int) -> Any:
-    """They follow from the survey's shape alone, so not even rounding depends on its chunks."""
+    """Choose chunks from the survey's shape alone, so that not even rounding depends on its own."""
     shape = [size for dim, size in stack["amplitude"].sizes.items() if dim != "time"]
     traces, sides = max(_TILE_VALUES // values, 1), {}
     for done, axis in enumerate(np.argsort(shape, kind="stable")):
@@ -293,15 +298,15 @@ def _tiles(stack: xr.Dataset, values: int) -> Any:
     return da.core.normalize_chunks(tuple(sides[a] for a in sorted(sides)), shape) if shape else ()
 
 
-def _range_of(shape: Shape, spread: Spread) -> float:
-    """In samples: where the variogram falls by a factor e as the logs' correlation does."""
+def _range_of(shape: Shape, gaussian: GaussianPrior) -> float:
+    """Return the range in samples whose correlation falls by a factor e where the logs' does."""
     distances = np.linspace(1, 0, 200)
     fallen = np.interp(np.exp(-1), random_fields.correlation(shape, distances), distances)
-    return float(-1 / np.log(max(spread.memory, 1e-6)) / fallen)
+    return float(-1 / np.log(max(gaussian.lag_one, 1e-6)) / fallen)
 
 
 def _metric(ranges: tuple[float, ...], direction: float) -> Floats:
-    """From metres along the two dimensions to ranges along and across the direction."""
+    """Return the matrix from metres along the two axes to ranges along and across ``direction``."""
     cosine, sine = np.cos(np.radians(direction)), np.sin(np.radians(direction))
     return np.array([[cosine, -sine], [sine, cosine]]) / [ranges[0], ranges[-1]]
 
@@ -309,7 +314,7 @@ def _metric(ranges: tuple[float, ...], direction: float) -> Floats:
 def _with_latent(
     wells: Wells, rocks: Rocks, strata: Strata, shape: Shape, cells_in_range: float, seed: int
 ) -> Wells:
-    """With draws of the facies' fields at the wells, that give the facies logged there."""
+    """Add draws of the facies' Gaussian fields at the wells, which give the logged facies."""
     limits = conditioning.thresholds(rocks.proportions[:, None])[:, 0]
     facies = np.full((len(wells.places), strata.count), -1)
     np.put_along_axis(facies, wells.cells, wells.facies, axis=1)
@@ -324,7 +329,7 @@ def _with_latent(
 
 
 def _cells_in_window(problem: Problem, table: xr.DataArray, strata: Strata) -> slice:
-    """Those that the window holds on the middle trace."""
+    """Return the cells that lie within the window on the middle trace."""
     middle = {str(dim): size // 2 for dim, size in problem.stack["amplitude"].sizes.items()}
     middle.pop("time")
     at = tuple(middle.values())
@@ -341,7 +346,7 @@ def _outputs(plan: Plan) -> tuple[dict[str, Output], dict[str, Any]]:
         dim, axis, attrs = "time", plan.times[plan.shown], MILLISECONDS
     sizes, coords = {dim: len(axis)}, {dim: (dim, axis, attrs)}
     each, outputs = {"realisation": plan.keep, **sizes}, dict[str, Output]()
-    for name in property_names(plan.frame):
+    for name in property_names(plan.setup):
         units = {"units": UNITS.get(name, "1")}
         outputs |= dict.fromkeys(statistic_names(plan, name), Output(sizes, attrs=units))
         outputs |= {f"{name}_realisations": Output(each, attrs=units)} if plan.keep else {}

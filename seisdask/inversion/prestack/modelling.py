@@ -1,4 +1,4 @@
-"""Synthetic angle gathers from elastic volumes, or from a well."""
+"""Models synthetic angle gathers from elastic volumes, or from a well."""
 
 from typing import Any, Literal
 
@@ -160,30 +160,30 @@ def _model_block(
         reach = (np.abs(matrix) > 0.1 * np.abs(matrix).max())[:, 1:].T.astype(np.float32)
         for start in range(0, len(samples), _BATCH):
             rows = slice(start, start + _BATCH)
-            medium, sound = _medium(samples[rows], fields, rows)
+            medium, valid = _medium(samples[rows], fields, rows)
             upper, lower, at = medium[..., :-1], medium[..., 1:], np.array(angle)
             formula = elastic.aki_richards if equation == "ruger" else getattr(elastic, equation)
             critical = elastic.past_critical(upper, lower, at)
             plain = np.where(critical, 0, np.real(formula(upper, lower, at)))
-            heard = sound[:, None] & (critical @ reach == 0)
+            has_data = valid[:, None] & (critical @ reach == 0)
             for s, azimuth in enumerate(sectors):
                 steps = plain
                 if equation == "ruger":
                     k = elastic.shear_ratio(upper, lower)
                     steps = plain + _anisotropic(fields, rows, k, azimuth, axis_azimuth, at)
-                out[rows, a, s] = np.where(heard, steps @ matrix[:, 1:].T, 0)
+                out[rows, a, s] = np.where(has_data, steps @ matrix[:, 1:].T, 0)
     return {"amplitude": out}
 
 
 def _medium(first: Floats, fields: Fields, rows: slice) -> tuple[Floats, Floats]:
-    """Vp, Vs and density, and the traces on which they are rock. The others reflect nothing."""
+    """Return Vp, Vs and density, and which traces are valid. The others are made uniform."""
     second = fields["vs" if "vs" in fields else "shear_impedance"][rows]
     medium = np.array([first, second, fields["density"][rows]], float)
-    sound = np.isfinite(medium).all(axis=(0, 2)) & (medium[::2] > 0).all(axis=(0, 2))
-    medium[:, ~sound] = 1
+    valid = np.isfinite(medium).all(axis=(0, 2)) & (medium[::2] > 0).all(axis=(0, 2))
+    medium[:, ~valid] = 1
     if "vs" not in fields:
         medium[:2] /= medium[2]
-    return medium, sound
+    return medium, valid
 
 
 def _anisotropic(

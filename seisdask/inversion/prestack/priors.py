@@ -1,4 +1,4 @@
-"""What the wells say of the rock before the seismic is seen: its spread, trends and facies."""
+"""Fits the prior of pre-stack inversion at the wells: the rock's covariance, trends and facies."""
 
 from typing import Any
 
@@ -16,17 +16,17 @@ from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.options import Names
 from seisdask.inversion.prestack.kernels.facies import Rocks
-from seisdask.inversion.prestack.kernels.gaussian import Spread
+from seisdask.inversion.prestack.kernels.gaussian import GaussianPrior
 from seisdask.wells.gathers import ELASTIC
 from seisdask.wells.kernels.elastic import spread_of
 from seisdask.wells.ties import Ties, as_logged, checked_ties, departures, elastic_logs, interval_of
 
-# Brine-filled clastic rock: ln Zp scatters by 0.08, ln Zs follows the mudrock line and ln ρ
-# Gardner's relation, and they leave those trends by 0.06 and 0.02.
+# In brine-filled clastic rock ln Zp scatters by 0.08, ln Zs follows the mudrock line and ln ρ
+# follows Gardner's relation. They scatter about those trends by 0.06 and 0.02.
 _USUAL_ROOT = np.array([[0.08, 0, 0], [1.4 * 0.08, 0.06, 0], [0.2 * 0.08, 0, 0.02]])
 _USUAL_CORRELATION_MS = 6.0
 _MOST_FACIES, _FEWEST_SAMPLES = 12, 4
-# A facies' own trend and covariance start from those of all, which count as so many samples.
+# Each facies' trend and covariance lean on those of all rock, which count as this many samples.
 _POOLED_SAMPLES = 4
 
 
@@ -126,7 +126,7 @@ def _facies_rule(ties: list[xr.Dataset], log: str, cutoffs: Any) -> dict[str, An
 
 
 def facies_at(tie: xr.Dataset, prior: xr.Dataset, times: Floats) -> Floats:
-    """The facies that fills most of each sample, or -1 where the well has none."""
+    """Return the facies that fills most of each sample, or -1 where the well has none."""
     logged, values = as_logged(tie, prior.attrs["facies_log"])
     cutoffs = prior.attrs["facies_cutoffs"]
     sample = np.round((logged - times[0]) / (times[1] - times[0])).astype(int)
@@ -180,12 +180,12 @@ def _with_facies(
     return prior.assign_coords(coords).assign_attrs(facies_correlation_ms=length)
 
 
-def memory_of(length_ms: float, interval: float) -> float:
+def lag_one_correlation(length_ms: float, interval: float) -> float:
     return float(np.exp(-interval / length_ms)) if length_ms > 0 else 0.0
 
 
 def _checked(prior: xr.Dataset, name: str, size: int) -> Floats:
-    """The part of a covariance that is for the first ``size`` properties."""
+    """Return the covariance of the first ``size`` properties, after checking it."""
     require_variables(prior, [name], "give a result of inversion.elastic_prior")
     values = loaded(prior[[name]], "Reading the prior")[name].to_numpy().astype(float)
     if values.ndim < 2 or values.shape[-1] < size:
@@ -199,17 +199,17 @@ def _checked(prior: xr.Dataset, name: str, size: int) -> Floats:
     return values
 
 
-def spread_from(
+def gaussian_prior(
     prior: xr.Dataset | None, background: xr.Dataset, size: int, interval: float
-) -> Spread:
-    """From the prior, else from the wells that made the background, else that of usual rock."""
+) -> GaussianPrior:
+    """Take the covariance from the prior, or the background's wells, or else usual rock."""
     if prior is not None:
-        covariance, facts = _checked(prior, "covariance", size), prior.attrs
+        covariance, attrs = _checked(prior, "covariance", size), prior.attrs
     else:
-        facts = background["impedance"].attrs if "impedance" in background else {}
-        covariance = np.array(facts.get("covariance", _USUAL_ROOT @ _USUAL_ROOT.T))[:size, :size]
-    length = facts.get("correlation_ms", _USUAL_CORRELATION_MS)
-    return Spread.of(covariance, memory_of(length, interval))
+        attrs = background["impedance"].attrs if "impedance" in background else {}
+        covariance = np.array(attrs.get("covariance", _USUAL_ROOT @ _USUAL_ROOT.T))[:size, :size]
+    length = attrs.get("correlation_ms", _USUAL_CORRELATION_MS)
+    return GaussianPrior.of(covariance, lag_one_correlation(length, interval))
 
 
 def facies_names(prior: xr.Dataset) -> list[str]:
@@ -223,7 +223,7 @@ def facies_names(prior: xr.Dataset) -> list[str]:
 def rocks_from(
     prior: xr.Dataset, size: int, times: Floats, proportions: tuple[NonNegative, ...] | None
 ) -> Rocks:
-    """At these times. Beyond the logged ones a trend holds its last value."""
+    """Return the facies at these times. Beyond the logged times a trend keeps its last value."""
     names, interval = facies_names(prior), float(times[1] - times[0])
     require_variables(prior, ["proportion", "transition"], "give a result of elastic_prior")
     covariances, prior = _checked(prior, "facies_covariance", size), loaded(prior, "Reading")
@@ -240,11 +240,11 @@ def rocks_from(
     scale = interval / prior.attrs.get("interval_ms", interval)
     steps = np.real(linalg.fractional_matrix_power(prior["transition"].to_numpy(), scale))
     flows = np.maximum(steps, 1e-6) * shares[:, None]
-    for _ in range(200):  # Scaled so that the chain keeps these proportions.
+    for _ in range(200):  # Rescale the transitions until the chain keeps these proportions.
         flows *= shares / flows.sum(axis=0)
         flows *= (shares / flows.sum(axis=1))[:, None]
-    memory = memory_of(prior.attrs.get("facies_correlation_ms", 0), interval)
-    return Rocks(means, covariances, shares, flows / shares[:, None], memory)
+    lag_one = lag_one_correlation(prior.attrs.get("facies_correlation_ms", 0), interval)
+    return Rocks(means, covariances, shares, flows / shares[:, None], lag_one)
 
 
 def facies_numbers(prior: xr.Dataset, wanted: tuple[str, ...]) -> list[int]:

@@ -36,11 +36,11 @@ from seisdask.inversion.prestack.gathers import (
 from seisdask.inversion.prestack.kernels import gaussian
 from seisdask.inversion.prestack.kernels.angles import (
     AngleModel,
-    Setting,
+    ModelKey,
     angle_model,
     expected_rms,
 )
-from seisdask.inversion.prestack.kernels.gaussian import Estimate, Spread
+from seisdask.inversion.prestack.kernels.gaussian import Estimate, GaussianPrior
 from seisdask.inversion.status import DEAD, GOOD, LARGEST_UPDATE, NO_BACKGROUND, OUT_OF_RANGE
 from seisdask.wells.gathers import ELASTIC, angles_of, is_gathers, stack_beside
 from seisdask.wells.positions import stack_times
@@ -59,18 +59,19 @@ _TESTED_GATHERS = 8
 
 
 @dataclass(frozen=True)
-class Frame:
+class Setup:
     """The samples that are solved for, and all that a block needs to build its operator."""
 
     span: slice
-    within: slice  # the window, among those samples
+    within: slice  # This is the window, counted from the start of the span.
     sources: tuple[Source, ...]
     angles: tuple[float, ...] | None
     noise: float | None
     noise_rms: tuple[float, ...] | None
     at_well: tuple[float, ...] | None
-    given_prior: Spread | None = None
-    correlation: tuple[float, ...] = ()  # the prior's at each lag, if it is not exponential
+    given_prior: GaussianPrior | None = None
+    # This is the prior's correlation at each lag, unless it is exponential.
+    correlation: tuple[float, ...] = ()
 
     @property
     def samples(self) -> int:
@@ -81,16 +82,16 @@ class Frame:
         return ELASTIC if self.angles else ELASTIC[:1]
 
     @property
-    def prior(self) -> Spread:
+    def prior(self) -> GaussianPrior:
         assert self.given_prior is not None
         return self.given_prior
 
     def model(self, fields: Fields, dtype: Any) -> AngleModel:
         ratio = np.ascontiguousarray(fields["ratio"], np.float64).tobytes()
         ones = np.ones(len(self.angles or (0,)))
-        setting = Setting(self.sources, self.angles, (), ratio)
-        along = np.array(self.correlation or self.prior.memory ** np.arange(LAGS))
-        signal = expected_rms(setting, self.prior.covariance, along)
+        key = ModelKey(self.sources, self.angles, (), ratio)
+        along = np.array(self.correlation or self.prior.lag_one ** np.arange(LAGS))
+        signal = expected_rms(key, self.prior.covariance, along)
         if self.noise_rms:
             noise = ones * self.noise_rms
         elif self.noise or not self.at_well:
@@ -98,10 +99,10 @@ class Frame:
         else:
             noise = np.maximum(ones * self.at_well, _LEAST_NOISE * signal)
         dtype = np.dtype(np.float64 if noise.min() < _STIFF * signal else dtype)
-        return angle_model(setting._replace(noise=tuple(noise.tolist())), dtype)
+        return angle_model(key._replace(noise=tuple(noise.tolist())), dtype)
 
     def inside(self, fields: Fields, rows: slice = slice(None)) -> Floats | None:
-        """Each trace's own window as (traces, 1, samples), unless that is all samples."""
+        """Mark each trace's window as (traces, 1, samples), or return None if it is all samples."""
         first, last = fields["first"][rows, None, None], fields["last"][rows, None, None]
         if first.max() <= self.span.start and last.min() >= self.span.stop - 1:
             return None
@@ -110,7 +111,7 @@ class Frame:
 
 
 class Problem:
-    """A survey, made ready for an inversion."""
+    """A survey with its window, wavelets and noise, checked and ready for an inversion."""
 
     def __init__(
         self,
@@ -144,7 +145,7 @@ class Problem:
                 f"`noise_rms={noise_rms}` does not fit {len(each)} angles: give one, or one each."
             )
         distinct = shapes[:1] if (shapes == shapes[0]).all() else shapes
-        self.frame = Frame(
+        self.setup = Setup(
             span,
             slice(low - span.start, high - span.start),
             tuple(Source(shape.tobytes(), *place) for shape in distinct),
@@ -154,8 +155,8 @@ class Problem:
             _noise_at_well(wavelet, each),
         )
 
-    def with_prior(self, prior: Spread, correlation: tuple[float, ...] = ()) -> None:
-        self.frame = replace(self.frame, given_prior=prior, correlation=correlation)
+    def with_prior(self, prior: GaussianPrior, correlation: tuple[float, ...] = ()) -> None:
+        self.setup = replace(self.setup, given_prior=prior, correlation=correlation)
 
     def fields(self, gathers: xr.Variable) -> dict[str, Any]:
         """Return ``live`` and each trace's window, in the blocks of the gathers."""
@@ -163,41 +164,41 @@ class Problem:
         return live_flags(self.ds, gathers) | windows
 
     def backgrounds(self, background: xr.Dataset, traces: xr.Variable) -> dict[str, Any]:
-        if self.frame.angles and (missing := [n for n in ELASTIC if n not in background]):
+        if self.setup.angles and (missing := [n for n in ELASTIC if n not in background]):
             raise DatasetError(
                 f"the background, {origin(background)}, has no {' or '.join(missing)}: "
                 "make it with wells.background and `log='elastic'`."
             )
         background_name(background, "impedance")
-        if self.frame.angles and "kg" in background["density"].attrs.get("units", ""):
+        if self.setup.angles and "kg" in background["density"].attrs.get("units", ""):
             raise DatasetError(f"the density of {origin(background)} is in kg/m3: give g/cm3.")
         return {
             name: aligned_background(self.stack, background, traces, name)[0]
-            for name in self.frame.names
+            for name in self.setup.names
         }
 
     def ratio(self, backgrounds: Mapping[str, Any], vs_vp: float | None) -> dict[str, da.Array]:
-        """K at each sample. It is the mean of a few traces of the background, for all traces."""
-        samples = self.frame.samples
-        if vs_vp or not self.frame.angles:
+        """Return K = (Vs/Vp)² at each sample, as the mean of a few traces of the background."""
+        samples = self.setup.samples
+        if vs_vp or not self.setup.angles:
             return {"ratio": da.full(samples, (vs_vp or _USUAL_VS_VP) ** 2, chunks=-1)}
         shape = backgrounds["impedance"].shape[:-1]
-        few = (*(slice(n // 4, None, max(-(-n // 2), 1)) for n in shape), self.frame.span)
+        few = (*(slice(n // 4, None, max(-(-n // 2), 1)) for n in shape), self.setup.span)
         mean = partial(_mean_ratio, _RATIO_SMOOTHING_MS / self.interval)
         pair = [backgrounds[name][few] for name in ELASTIC[:2]]
         return {"ratio": call_once(mean, *pair, shape=(samples,))}
 
     def outputs(self) -> dict[str, Output]:
         """Describe the properties, and ``used``, which has a bit for each fitted sample."""
-        sizes, bits = {"time": len(self.times)}, len(self.frame.angles or (0,)) * self.frame.samples
-        outputs = {name: Output(sizes, attrs={"units": UNITS[name]}) for name in self.frame.names}
+        sizes, bits = {"time": len(self.times)}, len(self.setup.angles or (0,)) * self.setup.samples
+        outputs = {name: Output(sizes, attrs={"units": UNITS[name]}) for name in self.setup.names}
         return outputs | {"used": Output({"byte": -(-bits // 8)}, np.uint8)}
 
     def result(self, found: dict[str, xr.Variable], ratio: dict[str, da.Array]) -> xr.Dataset:
         """Add the elastic attributes, synthetic and residual, which cost nothing until used."""
         gathers = whole_gathers(self.ds, "angle", found["impedance"].data.chunks[:-1])
-        angles = {"angle": len(self.frame.angles)} if self.frame.angles else {}
-        arrays = {name: found[name].data for name in (*self.frame.names, "status")}
+        angles = {"angle": len(self.setup.angles)} if self.setup.angles else {}
+        arrays = {name: found[name].data for name in (*self.setup.names, "status")}
         fit = map_blocks(
             _fit_block,
             gathers,
@@ -205,26 +206,26 @@ class Problem:
             arrays=arrays | self.fields(gathers) | {"used": found.pop("used").data},
             core_ndim=self.core_ndim,
             shared=ratio,
-            frame=self.frame,
+            setup=self.setup,
         )
-        first = {name: found[name] for name in self.frame.names}
-        results = first | (attributes(found) if self.frame.angles else {}) | found | fit
+        first = {name: found[name] for name in self.setup.names}
+        results = first | (attributes(found) if self.setup.angles else {}) | found | fit
         result = with_headers(self.ds, results, "angle")
-        if self.frame.angles:
+        if self.setup.angles:
             result = result.assign_coords(angle=self.ds["angle"].assign_attrs(units="degrees"))
         return result
 
 
 def _noise_at_well(wavelet: Wavelet, angles: Floats) -> tuple[float, ...] | None:
-    facts = (wavelet["wavelet"] if isinstance(wavelet, xr.Dataset) else wavelet).attrs
-    if "noise_rms" not in facts:
+    attrs = (wavelet["wavelet"] if isinstance(wavelet, xr.Dataset) else wavelet).attrs
+    if "noise_rms" not in attrs:
         return None
-    own, levels = (np.atleast_1d(v) for v in (facts.get("noise_angles", 0), facts["noise_rms"]))
+    own, levels = (np.atleast_1d(v) for v in (attrs.get("noise_angles", 0), attrs["noise_rms"]))
     return tuple(np.interp(angles, np.sort(own), levels[np.argsort(own)]).tolist())
 
 
 def mean_ratio(logs: Floats) -> dict[str, da.Array]:
-    """K for a trend that is the same on all traces."""
+    """Return K = (Vs/Vp)² for a trend that is the same on all traces."""
     ratio = np.exp(2 * (logs[1] - logs[0])) if len(logs) > 1 else np.zeros(logs.shape[1])
     return {"ratio": da.from_array(ratio, -1)}
 
@@ -268,51 +269,53 @@ def _attribute(impedance: Floats, fields: Fields, *, name: str) -> Fields:
 
 @dataclass
 class Batch:
-    """Traces over the frame's span. Data are in units of the noise, and zero where not used."""
+    """Some gathers over the span. Data are in units of the noise, and zero where not used."""
 
     data: Floats
     used: Floats
     trend: Floats
     status: Floats
-    misfit: Floats
+    residual: Floats
 
     @classmethod
     def of(
-        cls, samples: Floats, fields: Fields, rows: slice, frame: Frame, model: AngleModel
+        cls, samples: Floats, fields: Fields, rows: slice, setup: Setup, model: AngleModel
     ) -> "Batch":
-        data, used = gathers_in(samples, fields, rows, frame.span)
-        data = data * (1 / np.array(model.setting.noise, model.dtype))[:, None]
+        data, used = gathers_in(samples, fields, rows, setup.span)
+        data = data * (1 / np.array(model.key.noise, model.dtype))[:, None]
         trend = np.empty((len(data), model.properties, model.samples), model.dtype)
         with np.errstate(all="ignore"):
-            for p, name in enumerate(frame.names):
-                np.log(fields[name][rows, frame.span], out=trend[:, p], dtype=model.dtype)
-            placed = np.isfinite(trend.sum(axis=(1, 2)))
-        status = np.select([~used.any(axis=(1, 2)), ~placed], [DEAD, NO_BACKGROUND], GOOD)
-        trend[~placed], used[~placed] = 0, False
-        misfit = model.forward(trend, absolute=True)
-        batch = cls(data, used, trend, status, np.subtract(data, misfit, out=misfit))
+            for p, name in enumerate(setup.names):
+                np.log(fields[name][rows, setup.span], out=trend[:, p], dtype=model.dtype)
+            has_background = np.isfinite(trend.sum(axis=(1, 2)))
+        status = np.select([~used.any(axis=(1, 2)), ~has_background], [DEAD, NO_BACKGROUND], GOOD)
+        trend[~has_background], used[~has_background] = 0, False
+        residual = model.forward(trend, absolute=True)
+        batch = cls(data, used, trend, status, np.subtract(data, residual, out=residual))
         if not used.all():
             batch.leave_out(~used)
         return batch
 
     def leave_out(self, samples: Floats) -> None:
-        self.used[samples], self.data[samples], self.misfit[samples] = False, 0, 0
+        self.used[samples], self.data[samples], self.residual[samples] = False, 0, 0
 
-    def estimate(self, frame: Frame, model: AngleModel, *, spread: bool = False) -> Estimate:
-        """The linear solution. What it shows to be past critical is left out, here and later."""
-        solve = partial(gaussian.estimate, model, frame.prior, within=frame.within, spread=spread)
-        found = solve(self.misfit, self.used)
+    def estimate(self, setup: Setup, model: AngleModel, *, with_sd: bool = False) -> Estimate:
+        """Solve the linear problem, and drop the samples that it shows to be past critical."""
+        solve = partial(gaussian.estimate, model, setup.prior, within=setup.within, with_sd=with_sd)
+        found = solve(self.residual, self.used)
         critical = gaussian.past_critical(model, self.trend + found.update)
         if critical is None:
             return found
         # A wavelet that is too small makes every step look critical, and would leave no data.
-        modest = self.used & (np.array(frame.angles) <= _SELDOM_CRITICAL)[:, None]
-        absurd = (critical & modest).sum(axis=(1, 2)) > modest.sum(axis=(1, 2)) / 3
-        absurd |= np.abs(found.update).max(axis=(1, 2)) > LARGEST_UPDATE
-        self.status[absurd], critical[absurd] = OUT_OF_RANGE, False
+        modest = self.used & (np.array(setup.angles) <= _SELDOM_CRITICAL)[:, None]
+        too_large = (critical & modest).sum(axis=(1, 2)) > modest.sum(axis=(1, 2)) / 3
+        too_large |= np.abs(found.update).max(axis=(1, 2)) > LARGEST_UPDATE
+        self.status[too_large], critical[too_large] = OUT_OF_RANGE, False
         if (again := (critical & self.used).any(axis=(1, 2))).any():
             self.leave_out(critical)
-            for whole, part in zip(found, solve(self.misfit[again], self.used[again]), strict=True):
+            for whole, part in zip(
+                found, solve(self.residual[again], self.used[again]), strict=True
+            ):
                 if whole is not None:
                     whole[again] = part
         return found
@@ -328,23 +331,23 @@ class Batch:
         return np.packbits(self.used.reshape(len(self.used), -1), axis=1)
 
 
-def check_block(samples: Floats, fields: Fields, frame: Frame) -> None:
+def warn_unless_block_is_seismic(samples: Floats, fields: Fields, setup: Setup) -> None:
     """Check a few of a block's gathers, once for the block, without their dead traces."""
     few = slice(None, None, max(len(samples) // _TESTED_GATHERS, 1))
-    warn_unless_seismic(gathers_in(samples, fields, few, frame.span)[0])
+    warn_unless_seismic(gathers_in(samples, fields, few, setup.span)[0])
 
 
-def _fit_block(samples: Floats, fields: Fields, *, frame: Frame) -> Fields:
-    model = frame.model(fields, samples.dtype)
+def _fit_block(samples: Floats, fields: Fields, *, setup: Setup) -> Fields:
+    model = setup.model(fields, samples.dtype)
     data = gathers_in(samples, fields)[0]
     synthetic, residual = np.zeros_like(data), np.zeros_like(data)
     solved = np.isin(fields["status"], (GOOD, OUT_OF_RANGE))[:, None, None]
-    logs = np.stack([fields[name][:, frame.span] for name in frame.names], axis=1)
+    logs = np.stack([fields[name][:, setup.span] for name in setup.names], axis=1)
     traces = model.forward(np.log(np.where(solved, logs, 1), dtype=model.dtype), absolute=True)
-    traces *= np.array(model.setting.noise, model.dtype)[:, None]
+    traces *= np.array(model.key.noise, model.dtype)[:, None]
     used = np.unpackbits(fields["used"], axis=1, count=traces[0].size).reshape(traces.shape)
-    if (inside := frame.inside(fields)) is not None:
+    if (inside := setup.inside(fields)) is not None:
         used &= inside
-    synthetic[..., frame.span] = traces * used
-    residual[..., frame.span] = (data[..., frame.span] - traces) * used
+    synthetic[..., setup.span] = traces * used
+    residual[..., setup.span] = (data[..., setup.span] - traces) * used
     return {"synthetic": synthetic, "residual": residual}

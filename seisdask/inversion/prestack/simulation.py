@@ -1,4 +1,4 @@
-"""Draws the realisations of one tile of traces, and keeps their statistics."""
+"""Draws the geostatistical realisations of one block of traces, and keeps their statistics."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from seisdask.core.arrays import Fields, Floats
-from seisdask.inversion.prestack.joint import Contact
+from seisdask.inversion.prestack.joint_facies import Contact
 from seisdask.inversion.prestack.kernels import conditioning, random_fields
-from seisdask.inversion.prestack.kernels.angles import alike, unpacked
+from seisdask.inversion.prestack.kernels.angles import group_by_mutes, unpacked
 from seisdask.inversion.prestack.kernels.conditioning import Conditioner, Vertical
 from seisdask.inversion.prestack.kernels.ensembles import Ensemble
 from seisdask.inversion.prestack.kernels.facies import Rocks
 from seisdask.inversion.prestack.kernels.random_fields import Shape
-from seisdask.inversion.prestack.problem import Batch, Frame, check_block
+from seisdask.inversion.prestack.problem import Batch, Setup, warn_unless_block_is_seismic
 from seisdask.inversion.prestack.strata import Strata, moved
 from seisdask.inversion.status import NO_BACKGROUND
 
@@ -23,23 +23,23 @@ _GAIN_BYTES = 64 * 2**20
 
 @dataclass(frozen=True)
 class Wells:
-    places: Floats  # (wells, 2), in lateral ranges
-    logs: Floats  # (wells, properties, fine samples), NaN where unknown
-    facies: Floats  # (wells, fine samples), -1 where unknown
-    cells: Floats  # (wells, fine samples)
-    latent: Floats  # (chains, wells, facies - 1, cells)
+    places: Floats  # The shape is (wells, 2), and the unit is the lateral range.
+    logs: Floats  # The shape is (wells, properties, fine samples), with NaN where unknown.
+    facies: Floats  # The shape is (wells, fine samples), with -1 where unknown.
+    cells: Floats  # The shape is (wells, fine samples).
+    latent: Floats  # The shape is (chains, wells, facies - 1, cells).
 
 
 @dataclass(frozen=True)
 class Plan:
-    frame: Frame
-    times: Floats  # the fine axis, over the frame's span
+    setup: Setup
+    times: Floats  # This is the fine time axis, over the samples that are solved for.
     factor: int
     strata: Strata
     shape: Shape
     cells_in_range: float
     to_ranges: Floats  # This matrix turns metres along the lateral axes into variogram ranges.
-    rocks: Rocks  # without facies: one, whose mean is zero
+    rocks: Rocks  # Without facies there is one rock, whose mean is zero.
     rule: Contact
     wells: Wells
     seed: int
@@ -47,7 +47,7 @@ class Plan:
     keep: int
     percentiles: tuple[float, ...]
     facies_names: list[str]
-    shown: slice  # the fine samples of the result, or else its cells
+    shown: slice  # These are the fine samples of the result, or else its cells.
     in_cells: bool
 
     def vertical(self, count: int) -> Floats:
@@ -58,8 +58,8 @@ def statistic_names(plan: Plan, name: str) -> list[str]:
     return [name, f"{name}_sd", *(f"{name}_p{level:g}" for level in plan.percentiles)]
 
 
-def property_names(frame: Frame) -> tuple[str, ...]:
-    return (*frame.names, "vp_vs") if frame.angles else frame.names
+def property_names(setup: Setup) -> tuple[str, ...]:
+    return (*setup.names, "vp_vs") if setup.angles else setup.names
 
 
 def _on_fine_axis(logs: Floats, factor: int) -> Floats:
@@ -70,11 +70,11 @@ def _on_fine_axis(logs: Floats, factor: int) -> Floats:
 
 class _Tile:
     def __init__(self, samples: Floats, fields: Fields, plan: Plan) -> None:
-        self.plan, frame, rocks = plan, plan.frame, plan.rocks
-        self.model = frame.model(fields, np.float64)
-        self.batch = Batch.of(samples, fields, slice(None), frame, self.model)
-        self.batch.check(self.batch.estimate(frame, self.model).update)
-        self.matched = self.model.adjoint(self.batch.misfit)
+        self.plan, setup, rocks = plan, plan.setup, plan.rocks
+        self.model = setup.model(fields, np.float64)
+        self.batch = Batch.of(samples, fields, slice(None), setup, self.model)
+        self.batch.check(self.batch.estimate(setup, self.model).update)
+        self.matched = self.model.adjoint(self.batch.residual)
         metres = [fields[f"axis_{k}"] for k in range(len(plan.to_ranges))]
         self.places = np.reshape(metres, (len(metres), len(samples))).T @ plan.to_ranges
         complete = np.isfinite(fields["boundaries"]).all(axis=1, keepdims=True)
@@ -85,7 +85,7 @@ class _Tile:
         self.trend = _on_fine_axis(self.batch.trend, plan.factor)
         self.fields = self._fields(_on_fine_axis(fields["well_trend"], plan.factor))
         logged = np.isfinite(plan.wells.logs.sum(axis=1))
-        first, last = frame.within.start, frame.within.stop - 1
+        first, last = setup.within.start, setup.within.stop - 1
         in_window = slice(first * plan.factor, last * plan.factor + 1)
         self.share = self.fields.unexplained(self.places, logged[:, in_window].mean(axis=1))
 
@@ -117,7 +117,7 @@ class _Tile:
     def realisation(
         self, number: int, rows: Floats, groups: list[tuple[Floats, Conditioner]]
     ) -> tuple[Floats, Floats]:
-        """The facies and the logarithms at ``rows``. A group is a part of those, muted alike."""
+        """Draw the facies and logarithms at ``rows``. Each group has one pattern of mutes."""
         plan = self.plan
         drawn, noise = self.fields.draw(self.places[rows], plan.seed, number, self.matched[0].size)
         drawn = np.take_along_axis(drawn, self.cells[rows, None], axis=2)
@@ -128,7 +128,8 @@ class _Tile:
                 drawn[part], self.limits[at], self.matched[at], noise[part], self.share[at]
             )
             logs[part] += found
-        # Where a well's zone is thick, samples share a cell. Its own trace has them all.
+        # Where a well's zone is thick, several samples share a cell. The well's own trace takes
+        # every logged sample all the same.
         wells = plan.wells
         for place, known, kinds in zip(wells.places, wells.logs, wells.facies, strict=True):
             for row in np.flatnonzero(np.isclose(self.places[rows], place, 0, 1e-9).all(axis=1)):
@@ -160,7 +161,7 @@ def _summarise(
     counts: Floats = np.zeros(1)
     for number in range(plan.realisations):
         facies, logs = (tile.shown(v, rows) for v in tile.realisation(number, rows, groups))
-        if plan.frame.angles:
+        if plan.setup.angles:
             logs = np.concatenate([logs, logs[:, :1] - logs[:, 1:2]], axis=1)
         values = np.exp(np.minimum(logs, 40))
         ensemble.add(values)
@@ -169,14 +170,14 @@ def _summarise(
             kept.append((values.astype(np.float32), facies.astype(np.uint8)))
     statistics = [ensemble.mean, ensemble.sd, *map(ensemble.percentile, plan.percentiles)]
     out: dict[str, Floats] = {}
-    for p, name in enumerate(property_names(plan.frame)):
+    for p, name in enumerate(property_names(plan.setup)):
         for key, statistic in zip(statistic_names(plan, name), statistics, strict=True):
             out[key] = statistic[:, p]
         if kept:
             out[f"{name}_realisations"] = np.stack([values[:, p] for values, _ in kept], axis=1)
-    unplaced = tile.batch.status[rows] == NO_BACKGROUND
+    no_background = tile.batch.status[rows] == NO_BACKGROUND
     for values in out.values():
-        values[unplaced] = np.nan
+        values[no_background] = np.nan
     if plan.facies_names:
         out["facies"] = counts.argmax(axis=0)
         for name, count in zip(plan.facies_names, counts, strict=True):
@@ -187,9 +188,9 @@ def _summarise(
 
 
 def simulate(samples: Floats, fields: Fields, *, plan: Plan) -> Fields:
-    check_block(samples, fields, plan.frame)
+    warn_unless_block_is_seismic(samples, fields, plan.setup)
     tile, everyone = _Tile(samples, fields, plan), np.arange(len(samples))
-    members = [(everyone[rows], pattern) for rows, pattern in alike(tile.batch.used)]
+    members = [(everyone[rows], pattern) for rows, pattern in group_by_mutes(tile.batch.used)]
     together = max(_GAIN_BYTES // (24 * tile.matched[0].size ** 2), 1)
     parts = [_summarise(tile, members[i : i + together]) for i in range(0, len(members), together)]
     order = np.argsort(np.concatenate([rows for rows, _ in parts]))

@@ -22,13 +22,13 @@ from seisdask.inversion.prestack.gathers import in_usual_order, one_per_gather, 
 from seisdask.inversion.prestack.kernels import gaussian
 from seisdask.inversion.prestack.kernels.angle_spikes import joint_spikes
 from seisdask.inversion.prestack.kernels.angles import angle_model
-from seisdask.inversion.prestack.priors import spread_from
-from seisdask.inversion.prestack.problem import Batch, Frame, Problem, check_block
+from seisdask.inversion.prestack.priors import gaussian_prior
+from seisdask.inversion.prestack.problem import Batch, Problem, Setup, warn_unless_block_is_seismic
 from seisdask.inversion.status import GOOD, STATUS_ATTRS
 from seisdask.wells.elastic import VsVp
 from seisdask.wells.ties import Wavelet
 
-# Traces that are solved together, so that they stay in the processor's cache.
+# This many traces are solved together, so that they stay in the processor's cache.
 _BATCH = 128
 _REFLECTIVITIES = ("reflectivity", "shear_reflectivity", "density_reflectivity")
 
@@ -174,7 +174,7 @@ def bayesian(
 
     def sector(part: xr.Dataset) -> xr.Dataset:
         problem = Problem(part, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
-        return _invert(problem, background, prior, vs_vp, spread=True)
+        return _invert(problem, background, prior, vs_vp, with_sd=True)
 
     return _by_sector(ds, sector)
 
@@ -195,7 +195,7 @@ def _by_sector(ds: xr.Dataset, invert: Callable[[xr.Dataset], xr.Dataset]) -> xr
 
 
 def _contrasts(size: int) -> dict[str, Floats]:
-    """The combinations of the logarithms whose spread is reported."""
+    """Return the combinations of the logarithms whose standard deviation is reported."""
     if size == 1:
         return {"impedance": np.ones(1)}
     rows = np.vstack([np.eye(3), [1, -1, 0]])
@@ -210,17 +210,17 @@ def _invert(
     *,
     lateral: float = 0,
     spikes: _Spikes | None = None,
-    spread: bool = False,
+    with_sd: bool = False,
 ) -> xr.Dataset:
-    names, gathers = problem.frame.names, whole_gathers(problem.ds)
+    names, gathers = problem.setup.names, whole_gathers(problem.ds)
     traces = one_per_gather(gathers)
     backgrounds = problem.backgrounds(background, traces)
-    problem.with_prior(spread_from(prior, background, len(names), problem.interval))
+    problem.with_prior(gaussian_prior(prior, background, len(names), problem.interval))
     ratio = problem.ratio(backgrounds, vs_vp)
     volume = Output({"time": len(problem.times)}, attrs=PLAIN)
     outputs = problem.outputs()
     outputs |= {f"{name}_resolution": Output(attrs=PLAIN) for name in names}
-    outputs |= {f"ln_{name}_sd": volume for name in _contrasts(len(names)) if spread}
+    outputs |= {f"ln_{name}_sd": volume for name in _contrasts(len(names)) if with_sd}
     outputs |= {name: volume for name in _REFLECTIVITIES if spikes}
     halos = None
     if lateral and traces.ndim > 1:
@@ -235,10 +235,10 @@ def _invert(
         core_ndim=problem.core_ndim,
         halos=halos,
         shared=ratio,
-        frame=problem.frame,
+        setup=problem.setup,
         lateral=lateral if halos else 0,
         spikes=spikes,
-        spread=spread,
+        with_sd=with_sd,
     )
     return problem.result(found, ratio)
 
@@ -247,48 +247,50 @@ def _invert_block(
     samples: Floats,
     fields: Fields,
     *,
-    frame: Frame,
+    setup: Setup,
     lateral: float,
     spikes: _Spikes | None,
-    spread: bool,
+    with_sd: bool,
 ) -> Fields:
-    check_block(samples, fields, frame)
-    model, prior, count = frame.model(fields, samples.dtype), frame.prior, len(samples)
-    out = {name: fields[name].astype(samples.dtype) for name in frame.names}
+    warn_unless_block_is_seismic(samples, fields, setup)
+    model, prior, count = setup.model(fields, samples.dtype), setup.prior, len(samples)
+    out = {name: fields[name].astype(samples.dtype) for name in setup.names}
     shape, like = tuple(fields["block_shape"].tolist()) if lateral else (), out["impedance"]
-    contrasts = _contrasts(model.properties) if spread else {}
+    contrasts = _contrasts(model.properties) if with_sd else {}
     for name, row in contrasts.items():
         out[f"ln_{name}_sd"] = np.full_like(like, np.sqrt(row @ prior.covariance @ row))
     out |= {name: np.zeros_like(like) for name in _REFLECTIVITIES if spikes}
     status, resolution, used = np.empty(count, np.uint8), np.empty((model.properties, count)), []
     for start in range(0, count, length := count if lateral else _BATCH):
         rows = slice(start, start + length)
-        batch = Batch.of(samples, fields, rows, frame, model)
-        update, resolved, covariances = batch.estimate(frame, model, spread=spread)
-        inside, good = frame.inside(fields, rows), (batch.status == GOOD)[:, None, None]
+        batch = Batch.of(samples, fields, rows, setup, model)
+        update, resolved, covariances = batch.estimate(setup, model, with_sd=with_sd)
+        inside, good = setup.inside(fields, rows), (batch.status == GOOD)[:, None, None]
         kept = good if inside is None else good & inside
         if spikes:
-            on_spikes = angle_model(model.setting, model.dtype, True)
+            on_spikes = angle_model(model.key, model.dtype, True)
             steps = joint_spikes(
                 on_spikes, prior.covariance, batch.data, batch.used, *spikes[:2], lateral, shape
             )
             logs = operators.integrate(steps.reshape(-1, model.samples))
-            update = operators.above(spikes.cutoff, logs, frame.sources[0].interval)
+            update = operators.above(spikes.cutoff, logs, setup.sources[0].interval)
             update = update.reshape(steps.shape)
             for p, name in enumerate(_REFLECTIVITIES):
-                out[name][rows, frame.span] = steps[:, p] * kept[:, 0]
+                out[name][rows, setup.span] = steps[:, p] * kept[:, 0]
         elif lateral:
-            update = gaussian.smooth_update(model, prior, batch.misfit, batch.used, lateral, shape)
+            update = gaussian.smooth_update(
+                model, prior, batch.residual, batch.used, lateral, shape
+            )
         if not kept.all():
             update *= kept
         batch.check(update)
         np.exp(update, out=update)
-        for p, name in enumerate(frame.names):
-            out[name][rows, frame.span] *= update[:, p]
+        for p, name in enumerate(setup.names):
+            out[name][rows, setup.span] *= update[:, p]
         for name, row in contrasts.items():
             deviation = np.sqrt(np.maximum(covariances @ row @ row, 0))
-            np.copyto(out[f"ln_{name}_sd"][rows, frame.span], deviation, "same_kind", kept[:, 0])
+            np.copyto(out[f"ln_{name}_sd"][rows, setup.span], deviation, "same_kind", kept[:, 0])
         status[rows], resolution[:, rows] = batch.status, resolved.T
         used.append(batch.packed)
-    out |= {f"{name}_resolution": row for name, row in zip(frame.names, resolution, strict=True)}
+    out |= {f"{name}_resolution": row for name, row in zip(setup.names, resolution, strict=True)}
     return out | {"status": status, "used": np.concatenate(used)}

@@ -1,4 +1,4 @@
-"""From angle gathers to partial stacks, intercept and gradient."""
+"""Turns angle gathers into partial stacks, or into intercept and gradient."""
 
 from itertools import pairwise
 
@@ -116,6 +116,9 @@ def _two_terms(samples: Floats, fields: Fields, *, powers: Floats) -> Fields:
     """Fit by least squares. ``powers`` holds 1, sin²θ and sin⁴θ, or zeros for an unused angle."""
     data, used = gathers_in(samples, fields)
     (count, x, xx), (y, xy) = (powers @ used).swapaxes(0, 1), (powers[:2] @ data).swapaxes(0, 1)
-    spread = count * xx - x**2
-    spread[spread < 1e-12] = np.inf
-    return {"intercept": (xx * y - x * xy) / spread, "gradient": (count * xy - x * y) / spread}
+    determinant = count * xx - x**2
+    determinant[determinant < 1e-12] = np.inf
+    return {
+        "intercept": (xx * y - x * xy) / determinant,
+        "gradient": (count * xy - x * y) / determinant,
+    }

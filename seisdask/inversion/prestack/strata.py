@@ -28,21 +28,21 @@ class Strata:
     count: int
 
     def cells(self, boundaries: Floats, times: Floats) -> Floats:
-        """The cell at each of the times, for each row of boundaries."""
+        """Return the cell at each of the times, for each row of boundaries."""
         places = (moved(boundaries, self.reference[None], times) - self.first) / self.step
-        # Beyond the grid, which a sample of traces has sized, the cells are mirrored.
+        # The grid was sized from a sample of the traces, so cells beyond it are mirrored into it.
         index = np.abs(np.floor(places + 0.5).astype(int)) % (2 * self.count - 2)
         return np.minimum(index, 2 * self.count - 2 - index)
 
 
 def moved(source: Floats, target: Floats, times: Floats) -> Floats:
-    """Times among ``source`` boundaries, at their places among ``target`` ones, row by row."""
+    """Stretch times so that the ``source`` boundaries fall on the ``target`` ones, row by row."""
     pairs = zip(*np.broadcast_arrays(source, target), strict=True)
     return np.array([times + np.interp(times, own, other - own) for own, other in pairs])
 
 
 def boundary_table(stack: xr.Dataset, layering: xr.Dataset | None) -> xr.DataArray:
-    """Over ``boundary`` and the survey's own traces. Without layers, one flat boundary."""
+    """Return the boundaries on the survey's traces. Without a layering there is one flat one."""
     dims = lateral_dims(stack)
     if layering is None:
         return xr.DataArray([0.0], dims="boundary")
@@ -77,7 +77,7 @@ def strata_of(stack: xr.Dataset, table: xr.DataArray, times: Floats) -> Strata:
 def lateral_axes(
     stack: xr.Dataset, ties: list[xr.Dataset], bin_size: tuple[float, ...] | None
 ) -> list[Floats]:
-    """In metres along each dimension. They follow the line numbers, so a part keeps its place."""
+    """Return the metres along each dimension, from line numbers, so that a part keeps its place."""
     dims, axes = lateral_dims(stack), []
     per_line = ties[0].attrs.get("metres_per_line", {}) if ties else {}
     for axis, dim in enumerate(dims):

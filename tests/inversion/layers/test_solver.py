@@ -205,8 +205,8 @@ def test_chunks_give_the_same_bits_and_a_short_halo_does_not(cube, monkeypatch, 
     xr.testing.assert_identical(
         solved(chunked, cube.prior, stacking_base=base, noise_rms=0.02), whole
     )
-    rim = solving.Job.rim.fget
-    monkeypatch.setattr(solving.Job, "rim", property(lambda job: rim(job) - 1))
+    depth = solving.SolverSetup.halo_depth.fget
+    monkeypatch.setattr(solving.SolverSetup, "halo_depth", property(lambda own: depth(own) - 1))
     short = solved(chunked, cube.prior, stacking_base=base, noise_rms=0.02)
     assert (short["boundary_time"] != whole["boundary_time"]).any()
 

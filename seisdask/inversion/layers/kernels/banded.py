@@ -1,4 +1,4 @@
-"""Symmetric positive matrices in a band of varying width.
+"""Factors, solves and inverts symmetric positive matrices in a band of varying width.
 
 Row i holds columns i to i + lengths[i] - 1, and its last column never precedes that of the row
 above, so that factoring fills nothing outside the band.
@@ -12,7 +12,7 @@ from seisdask.core.compiling import helper
 
 @helper
 def factor(band: Floats, lengths: Floats) -> bool:
-    """To UᵀDU in place, with 1 / D on the diagonal. False if the matrix is not positive."""
+    """Factor to UᵀDU in place, with 1 / D on the diagonal. Return False if it is not positive."""
     for i in range(len(band)):
         if not band[i, 0] > 0:
             return False
@@ -20,7 +20,7 @@ def factor(band: Floats, lengths: Floats) -> bool:
         band[i, 0] = inverse
         for k in range(1, lengths[i]):
             share = band[i, k] * inverse
-            # Unsigned places spare the test for a negative index.
+            # Unsigned indices spare numba its test for a negative one.
             row, first = np.uint64(i + k), np.uint64(k)
             for column in range(np.uint64(lengths[i] - k)):
                 band[row, column] -= share * band[i, first + column]
@@ -43,7 +43,7 @@ def solve(band: Floats, lengths: Floats, right: Floats) -> None:
 
 @helper
 def invert(band: Floats, lengths: Floats, inverse: Floats) -> None:
-    """The inverse within the band, from the factors, by Takahashi's recursion."""
+    """Find the inverse within the band from the factors, by Takahashi's recursion."""
     for i in range(len(band) - 1, -1, -1):
         own = band[i, 0]
         for j in range(1, lengths[i]):

@@ -8,7 +8,7 @@ from seisdask.core.compiling import kernel
 
 @kernel
 def best_cuts(sums: Floats, counts: Floats, earliest: Floats, layers: int, least: int) -> Floats:
-    """The cuts with the least squared error, by dynamic programming.
+    """Find the cuts with the least squared error, by dynamic programming.
 
     ``sums`` and ``counts`` are cumulative, by cell and well. A layer that ends at a cell starts at
     ``earliest`` or later, which keeps forced cuts, and is ``least`` cells or more unless so forced.

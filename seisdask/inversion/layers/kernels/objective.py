@@ -13,22 +13,22 @@ from seisdask.core.arrays import Floats
 from seisdask.core.compiling import helper, inlined
 from seisdask.inversion.layers.kernels.reflections import PHASES, Tables
 
-# Added to thicknesses in their ratios, in ms, so that a layer may pinch out.
+# This many ms are added to the thicknesses in their ratios, so that a layer may pinch out.
 _PINCH = 1.0
 
 
 class Trace(NamedTuple):
-    """``samples`` and ``residual`` have a wavelet's length to spare at each end."""
+    """One trace's data and terms. ``samples`` and ``residual`` are padded by a wavelet's length."""
 
     samples: Floats
     first: int
     stop: int
-    wavelets: Floats  # which one each boundary takes
-    centre: Floats  # all pulls on one unknown add up to a single one
+    wavelets: Floats  # This is the number of the wavelet that each boundary takes.
+    centre: Floats  # All pulls on an unknown add up to a single pull, towards this value.
     pull: Floats
-    ratios: Floats  # the prior's
+    ratios: Floats  # These are the prior's ln ratios of thickness.
     ratio_weight: float
-    # Of the model that was evaluated last:
+    # The rest belong to the model that was evaluated last.
     residual: Floats
     coefficients: Floats
     departures: Floats
@@ -36,7 +36,10 @@ class Trace(NamedTuple):
 
 @inlined
 def _place(time: float, interval: float, taps: int, size: int) -> tuple[int, int, float]:
-    """A reflection's first sample, or -1 beyond the record; its phase, and the next one's share."""
+    """Locate a reflection in the tables.
+
+    Return its first sample, or -1 beyond the record; its phase; and the weight of the next phase.
+    """
     position = min(max(time / interval, -1e9), 1e9)
     below = math.floor(position)
     fine = (position - below) * PHASES
@@ -90,7 +93,7 @@ def evaluate(tables: Tables, trace: Trace, x: Floats, precision: float) -> float
 def slope(
     tables: Tables, trace: Trace, x: Floats, precision: float, gradient: Floats, bends: Floats
 ) -> None:
-    """Half the objective's gradient, at the model that was evaluated last.
+    """Find half the objective's gradient, at the model that was evaluated last.
 
     ``bends`` gets the curvature in each time that comes from the residual. Gauss-Newton omits it,
     and then throws weak reflections too far.
@@ -137,7 +140,7 @@ def reach_of(tables: Tables) -> float:
 def curvature(
     tables: Tables, trace: Trace, x: Floats, precision: float, band: Floats, lengths: Floats
 ) -> None:
-    """From the wavelet's autocorrelation, with no sums over samples."""
+    """Build the Gauss-Newton matrix from the wavelet's autocorrelation, not from the samples."""
     layers, reach, far = len(x) // 2, reach_of(tables), 1
     for j in range(layers + 1):
         far = max(far, j + 2)
@@ -167,7 +170,10 @@ def curvature(
 def _add_pairs(
     tables: Tables, trace: Trace, x: Floats, j: int, latest: float, precision: float, band: Floats
 ) -> None:
-    """Of boundary j with itself and those below. It moves the unknowns 2j - 1, 2j and 2j + 1."""
+    """Add the terms of boundary j with itself and with those below it.
+
+    Its reflection depends on the unknowns 2j - 1, 2j and 2j + 1.
+    """
     overlaps, which, r = tables.overlaps, trace.wavelets[j], trace.coefficients
     own_size, own_time = precision * (1 - r[j] ** 2) / 2, precision * r[j]
     for k in range(j, len(x) // 2):

@@ -1,4 +1,4 @@
-"""A wavelet at any time between samples, as tables for the layered solver."""
+"""Tabulates the wavelet at times between samples, for the layered solver."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,14 @@ _SPARE = 3
 
 
 class Tables(NamedTuple):
-    """Each has a first axis over the wavelets, which hold at ``centres``. Times are in ms."""
+    """Each table has a first axis over the wavelets, which apply at ``centres``, in ms."""
 
-    values: Floats  # by phase and tap, so that a reflection reads two contiguous rows
+    values: Floats  # The order is phase and then tap, so a reflection reads two contiguous rows.
     slopes: Floats
-    overlaps: Floats  # the autocorrelation and its two derivatives, by fine lag
+    overlaps: Floats  # These are the autocorrelation and its two derivatives, by fine lag.
     centres: Floats
     interval: float
-    colour: float  # how much denser than white noise is noise of this spectrum, within its band
+    colour: float  # Within its band, noise of this spectrum is this much denser than white noise.
 
 
 def tabulate(shapes: Floats, centres: Floats, interval: float) -> Tables:
@@ -37,11 +37,11 @@ def tabulate(shapes: Floats, centres: Floats, interval: float) -> Tables:
 
     lags = PHASES * np.arange(-half, half + 2) - np.arange(PHASES + 1)[:, None]
     overlaps = np.stack([fine(power * turn**k)[:, : 2 * half * PHASES] for k in range(3)], axis=-1)
-    felt = np.abs(overlaps) > 10 * _NEGLIGIBLE * np.abs(overlaps).max(axis=(0, 1))
+    significant = np.abs(overlaps) > 10 * _NEGLIGIBLE * np.abs(overlaps).max(axis=(0, 1))
     return Tables(
         np.ascontiguousarray(fine(spectra)[:, lags]),
         np.ascontiguousarray(fine(spectra * turn)[:, lags]),
-        np.ascontiguousarray(overlaps[:, : np.flatnonzero(felt.any(axis=(0, 2)))[-1] + 1]),
+        np.ascontiguousarray(overlaps[:, : np.flatnonzero(significant.any(axis=(0, 2)))[-1] + 1]),
         np.array(centres, np.float64),
         float(interval),
         float((power**2).mean() / power.mean() ** 2),
@@ -49,7 +49,7 @@ def tabulate(shapes: Floats, centres: Floats, interval: float) -> Tables:
 
 
 def least_thickness(shapes: Floats, interval: float, level: float) -> float:
-    """A quarter of the period of the bandwidth, measured at ``level`` of the spectrum's peak."""
+    """Return a quarter of the period of the bandwidth at ``level`` of the spectrum's peak."""
     spectrum = np.abs(np.fft.rfft(shapes, max(4096, shapes.shape[1]))).mean(axis=0)
     band = np.ptp(np.flatnonzero(spectrum >= level * spectrum.max())) + 1
     return float(interval * (len(spectrum) - 1) / (2 * band))

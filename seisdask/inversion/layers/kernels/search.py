@@ -13,11 +13,15 @@ from seisdask.inversion.layers.kernels.reflections import Tables
 
 _TRIES, _STIFF, _TOUCH = 8, 1e8, 1e-7
 _SETTLED = 0.05
-_COOLING = 3e-4  # in all
+_COOLING = 3e-4  # The temperature falls by this factor over the whole annealing.
 
 
 class Limits(NamedTuple):
-    """Less ``stacked``, the least thicknesses above each boundary, times must merely not fall."""
+    """The limits on the boundary times.
+
+    ``stacked`` is the sum of the least thicknesses above each boundary. Once that is subtracted,
+    the times must lie between ``low`` and ``high``, and must not decrease.
+    """
 
     stacked: Floats
     low: Floats
@@ -32,21 +36,21 @@ class Workspace(NamedTuple):
     bends: Floats
     step: Floats
     trial: Floats
-    held: Floats  # a boundary at its limit, or in a layer's place, a thickness at its least
-    before: Floats  # what was held in the last iteration
+    held: Floats  # This marks boundaries at a limit, and layers at their least thickness.
+    before: Floats  # This is what was held in the last iteration.
     pools: Floats
 
 
 @helper
 def assign(target: Floats, source: Floats) -> None:
-    """numba's own assignment of slices takes seconds to compile."""
+    """Copy in a loop, because numba's own assignment of slices takes seconds to compile."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
 @helper
 def project(x: Floats, limits: Limits, pools: Floats) -> None:
-    """To the nearest allowed times, by pooling adjacent violators."""
+    """Move the boundaries to the nearest allowed times, by pooling adjacent violators."""
     count = 0
     for j in range(1, len(x) // 2):
         total, size = x[2 * j] - limits.stacked[j], 1.0
@@ -66,7 +70,7 @@ def project(x: Floats, limits: Limits, pools: Floats) -> None:
 
 @helper
 def _hold(x: Floats, push: Floats, limits: Limits, held: Floats) -> None:
-    """Adds the limits that are reached, and that ``push`` would cross."""
+    """Add to ``held`` the limits that are reached, and that ``push`` would cross."""
     for j in range(len(limits.low)):
         at = x[2 * j] - limits.stacked[j]
         early, late = at < limits.low[j] + _TOUCH, at > limits.high[j] - _TOUCH
@@ -102,9 +106,9 @@ def descend(
     iterations: int,
     enough: float,
 ) -> float:
-    """Until a step lowers the objective by less than the share ``enough``.
+    """Take steps until one lowers the objective by less than the share ``enough``.
 
-    Once steps are small, and while the same limits hold, the last factors serve twice more.
+    Once the steps are small, and while the same limits hold, the last factors are used twice more.
     """
     cost, damping, reuses = evaluate(tables, trace, x, precision), 0.01, 0
     for _ in range(iterations):
@@ -146,7 +150,7 @@ def _step(
     precision: float,
     cost: float,
 ) -> float:
-    """Taken only if it lowers the cost."""
+    """Try one step, and take it only if it lowers the cost."""
     assign(work.step, work.gradient)
     banded.solve(work.factors, work.lengths, work.step)
     for i in range(len(x)):
@@ -169,7 +173,10 @@ def deviations(
     precision: float,
     out: Floats,
 ) -> None:
-    """Of the linearised posterior. Only boundaries that cannot move at all count as held."""
+    """Find the standard deviations of the linearised posterior.
+
+    Only the boundaries that cannot move at all count as held.
+    """
     evaluate(tables, trace, x, precision)
     curvature(tables, trace, x, precision, work.band, work.lengths)
     for i in range(len(x)):
@@ -192,9 +199,10 @@ def anneal(
     precision: float,
     moves: Floats,
 ) -> None:
-    """``moves`` has four uniform numbers a move. Each shifts one boundary or a run of them.
+    """Search by simulated annealing. Each move shifts one boundary or a run of them.
 
-    Impedances stay: free to fade, a misplaced reflection would do that and never move.
+    ``moves`` has four uniform random numbers for each move. The impedances stay fixed, because a
+    misplaced reflection would otherwise fade away and never move.
     """
     inner, now, trial = len(x) // 2 - 1, work.step, work.trial
     assign(now, x)

@@ -1,7 +1,7 @@
-"""Solves a tile of layered traces: each alone, and then in sweeps that couple neighbours.
+"""Solves a block of layered traces: each alone, and then in sweeps that couple neighbours.
 
-A sweep reads only what the last one left, so a trace depends on no more than its distance in
-sweeps, and tiles with that rim give the whole survey's result to the last bit.
+A sweep reads only what the last one left, so after n sweeps a trace depends only on those within n
+traces. Blocks with a halo of that depth give the whole survey's result to the last bit.
 """
 
 import math
@@ -25,14 +25,14 @@ _ROUNDING = 2e-3  # ms
 
 
 class Tile(NamedTuple):
-    """A row per trace. Times count from the first sample."""
+    """A block with its halo. Each array has a row per trace, and times count from sample 0."""
 
     samples: Floats
     noise: Floats
     prior: Floats
     pull: Floats
-    neighbours: Floats  # their rows, or -1
-    distance: Floats  # to the traces whose result is kept
+    neighbours: Floats  # These are the rows of each trace's neighbours, or -1.
+    distance: Floats  # This counts the steps to the nearest trace outside the halo.
     status: Floats
 
 
@@ -62,7 +62,7 @@ def solve_tile(tables: Tables, terms: Terms, tile: Tile, models: Floats, errors:
                     UNSOLVED if not math.isfinite(cost) else CONFLICT if relaxed else GOOD
                 )
             if sweep == terms.sweeps and tile.status[row] != UNSOLVED:
-                _uncouple(trace.pull, tile.pull[row])
+                _pull_for_errors(trace.pull, tile.pull[row])
                 search.deviations(
                     tables, trace, limits, work, x, precision / tables.colour, errors[row]
                 )
@@ -80,9 +80,9 @@ def _alone(
 ) -> float:
     search.project(x, limits, work.pools)
     other, cost = x.copy(), 0.0
-    for louder, iterations, enough in _STAGES:
+    for noise_factor, iterations, enough in _STAGES:
         cost = search.descend(
-            tables, trace, limits, work, x, precision / louder**2, iterations, enough
+            tables, trace, limits, work, x, precision / noise_factor**2, iterations, enough
         )
     if len(moves):
         search.anneal(tables, trace, limits, work, other, precision, moves)
@@ -94,7 +94,10 @@ def _alone(
 
 @helper
 def _couple(terms: Terms, tile: Tile, before: Floats, row: int, trace: model.Trace) -> None:
-    """Twice the weight, towards halfway to the neighbours, bounds the true coupling from above."""
+    """Add the pull of the neighbours to a trace's terms.
+
+    It pulls halfway to them with twice the weight, which bounds the true coupling from above.
+    """
     for i in range(before.shape[1]):
         count, total = 0, 0.0
         for other in tile.neighbours[row]:
@@ -108,9 +111,10 @@ def _couple(terms: Terms, tile: Tile, before: Floats, row: int, trace: model.Tra
 
 
 @helper
-def _uncouple(pull: Floats, own: Floats) -> None:
-    """For the errors. Neighbours share the error of their prior's impedance, so they do not count.
+def _pull_for_errors(pull: Floats, own: Floats) -> None:
+    """Weaken the pull of the neighbours before the standard deviations are found.
 
+    Neighbours share the error of their prior's impedance, so they do not count for an impedance.
     They do steady a time, by about half of what they would if their own times were certain.
     """
     for i in range(len(pull)):
@@ -163,7 +167,7 @@ def _trace(
 
 @helper
 def _limits(terms: Terms, prior: Floats) -> tuple[Limits, bool]:
-    """Where they conflict, a layer may stay as thin as the prior has it."""
+    """Return the limits, and whether they conflicted. Then the prior's thin layers may stay."""
     count = len(terms.shift)
     stacked, low, high = np.zeros(count), np.zeros(count), np.zeros(count)
     for attempt in range(2):
@@ -190,7 +194,7 @@ def _limits(terms: Terms, prior: Floats) -> tuple[Limits, bool]:
 
 @helper
 def _workspace(limits: Limits, reach: float) -> Workspace:
-    """Its band is as wide as the boundaries could ever crowd."""
+    """Allocate the solver's arrays, with a band as wide as the boundaries could ever need."""
     count, far, most = len(limits.low), 0, 2
     for j in range(count):
         latest = limits.high[j] + limits.stacked[j] + reach + _ROUNDING
@@ -214,7 +218,7 @@ def _workspace(limits: Limits, reach: float) -> Workspace:
 
 @kernel
 def synthetics(tables: Tables, priors: Floats, models: Floats, out: Floats, spans: Floats) -> None:
-    """Within each trace's frame, whose first sample and end go to ``spans``."""
+    """Model each trace within its frame, and write that frame's start and stop to ``spans``."""
     taps, coefficients = tables.values.shape[2], np.zeros(models.shape[1])
     for row in range(len(models)):
         first, stop = _framed(tables, priors[row], out.shape[1])

@@ -1,4 +1,4 @@
-"""What the layered solver is given, in a module that does not wait for numba."""
+"""The inputs of the layered solver. This module can be imported without numba."""
 
 from typing import NamedTuple
 
@@ -10,27 +10,27 @@ GOOD, DEAD, NO_PRIOR, OUT_OF_RANGE, UNSOLVED, CONFLICT = range(6)
 
 
 class Terms(NamedTuple):
-    """Weights are inverse variances."""
+    """The weights and limits of the objective. Weights are inverse variances."""
 
-    pull: Floats  # to the prior, per unknown
-    lateral: Floats  # per unknown
+    pull: Floats  # This weighs each unknown's departure from the prior.
+    lateral: Floats  # This weighs each unknown's difference between neighbouring traces.
     ratio_weight: float
-    least: Floats  # thickness, per layer
-    strict: bool  # or else a layer may be as thin as in the prior
-    shift: Floats  # limit, per boundary
+    least: Floats  # This is the least thickness of each layer.
+    strict: bool  # If this is False, a layer may be as thin as it is in the prior.
+    shift: Floats  # This is the largest shift of each boundary.
     sweeps: int
-    moves: Floats  # of annealing; none without it
+    moves: Floats  # These are the random numbers for annealing. Without annealing there are none.
 
 
 def interleaved(times: Floats, layers: Floats) -> Floats:
-    """The order of the unknowns, which makes the normal matrix banded."""
+    """Put times and layers in the order of the unknowns, which makes the normal matrix banded."""
     both = np.empty((*times.shape[:-1], 2 * times.shape[-1] - 1))
     both[..., ::2], both[..., 1::2] = times, layers
     return both
 
 
 def layer_of(boundaries: Floats, times: Floats) -> Floats:
-    """For each row of boundaries and each time. The outer layers go on beyond the frame."""
+    """Number the layer at each time, for each row. The outer layers go on beyond the frame."""
     first = np.searchsorted(times, boundaries[:, 1:-1])
     cells = first + (len(times) + 1) * np.arange(len(first))[:, None]
     passed = np.bincount(cells.ravel(), minlength=len(first) * (len(times) + 1))

@@ -1,18 +1,18 @@
-"""Inversions that are one filter on each trace."""
+"""The filters of recursive and coloured inversion."""
 
 from typing import Any
 
 import numpy as np
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.poststack.kernels.operators import Source, Strips, once
+from seisdask.inversion.poststack.kernels.operators import Source, Strips, cached
 
 _WATER_LEVEL = 0.05
 
 
-@once
+@cached
 def to_reflectivity(source: Source, whitening: float | None, dtype: Any) -> Strips:
-    """Removes the wavelet's size and phase, and with ``whitening`` its spectrum too."""
+    """Make the filter that removes the wavelet's size and phase, and if whitened its spectrum."""
     spectra = source.spectra
     sizes = np.abs(spectra)
     peaks = sizes.max(axis=1, keepdims=True)
@@ -25,7 +25,7 @@ def to_reflectivity(source: Source, whitening: float | None, dtype: Any) -> Stri
 
 
 def colouring(source: Source, slope: float, band: tuple[float, ...], length_ms: float) -> Floats:
-    """Filters that turn the wavelet's spectrum into f^slope within the band, at -90 degrees.
+    """Make filters that turn the wavelet's spectrum into f^slope within the band, at -90 degrees.
 
     In the band's flat part they are on average the inverse of G.
     """
@@ -39,7 +39,7 @@ def colouring(source: Source, slope: float, band: tuple[float, ...], length_ms: 
     return source.from_spectra(inverse / level[:, None], length_ms)
 
 
-@once
+@cached
 def to_colour(
     source: Source, slope: float, band: tuple[float, ...], length_ms: float, dtype: Any
 ) -> Strips:

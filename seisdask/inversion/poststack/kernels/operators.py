@@ -20,8 +20,8 @@ _SPECTRUM = 2048
 _BUILDING = threading.RLock()
 
 
-def once(function: F) -> F:
-    """Keeps an operator for the next block, and lets one thread build it while others wait."""
+def cached(function: F) -> F:
+    """Keep an operator for the next block, and let one thread build it while the others wait."""
     kept = functools.lru_cache(maxsize=2)(function)
 
     @functools.wraps(function)
@@ -34,7 +34,7 @@ def once(function: F) -> F:
 
 
 class Source(NamedTuple):
-    """Wavelets over a window of ``samples``, in a form that can be a key."""
+    """The source wavelets over a window of ``samples``. It is hashable, to be a cache's key."""
 
     content: bytes
     centres: tuple[float, ...]
@@ -56,12 +56,12 @@ class Source(NamedTuple):
         return np.linspace(0, 500 / self.interval, self.spectra.shape[1])
 
     def matrix(self, filters: Floats, *, hold_ends: bool = False) -> Floats:
-        """Of a filter for each of the wavelets."""
+        """Make the convolution matrix of ``filters``, which has a row for each of the wavelets."""
         rows = wavelets.at_samples(filters, np.array(self.centres), self.samples)
         return wavelets.filter_matrix(rows, self.samples, hold_ends=hold_ends)
 
     def from_spectra(self, spectra: Floats, length_ms: float) -> Floats:
-        """Filters of that length, with tapered ends."""
+        """Turn spectra into filters of that length, with tapered ends."""
         filters = np.fft.irfft(spectra)
         wanted = max(round(length_ms / 2 / self.interval), self.shapes.shape[1] // 2)
         half = min(wanted, filters.shape[1] // 2 - 1)
@@ -70,7 +70,7 @@ class Source(NamedTuple):
         return np.roll(filters, half, axis=1)[:, : 2 * half + 1] * taper
 
     def modelling(self) -> Floats:
-        """G. A trace's impedance is held beyond its ends, so a constant gives no signal."""
+        """Make G. The impedance is held beyond a trace's ends, so a constant gives no signal."""
         filters = signals.derivative(np.pad(self.shapes, [(0, 0), (6, 6)])) / 2
         return self.matrix(filters - filters.mean(axis=1, keepdims=True), hold_ends=True)
 
@@ -105,22 +105,22 @@ class Strips:
             np.matmul(part, traces[columns], out=out[rows])
 
 
-@once
+@cached
 def modelling(source: Source, dtype: Any) -> Strips:
     return Strips(source.modelling(), dtype)
 
 
 def synthetic(source: Source, log_impedance: Floats) -> Floats:
-    # Less its first value, a large logarithm does not swamp its small changes in float32.
+    # Subtract the first value, or in float32 a large logarithm would swamp its small changes.
     return modelling(source, log_impedance.dtype)(log_impedance - log_impedance[:, :1])
 
 
 def integrate(reflectivity: Floats) -> Floats:
-    """ln Z, less its value above, midway through each sample's step."""
+    """Sum reflection coefficients to a change in ln Z. Each sample lies midway up its own step."""
     steps = 2 * np.arctanh(np.clip(reflectivity, -0.9, 0.9))
     return np.cumsum(steps, axis=1) - steps / 2
 
 
 def above(cutoff: float, log_impedance: Floats, interval: float) -> Floats:
-    """Without the low frequencies, which the background supplies."""
+    """Remove the frequencies below ``cutoff``, which the background supplies."""
     return log_impedance - signals.low_pass(log_impedance, cutoff, interval)

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import fft, linalg
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.poststack.kernels.operators import Source, Strips, once
+from seisdask.inversion.poststack.kernels.operators import Source, Strips, cached
 
-_PENALTY = 0.3  # of ADMM, as a share of the wavelet's peak power
+_PENALTY = 0.3  # This is ADMM's penalty, as a share of the wavelet's peak power.
 
 
 def _normal(source: Source, damping: float, steps: float) -> tuple[Floats, Floats]:
-    """Gᵀ, and GᵀG with the damping and ``steps`` times the square of Δ/2, over the peak gain."""
+    """Return Gᵀ and GᵀG + damping + steps (Δ/2)ᵀ(Δ/2), both divided by the peak gain of G."""
     model = source.modelling() / np.sqrt(source.peak_gain)
     normal = model.T @ model + damping * np.eye(source.samples)
     index = np.arange(source.samples - 1)
@@ -26,13 +26,13 @@ def _normal(source: Source, damping: float, steps: float) -> tuple[Floats, Float
     return model.T / np.sqrt(source.peak_gain), normal
 
 
-@once
+@cached
 def gain(source: Source, damping: float, dtype: Any) -> Strips:
     adjoint, normal = _normal(source, damping, 0)
     return Strips(linalg.cho_solve(linalg.cho_factor(normal), adjoint), dtype)
 
 
-@once
+@cached
 def _factored(
     source: Source, damping: float, steps: float, lateral: bool, dtype: Any
 ) -> tuple[Strips, Any, Any]:
@@ -54,7 +54,7 @@ def _solver(
     penalty = (lateral * np.square(curvature))[..., None].astype(dtype)
 
     def solve(right: Floats) -> Floats:
-        """Overwrites ``right``, since a tile is large."""
+        """Solve the normal equations. This overwrites ``right``, because a block is large."""
         in_place = {"axes": axes, "norm": "ortho", "overwrite_x": True}
         modes = fft.dctn((right @ vectors).reshape(*shape, -1), **in_place)
         modes /= np.add(values, penalty, out=right.reshape(modes.shape))
@@ -82,7 +82,7 @@ def blocky_update(
     shape: tuple[int, ...],
     iterations: int,
 ) -> tuple[Floats, Floats]:
-    """Adds ``weights`` times the absolute reflectivity Δ ln Z / 2, by ADMM. Also returns that."""
+    """Return the update and the reflectivity Δ ln Z / 2, whose L1 norm is penalised, by ADMM."""
     penalty = _PENALTY * float(np.abs(source.spectra).max()) ** 2
     steps = penalty / source.peak_gain
     adjoint, solve = _solver(source, damping, steps, lateral, shape, unexplained.dtype)
@@ -103,5 +103,5 @@ def blocky_update(
 
 
 def halo_depth(damping: float, lateral: float) -> int:
-    """Traces over which an edge's effect falls to about a thousandth."""
+    """Count the traces over which the effect of an edge falls to about a thousandth."""
     return int(np.ceil(9 * (lateral / damping) ** 0.25)) + 2 if lateral else 0

@@ -19,7 +19,7 @@ def shrink(
     spikes: Floats,
     ahead: Floats,
 ) -> None:
-    """FISTA's soft threshold and extrapolation, in one pass. Traces are columns."""
+    """Apply FISTA's soft threshold and its extrapolation in one pass. Traces are columns."""
     for i in range(moved.shape[0]):
         for j in range(moved.shape[1]):
             value = moved[i, j] + matched[i, j]

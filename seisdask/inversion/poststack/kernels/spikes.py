@@ -1,4 +1,4 @@
-"""Sparse reflectivity r for d = W r: by FISTA, and by linear programming."""
+"""Finds a sparse reflectivity r for d = W r, by FISTA, linear programming or maximum likelihood."""
 
 from typing import Any
 
@@ -6,16 +6,16 @@ import numpy as np
 from scipy import linalg, optimize
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.poststack.kernels.operators import Source, Strips, once
+from seisdask.inversion.poststack.kernels.operators import Source, Strips, cached
 
-# Traces that iterate together, so that they stay in the processor's cache.
+# This many traces iterate together, so that they stay in the processor's cache.
 _BATCH = 96
 _WEAKEST = 0.1
 
 
-@once
+@cached
 def _descent(source: Source, dtype: Any) -> tuple[Strips, Strips, float]:
-    """Wᵀ, the gradient step I - step WᵀW, and the step."""
+    """Return Wᵀ, the matrix I - step WᵀW of one gradient step, and that step."""
     convolution = source.matrix(source.shapes)
     step = float(1 / np.abs(source.spectra).max() ** 2)
     descend = np.eye(source.samples) - step * convolution.T @ convolution
@@ -23,7 +23,7 @@ def _descent(source: Source, dtype: Any) -> tuple[Strips, Strips, float]:
 
 
 def weights(source: Source, data: Floats, sparsity: float, strongest: float | None) -> Floats:
-    """λ for each trace: a share of the largest |Wᵀd|, at the well if that is known."""
+    """Return λ for each trace. It is a share of the largest |Wᵀd|, at the well if that is known."""
     if strongest is not None:
         energy = (source.shapes.mean(axis=0) ** 2).sum()
         return np.full((len(data), 1), sparsity * strongest * energy)
@@ -31,7 +31,7 @@ def weights(source: Source, data: Floats, sparsity: float, strongest: float | No
 
 
 def fista(source: Source, data: Floats, weights: Floats, iterations: int) -> Floats:
-    """Minimises ½|d - Wr|² + λ|r|₁."""
+    """Minimise ½|d - Wr|² + λ|r|₁."""
     from seisdask.inversion.poststack.kernels.spike_loops import shrink
 
     adjoint, descend, step = _descent(source, data.dtype)
@@ -50,7 +50,7 @@ def fista(source: Source, data: Floats, weights: Floats, iterations: int) -> Flo
     return out
 
 
-@once
+@cached
 def _strong_modes(source: Source) -> tuple[Floats, Floats, Floats]:
     left, sizes, right = linalg.svd(source.matrix(source.shapes))
     strong = sizes > _WEAKEST * sizes[0]
@@ -58,7 +58,7 @@ def _strong_modes(source: Source) -> tuple[Floats, Floats, Floats]:
 
 
 def linear_programming(source: Source, data: Floats, noise: Floats) -> Floats:
-    """The least Σ|r| that fits each strong mode of W within twice the noise. NaN if it fails.
+    """Minimise Σ|r| and fit each strong mode of W within twice the noise. Failure gives NaN.
 
     The modes are sines and cosines, but for the window's ends, which a Fourier transform wraps.
     """
@@ -74,7 +74,7 @@ def linear_programming(source: Source, data: Floats, noise: Floats) -> Floats:
     return out
 
 
-@once
+@cached
 def _normal(source: Source) -> tuple[Floats, Floats]:
     convolution = source.matrix(source.shapes)
     return convolution, convolution.T @ convolution
@@ -83,7 +83,7 @@ def _normal(source: Source) -> tuple[Floats, Floats]:
 def maximum_likelihood(
     source: Source, data: Floats, noise: Floats, rate: float, size: float
 ) -> Floats:
-    """The likeliest Bernoulli-Gaussian spikes, found greedily."""
+    """Search greedily for the likeliest Bernoulli-Gaussian spikes."""
     from seisdask.inversion.poststack.kernels.spike_loops import likeliest_spikes
 
     convolution, normal = _normal(source)

@@ -1,4 +1,4 @@
-"""Few reflections that explain all angles at once, by FISTA.
+"""Finds a few reflections that explain all angles at once, by FISTA.
 
 The three contrasts of a sample vanish together. They are measured in what the data see of them,
 so that a pure shear contrast is found too, and what the data cannot see follows the rock's trends.
@@ -11,9 +11,9 @@ import numpy as np
 from seisdask.core.arrays import Floats
 from seisdask.inversion.prestack.kernels.angles import AngleModel
 
-# The standard deviation of a reflection at normal incidence.
+# This is the standard deviation of a reflection at normal incidence.
 _SPIKE_SIZE = 0.05
-# The threshold starts so many times too high, which finds the strong reflections quickly.
+# The threshold starts this many times too high, which finds the strong reflections quickly.
 _HEAD_START = 10.0
 
 
@@ -27,14 +27,14 @@ def joint_spikes(
     lateral: float,
     shape: tuple[int, ...],
 ) -> Floats:
-    """Half the step in each logarithm. ``threshold`` is in standard deviations of the noise."""
-    sources, dtype = model.setting.sources, model.dtype
+    """Return half the step in each logarithm. ``threshold`` is in standard deviations of noise."""
+    sources, dtype = model.key.sources, model.dtype
     energy = np.array([(source.shapes**2).sum(axis=1).mean() for source in sources])
     peak = max(np.abs(s.spectra).max() ** 2 / e for s, e in zip(sources, energy, strict=True))
     weights = (model.weights * np.sqrt(energy)[:, None]) @ model.mixing()
     ridge = np.linalg.inv(covariance * _SPIKE_SIZE**2 / covariance[0, 0])
     seen = weights.swapaxes(1, 2) @ weights + ridge
-    # Per sample, from variables in which a lone spike has unit curvature to the contrasts.
+    # At each sample, this turns variables in which a lone spike has unit curvature into contrasts.
     basis = np.linalg.inv(np.linalg.cholesky(seen)).transpose(2, 1, 0).astype(dtype, "C")
     pull = np.einsum("pat,pq,qbt->abt", basis, ridge, basis).astype(dtype, "C")
     step = 1 / float(peak + 4 * lateral * len(shape))
@@ -46,8 +46,8 @@ def joint_spikes(
     ahead, pace = spikes, 1.0
     relief: Any = 1.0
     for number in range(iterations):
-        misfit = (data - model.forward(times(basis, ahead))) * used
-        slope = times(basis.swapaxes(0, 1), model.adjoint(misfit)) - times(pull, ahead)
+        residual = (data - model.forward(times(basis, ahead))) * used
+        slope = times(basis.swapaxes(0, 1), model.adjoint(residual)) - times(pull, ahead)
         if lateral:
             slope += lateral * _laplacian(ahead, shape)
         moved = ahead + step * slope

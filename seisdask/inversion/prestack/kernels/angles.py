@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.poststack.kernels.operators import Source, Strips, once
+from seisdask.inversion.poststack.kernels.operators import Source, Strips, cached
 from seisdask.inversion.prestack.kernels.tridiagonal import Blocks
 from seisdask.wells.kernels.elastic import angle_weights
 
@@ -21,24 +21,24 @@ _TAIL = 2e-5
 _SHORTEST_RUN = 16
 
 
-class Setting(NamedTuple):
-    """All that defines the operator, in a form that can be a key."""
+class ModelKey(NamedTuple):
+    """All that defines an ``AngleModel``. It is hashable, to be a cache's key."""
 
-    sources: tuple[Source, ...]  # one for all angles, or one each
-    angles: tuple[float, ...] | None  # None for a stack
+    sources: tuple[Source, ...]  # There is one for all angles, or one for each.
+    angles: tuple[float, ...] | None  # This is None for a stack.
     noise: tuple[float, ...]
-    ratio: bytes  # K at each sample
+    ratio: bytes  # These are the bytes of K at each sample.
 
 
 class AngleModel:
-    def __init__(self, setting: Setting, dtype: Any, *, of_reflectivity: bool = False) -> None:
-        self.setting, self.dtype, self.samples = setting, dtype, setting.sources[0].samples
-        weights = angle_weights(np.array(setting.angles)) if setting.angles else np.ones((1, 1))
-        self.weights = weights / np.array(setting.noise)[:, None]
-        self.properties, self.ratio = weights.shape[1], np.frombuffer(setting.ratio)
+    def __init__(self, key: ModelKey, dtype: Any, *, of_reflectivity: bool = False) -> None:
+        self.key, self.dtype, self.samples = key, dtype, key.sources[0].samples
+        weights = angle_weights(np.array(key.angles)) if key.angles else np.ones((1, 1))
+        self.weights = weights / np.array(key.noise)[:, None]
+        self.properties, self.ratio = weights.shape[1], np.frombuffer(key.ratio)
         self.filters, self.adjoints, bands = [], [], []
         lags = np.arange(1 - self.samples, self.samples)
-        for source in setting.sources:
+        for source in key.sources:
             matrix = source.matrix(source.shapes) if of_reflectivity else source.modelling()
             rows, columns = np.nonzero(np.abs(matrix) > _TAIL * np.abs(matrix).max())
             reach = np.abs(rows - columns).max(initial=0)
@@ -48,14 +48,14 @@ class AngleModel:
             self.adjoints.append(Strips(matrix.T, dtype))
             bands.append((reach, *np.nonzero(matrix), matrix[matrix != 0]))
         self.run: int = max(2 * int(max(band[0] for band in bands)), _SHORTEST_RUN)
-        # For each run of columns, the twice as many rows that it reaches.
+        # Each run of columns is kept with the rows that it reaches, which are twice as many.
         self.strips = np.zeros((len(bands), -(-self.samples // self.run), 2 * self.run, self.run))
         for strips, (_, rows, columns, values) in zip(self.strips, bands, strict=True):
             k, within = np.divmod(columns, self.run)
             strips[k, rows - k * self.run + self.run // 2, within] = values
 
     def forward(self, model: Floats, *, absolute: bool = False) -> Floats:
-        """Of a departure from the background, or of an ``absolute`` model."""
+        """Model the data of a departure from the background, or of an ``absolute`` model."""
         terms = model - model[..., :1] if absolute else model.copy()
         if self.properties > 1:
             rigidity, ratio = 2 * terms[:, 1] - terms[:, 2], self.ratio.astype(self.dtype)
@@ -81,20 +81,20 @@ class AngleModel:
         return terms
 
     def mixing(self) -> Floats:
-        """From the properties to the three terms, at each sample."""
+        """Return the matrix from the properties to Fatti's three terms, at each sample."""
         mixing = np.tile(np.eye(self.properties), (self.samples, 1, 1))
         if self.properties > 1:
             mixing[:, 1, 1], mixing[:, 1, 2] = 2 * self.ratio, -self.ratio
         return mixing
 
     def normal(self, used: Floats) -> Blocks:
-        """Aᵀ diag(used) A, with ``used`` over angle and time."""
+        """Return Aᵀ diag(used) A, where A is ``forward`` and ``used`` is over angle and time."""
         count, run, size = self.strips.shape[1], self.run, self.properties
         padded = np.pad(used, [(0, 0), (run // 2, (count + 1) * run - self.samples - run // 2)])
         rows = np.lib.stride_tricks.sliding_window_view(padded, 2 * run, axis=1)[:, ::run]
         weighted = (self.strips * rows[..., None]).swapaxes(-1, -2)
-        own = weighted @ self.strips
-        beside = weighted[:, :-1, :, run:] @ self.strips[:, 1:, :run]
+        diagonal = weighted @ self.strips
+        upper = weighted[:, :-1, :, run:] @ self.strips[:, 1:, :run]
         pairs = self.weights[:, :, None] * self.weights[:, None]
         ratio = np.pad(self.ratio, (0, count * run - self.samples)).reshape(count, run)
 
@@ -107,7 +107,7 @@ class AngleModel:
                     view[1] *= 2
             return terms.transpose(2, 0, 3, 1, 4).reshape(len(down), size * run, size * run)
 
-        return Blocks(mixed(own, ratio, ratio), mixed(beside, ratio[:-1], ratio[1:]))
+        return Blocks(mixed(diagonal, ratio, ratio), mixed(upper, ratio[:-1], ratio[1:]))
 
 
 def _each(filters: list[Strips], traces: Floats) -> Floats:
@@ -116,26 +116,26 @@ def _each(filters: list[Strips], traces: Floats) -> Floats:
     return np.stack([apply(traces[:, a]) for a, apply in enumerate(filters)], axis=1)
 
 
-@once
-def angle_model(setting: Setting, dtype: Any, of_reflectivity: bool = False) -> AngleModel:
-    return AngleModel(setting, dtype, of_reflectivity=of_reflectivity)
+@cached
+def angle_model(key: ModelKey, dtype: Any, of_reflectivity: bool = False) -> AngleModel:
+    return AngleModel(key, dtype, of_reflectivity=of_reflectivity)
 
 
-def expected_rms(setting: Setting, covariance: Floats, along: Floats) -> float:
-    """Of the data that an earth would give, with that correlation at each lag."""
-    weights = angle_weights(np.array(setting.angles)) if setting.angles else np.ones((1, 1))
-    if setting.angles:
-        k = np.frombuffer(setting.ratio).mean()
+def expected_rms(key: ModelKey, covariance: Floats, along: Floats) -> float:
+    """Return the RMS of the data from an earth with this covariance and correlation by lag."""
+    weights = angle_weights(np.array(key.angles)) if key.angles else np.ones((1, 1))
+    if key.angles:
+        k = np.frombuffer(key.ratio).mean()
         weights = weights @ np.array([[1, 0, 0], [0, 2 * k, -k], [0, 0, 1]])
-    powers = np.array([np.mean(np.abs(source.spectra) ** 2, axis=0) for source in setting.sources])
+    powers = np.array([np.mean(np.abs(source.spectra) ** 2, axis=0) for source in key.sources])
     turn = np.linspace(0, np.pi, powers.shape[1])
     earth = np.maximum(2 * np.fft.rfft(along, 2 * len(turn) - 2).real - 1, 0)
     gains = np.mean(powers * earth * turn**2 / 4, axis=1)
     return float(np.sqrt(np.mean(gains * np.einsum("ap,pq,aq->a", weights, covariance, weights))))
 
 
-def alike(used: Floats) -> Iterator[tuple[Any, bytes]]:
-    """The traces that share a pattern of mutes, and that pattern."""
+def group_by_mutes(used: Floats) -> Iterator[tuple[Any, bytes]]:
+    """Yield the rows of the traces that share a pattern of mutes, and that pattern."""
     packed = np.packbits(used.reshape(len(used), -1), axis=1)
     if (packed == packed[0]).all():
         yield slice(None), packed[0].tobytes()

@@ -40,7 +40,7 @@ class Vertical(NamedTuple):
 
 
 class Gain:
-    """For properties that are ``loadings`` times independent fields."""
+    """The Bayesian gain, for properties that are ``loadings`` times independent fields."""
 
     def __init__(self, normal: Floats, vertical: Vertical, loadings: Floats) -> None:
         mixing = np.linalg.cholesky(loadings @ loadings.T)
@@ -52,12 +52,12 @@ class Gain:
         self.to_fields = np.linalg.solve(mixing, loadings).T
 
     def target(self, matched: Floats, noise: Floats) -> Floats:
-        """From Aᵀ of the misfit of the trend, with a draw of the noise taken off."""
+        """Project Aᵀ of the trend's residual on the modes, and subtract a draw of the noise."""
         flat = matched.reshape(len(matched), -1)
         return flat @ self.from_data - noise @ self.vectors * np.sqrt(self.values)
 
     def __call__(self, target: Floats, departure: Floats, share: Floats) -> Floats:
-        """What to add to the fields, given their properties' departure from the trend."""
+        """Return what to add to the fields, given their properties' departure from the trend."""
         count, size = departure.shape[:2]
         coarse = departure.reshape(count * size, -1) @ self.vertical.coarsen.T
         modes = target - coarse.reshape(count, -1) @ self.from_model
@@ -80,7 +80,7 @@ def facies_of(fields: Floats, limits: Floats) -> Floats:
 
 
 def facies_loadings(rocks: Rocks) -> Floats:
-    """The regression of the properties on the facies' fields: (properties, facies - 1)."""
+    """Regress the properties on the facies' fields. The shape is (properties, facies - 1)."""
     means, shares = rocks.means.mean(axis=2), rocks.proportions
     limits, columns = thresholds(shares[:, None])[:, 0], []
     for f, limit in enumerate(limits):
@@ -91,7 +91,7 @@ def facies_loadings(rocks: Rocks) -> Floats:
 
 
 def properties_of(rocks: Rocks, facies: Floats, scatter: Floats) -> Floats:
-    """Less the trend of all rock."""
+    """Return the logarithms of the properties, less the trend of all rock."""
     found = np.zeros_like(scatter)
     roots = np.linalg.cholesky(rocks.covariances)
     for f, (mean, root) in enumerate(zip(rocks.means - rocks.trend, roots, strict=True)):
@@ -100,7 +100,7 @@ def properties_of(rocks: Rocks, facies: Floats, scatter: Floats) -> Floats:
 
 
 class Conditioner:
-    """For all traces with one pattern of mutes."""
+    """Conditions draws on the seismic, for all traces with one pattern of mutes."""
 
     def __init__(self, normal: Floats, vertical: Vertical, rocks: Rocks) -> None:
         self.rocks, self.latent = rocks, len(rocks.proportions) - 1
@@ -112,7 +112,7 @@ class Conditioner:
     def __call__(
         self, fields: Floats, limits: Floats, matched: Floats, noise: Floats, share: Floats
     ) -> tuple[Floats, Floats]:
-        """The facies, and the properties less their trend."""
+        """Return the facies, and the logarithms of the properties less their trend."""
         latent, moved = self.latent, np.zeros_like(fields)
         if self.of_all:
             # Facies are steps in their fields. The seismic sees them blurred, and so nearly as

@@ -4,8 +4,8 @@ import numpy as np
 
 from seisdask.core.arrays import Floats
 
-# So many realisations are held, and give exact percentiles. With more, they set the range of a
-# histogram for each sample: so many bins, over so many standard deviations each way.
+# Up to _HELD realisations are kept, and give exact percentiles. With more, those set the range of a
+# histogram for each sample, which has _BINS bins over _REACH standard deviations each way.
 _HELD, _BINS, _REACH = 32, 64, 5.0
 
 

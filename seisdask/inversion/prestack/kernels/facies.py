@@ -1,4 +1,4 @@
-"""Facies and elastic properties together, by annealed alternation.
+"""Inverts for facies and elastic properties together, by annealed alternation.
 
 One step inverts about the mean of the present mixture of facies. The other finds the facies'
 probabilities along a Markov chain in time. The prior's spread starts as that of all rock and
@@ -10,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.prestack.kernels.angles import AngleModel, alike, unpacked
-from seisdask.inversion.prestack.kernels.gaussian import Posterior, Spread
+from seisdask.inversion.prestack.kernels.angles import AngleModel, group_by_mutes, unpacked
+from seisdask.inversion.prestack.kernels.gaussian import GaussianPrior, Posterior
 
-# The share of the variance between facies that is left in the last step's prior.
-_COOLED = 0.2
+# This share of the variance between facies is left in the last step's prior.
+_FINAL_TEMPERATURE = 0.2
 
 
 class Rocks(NamedTuple):
-    means: Floats  # (facies, properties, samples)
-    covariances: Floats  # (facies, properties, properties)
+    means: Floats  # The shape is (facies, properties, samples).
+    covariances: Floats  # The shape is (facies, properties, properties).
     proportions: Floats
-    transitions: Floats  # from one sample to the next
-    memory: float  # the correlation one sample apart, within a facies
+    # These are the probabilities of going from one sample's facies to the next's.
+    transitions: Floats
+    lag_one: float  # This is the correlation of adjacent samples within a facies.
 
     @property
     def trend(self) -> Floats:
@@ -37,16 +38,18 @@ class Rocks(NamedTuple):
         apart = self.means - self.trend
         return np.einsum("f,fpt,fqt->pq", self.proportions, apart, apart) / apart.shape[-1]
 
-    def spread(self, heat: float = 1.0) -> Spread:
-        """With that share of the variance between facies."""
+    def gaussian(self, temperature: float = 1.0) -> GaussianPrior:
+        """Return one prior for all rock, with that share of the variance between facies."""
         staying = np.sort(np.abs(np.linalg.eigvals(self.transitions)))[-2]
-        within, between = self.within, heat * self.between
+        within, between = self.within, temperature * self.between
         share = between[0, 0] / (within[0, 0] + between[0, 0])
-        return Spread.of(within + between, min(self.memory + share * (staying - self.memory), 0.98))
+        return GaussianPrior.of(
+            within + between, min(self.lag_one + share * (staying - self.lag_one), 0.98)
+        )
 
 
 def chain(likelihood: Floats, transitions: Floats, proportions: Floats) -> Floats:
-    """Forward and backward along time. Arrays are (samples, traces, facies)."""
+    """Run the forward-backward algorithm along time. Arrays are (samples, traces, facies)."""
     found, expected = np.empty_like(likelihood), proportions
     for t, row in enumerate(likelihood):
         found[t] = row * expected
@@ -61,10 +64,10 @@ def chain(likelihood: Floats, transitions: Floats, proportions: Floats) -> Float
 
 
 def _log_evidence(rocks: Rocks, mixture: Floats, update: Floats, found: Posterior) -> Floats:
-    """For each facies, as (samples, traces, facies).
+    """Return the log likelihood of each facies, as (samples, traces, facies).
 
     The step's own prior is divided out of its posterior. Otherwise a solution that the data hardly
-    moved would speak for the facies with the least scatter.
+    moved would favour the facies with the least scatter.
     """
     sharpness = np.linalg.inv(found.covariances)
     learnt, pull = sharpness - np.linalg.inv(found.prior.covariance), sharpness @ update.T
@@ -78,16 +81,18 @@ def _log_evidence(rocks: Rocks, mixture: Floats, update: Floats, found: Posterio
     return np.stack(evidence, axis=-1)
 
 
-def _neighbours(chances: Floats, heard: Floats, shape: tuple[int, ...]) -> Floats:
-    """The mean over the adjacent live traces."""
-    grid = np.dstack([chances * heard[:, None], np.broadcast_to(heard, chances.shape[:2])])
+def _neighbours(probabilities: Floats, has_data: Floats, shape: tuple[int, ...]) -> Floats:
+    """Average over the adjacent live traces."""
+    grid = np.dstack(
+        [probabilities * has_data[:, None], np.broadcast_to(has_data, probabilities.shape[:2])]
+    )
     grid = grid.reshape(len(grid), *shape, -1)
     total = np.zeros_like(grid)
     for axis in range(1, len(shape) + 1):
         view, values = total.swapaxes(0, axis), grid.swapaxes(0, axis)
         view[1:] += values[:-1]
         view[:-1] += values[1:]
-    return (total[..., :-1] / np.maximum(total[..., -1:], 1)).reshape(chances.shape)
+    return (total[..., :-1] / np.maximum(total[..., -1:], 1)).reshape(probabilities.shape)
 
 
 def invert_jointly(
@@ -100,15 +105,15 @@ def invert_jointly(
     continuity: float,
     shape: tuple[int, ...],
 ) -> tuple[Floats, Floats]:
-    """The logarithms of the properties, and probabilities as (traces, facies, samples)."""
-    allowed, heard = allowed.transpose(2, 0, 1), np.asarray(used.any(axis=(1, 2)))
+    """Return the properties' logarithms, and the probabilities as (traces, facies, samples)."""
+    allowed, has_data = allowed.transpose(2, 0, 1), np.asarray(used.any(axis=(1, 2)))
     expected = allowed * rocks.proportions
-    chances = expected = expected / expected.sum(axis=2, keepdims=True)
-    groups = list(alike(used))
-    for heat in np.geomspace(1, _COOLED, iterations):
-        mixture = np.einsum("tnf,fpt->npt", chances, rocks.means).astype(model.dtype)
+    probabilities = expected = expected / expected.sum(axis=2, keepdims=True)
+    groups = list(group_by_mutes(used))
+    for temperature in np.geomspace(1, _FINAL_TEMPERATURE, iterations):
+        mixture = np.einsum("tnf,fpt->npt", probabilities, rocks.means).astype(model.dtype)
         logs = model.adjoint((data - model.forward(mixture, absolute=True)) * used)
-        fit, prior = np.empty(chances.shape), rocks.spread(heat)
+        fit, prior = np.empty(probabilities.shape), rocks.gaussian(temperature)
         for rows, pattern in groups:
             found = Posterior(model, model.normal(unpacked(pattern, model)), prior)
             update = found.factors.solve(logs[rows])
@@ -116,9 +121,9 @@ def invert_jointly(
             fit[:, rows] = _log_evidence(rocks, mixture[rows], update, found)
         if continuity:
             # Only what the neighbours have learnt counts, and only as they become sure of it.
-            weight = continuity * (1 - heat) / (1 - _COOLED)
-            fit += weight * _neighbours(chances - expected, heard, shape)
+            weight = continuity * (1 - temperature) / (1 - _FINAL_TEMPERATURE)
+            fit += weight * _neighbours(probabilities - expected, has_data, shape)
         fit = np.where(allowed, fit, -np.inf)
         likelihood = np.maximum(np.exp(fit - fit.max(axis=2, keepdims=True)), 1e-30) * allowed
-        chances = chain(likelihood, rocks.transitions, rocks.proportions)
-    return logs, chances.transpose(1, 2, 0)
+        probabilities = chain(likelihood, rocks.transitions, rocks.proportions)
+    return logs, probabilities.transpose(1, 2, 0)

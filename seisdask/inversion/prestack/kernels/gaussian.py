@@ -1,4 +1,4 @@
-"""The most probable departure from a background under a Gaussian prior, and its spread."""
+"""The most probable departure from a background under a Gaussian prior, and its covariance."""
 
 import functools
 from typing import Any, NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, linalg, ndimage
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.poststack.kernels.operators import once
-from seisdask.inversion.prestack.kernels.angles import AngleModel, alike, unpacked
+from seisdask.inversion.poststack.kernels.operators import cached
+from seisdask.inversion.prestack.kernels.angles import AngleModel, group_by_mutes, unpacked
 from seisdask.inversion.prestack.kernels.tridiagonal import Blocks, Factors, markov_precision
 
 # The linear equation fails somewhat before the critical angle: at this share of its sine.
@@ -16,15 +16,15 @@ _NEARLY_CRITICAL = 0.95
 _TOLERANCE, _MOST_STEPS = 1e-4, 100
 
 
-class Spread(NamedTuple):
-    """A prior: the covariance of the properties, and their correlation one sample apart."""
+class GaussianPrior(NamedTuple):
+    """The covariance of the properties, and the correlation of adjacent samples, ``lag_one``."""
 
     content: bytes
-    memory: float
+    lag_one: float
 
     @classmethod
-    def of(cls, covariance: Floats, memory: float) -> "Spread":
-        return cls(np.ascontiguousarray(covariance, np.float64).tobytes(), float(memory))
+    def of(cls, covariance: Floats, lag_one: float) -> "GaussianPrior":
+        return cls(np.ascontiguousarray(covariance, np.float64).tobytes(), float(lag_one))
 
     @property
     def covariance(self) -> Floats:
@@ -32,13 +32,13 @@ class Spread(NamedTuple):
         return values.reshape(round(len(values) ** 0.5), -1)
 
     def precision(self, model: AngleModel) -> Blocks:
-        return markov_precision(self.covariance, self.memory, model.samples, model.run)
+        return markov_precision(self.covariance, self.lag_one, model.samples, model.run)
 
 
 class Posterior:
-    """For all traces with one pattern of mutes."""
+    """The factored posterior, which all traces with one pattern of mutes share."""
 
-    def __init__(self, model: AngleModel, normal: Blocks, prior: Spread) -> None:
+    def __init__(self, model: AngleModel, normal: Blocks, prior: GaussianPrior) -> None:
         matrix, self.prior = normal.plus(prior.precision(model)), prior
         self.factors = Factors(matrix, model.properties, model.samples, model.dtype)
 
@@ -47,41 +47,47 @@ class Posterior:
         return self.factors.covariances()
 
     def resolution(self, within: slice) -> Floats:
-        """The share of variance that the data remove from what is each property's own.
+        """Return the share of each property's independent variance that the data remove.
 
-        That is ln Zp, then ln Zs less its trend with Zp, then ln ρ less its trend with both.
+        The independent parts are ln Zp, ln Zs less its trend with Zp, and ln ρ less its trend with
+        both.
         """
         whitening = np.linalg.inv(np.linalg.cholesky(self.prior.covariance))
         left = whitening @ self.covariances[within].mean(axis=0) @ whitening.T
         return np.clip(1 - left.diagonal(), 0, 1)
 
 
-@once
-def _unmuted(model: AngleModel, prior: Spread) -> Posterior:
+@cached
+def _unmuted(model: AngleModel, prior: GaussianPrior) -> Posterior:
     return Posterior(model, model.normal(np.ones((len(model.weights), model.samples))), prior)
 
 
 @functools.lru_cache(maxsize=4)
-def posterior(model: AngleModel, prior: Spread, pattern: bytes) -> Posterior:
+def posterior(model: AngleModel, prior: GaussianPrior, pattern: bytes) -> Posterior:
     used = unpacked(pattern, model)
     return _unmuted(model, prior) if used.all() else Posterior(model, model.normal(used), prior)
 
 
 class Estimate(NamedTuple):
     update: Floats
-    resolution: Floats  # (traces, properties)
-    covariances: Floats | None  # (traces, samples, properties, properties)
+    resolution: Floats  # The shape is (traces, properties).
+    covariances: Floats | None  # The shape is (traces, samples, properties, properties).
 
 
 def estimate(
-    model: AngleModel, prior: Spread, misfit: Floats, used: Floats, within: slice, spread: bool
+    model: AngleModel,
+    prior: GaussianPrior,
+    residual: Floats,
+    used: Floats,
+    within: slice,
+    with_sd: bool,
 ) -> Estimate:
-    """``misfit`` is what the background leaves unexplained, and zero where it is not ``used``."""
-    update, size = model.adjoint(misfit), model.properties
+    """Solve for the update. ``residual`` is the background's, and zero where not ``used``."""
+    update, size = model.adjoint(residual), model.properties
     resolution = np.empty((len(update), size))
     shape = (len(update), model.samples, size, size)
-    covariances = np.empty(shape, model.dtype) if spread else None
-    for rows, pattern in alike(used):
+    covariances = np.empty(shape, model.dtype) if with_sd else None
+    for rows, pattern in group_by_mutes(used):
         found = posterior(model, prior, pattern)
         update[rows], resolution[rows] = found.factors.solve(update[rows]), found.resolution(within)
         if covariances is not None:
@@ -90,14 +96,14 @@ def estimate(
 
 
 def past_critical(model: AngleModel, logs: Floats) -> Floats | None:
-    """The samples within a period of a step in Vp that is critical at their angle, if any are."""
-    if not model.setting.angles:
+    """Mark the samples within a period of a critical step in Vp, or return None if none are."""
+    if not model.key.angles:
         return None
-    source = model.setting.sources[0]
+    source = model.key.sources[0]
     period = 1000 / max(source.frequencies[np.abs(source.spectra[0]).argmax()], 5) / source.interval
     reach, velocity = max(round(period / 4), 1), logs[:, 0] - logs[:, 2]
     steps = velocity[:, 2 * reach :] - velocity[:, : -2 * reach]
-    sines = np.maximum(np.abs(np.sin(np.radians(model.setting.angles))), 1e-9)
+    sines = np.maximum(np.abs(np.sin(np.radians(model.key.angles))), 1e-9)
     limits = np.log(_NEARLY_CRITICAL / sines)
     if steps.max(initial=-np.inf) < limits.min():
         return None
@@ -105,9 +111,9 @@ def past_critical(model: AngleModel, logs: Floats) -> Floats | None:
     return ndimage.maximum_filter1d(steps, 8 * reach + 1)[:, None] >= limits[:, None]
 
 
-@once
-def _modes(model: AngleModel, prior: Spread, shares: bytes) -> tuple[Floats, Floats]:
-    """Vectors along which both the prior's precision and the misfit are diagonal."""
+@cached
+def _modes(model: AngleModel, prior: GaussianPrior, shares: bytes) -> tuple[Floats, Floats]:
+    """Find the vectors that make both the prior's precision and the normal matrix diagonal."""
     sizes = model.properties, model.samples
     normal = model.normal(np.frombuffer(shares).reshape(-1, model.samples))
     values, vectors = linalg.eigh(normal.dense(*sizes), prior.precision(model).dense(*sizes))
@@ -115,12 +121,17 @@ def _modes(model: AngleModel, prior: Spread, shares: bytes) -> tuple[Floats, Flo
 
 
 def smooth_update(
-    model: AngleModel, prior: Spread, misfit: Floats, used: Floats, lateral: float, shape: Any
+    model: AngleModel,
+    prior: GaussianPrior,
+    residual: Floats,
+    used: Floats,
+    lateral: float,
+    shape: Any,
 ) -> Floats:
-    """With the squared Laplacian between traces added, in the prior's own measure.
+    """Solve with a penalty on the squared Laplacian between traces, in the prior's own measure.
 
-    Cosines along the lines solve it at once where all traces are muted alike. Otherwise that
-    solution, for their mean mute, guides conjugate gradients.
+    A cosine transform along the lines solves it at once if all traces are muted alike. Otherwise
+    that solution, for their mean mute, is the preconditioner of conjugate gradients.
     """
     values, vectors = _modes(model, prior, used.mean(axis=0).tobytes())
     axes = tuple(range(len(shape)))
@@ -132,10 +143,10 @@ def smooth_update(
         return fft.dctn(right.reshape(*shape, -1), axes=axes, norm="ortho", overwrite_x=True)
 
     def to_model(modes: Floats) -> Floats:
-        traces = fft.idctn(modes, axes=axes, norm="ortho").reshape(len(misfit), -1)
-        return (traces @ vectors.T).reshape(len(misfit), model.properties, -1)
+        traces = fft.idctn(modes, axes=axes, norm="ortho").reshape(len(residual), -1)
+        return (traces @ vectors.T).reshape(len(residual), model.properties, -1)
 
-    left = to_modes(misfit)
+    left = to_modes(residual)
     direction = left / (values + penalty)
     if (used == used[0]).all():
         return to_model(direction)

@@ -1,7 +1,7 @@
-"""Gaussian random fields over traces and cells, that pass through the wells.
+"""Gaussian random fields over traces and cells, which pass through the wells.
 
 A field is a sum of lateral waves whose wavenumbers follow the variogram's spectrum. Its value at a
-trace depends on the seed and that trace's position alone, so tiles need no rim and show no seam.
+trace depends on the seed and that trace's position alone, so blocks need no halo and show no seam.
 """
 
 from typing import Literal
@@ -15,20 +15,20 @@ Shape = Literal["exponential", "spherical", "gaussian"]
 
 _WAVES = 192
 _GOLDEN = 0.6180339887498949, 0.7548776662466927
-# Keeps the smoothest variogram's matrices positive.
+# This keeps the matrices of the smoothest variogram positive definite.
 _NUGGET = 1e-6
 _CHAINS, _SWEEPS = 32, 15
 
 
 def correlation(shape: Shape, distance: Floats) -> Floats:
-    """At a distance in practical ranges: 5 % at one range, or none if spherical."""
+    """Return the correlation at a distance in ranges. At 1 it is 5 %, or zero if spherical."""
     if shape == "spherical":
         return np.where(distance < 1, 1 - 1.5 * distance + 0.5 * distance**3, 0)
     return np.exp(-3 * distance ** (2 if shape == "gaussian" else 1))
 
 
 def _wavenumbers(shape: Shape, random: np.random.Generator) -> Floats:
-    """In the plane, from the spectrum in three dimensions, and evenly spread over its quantiles."""
+    """Draw wavenumbers evenly over the 3D spectrum's quantiles, and project them on a plane."""
     k = np.geomspace(1e-2, 1e4, 4000)
     if shape == "spherical":
         density = special.jv(1.5, k / 2) ** 2 / k
@@ -57,13 +57,16 @@ class Fields:
         self.inverses = [inverses[seen.tobytes()] for seen in self.seen]
 
     def unexplained(self, places: Floats, logged: Floats) -> Floats:
-        """The share of variance that the wells leave, where each is ``logged`` over that share."""
+        """Return the share of variance that the wells leave at each place.
+
+        ``logged`` is the share of the window that each well's logs cover.
+        """
         near = _between(self.shape, places, self.wells)
         among = self.among + np.diag(1 / np.maximum(logged, 1e-6) - 1)
         return np.clip(1 - np.sum(near * np.linalg.solve(among, near.T).T, axis=1), 0, 1)
 
     def draw(self, places: Floats, seed: int, number: int, white: int) -> tuple[Floats, Floats]:
-        """Also ``white`` further numbers a trace, which are correlated between traces only."""
+        """Draw the fields, and ``white`` more numbers a trace that correlate only laterally."""
         random, count = np.random.default_rng([seed, number]), len(places)
         phases = np.vstack([places, self.wells]) @ _wavenumbers(self.shape, random)
         waves = np.hstack([np.cos(phases), np.sin(phases)]) / np.sqrt(_WAVES)
@@ -89,7 +92,7 @@ def vertical_correlation(shape: Shape, cells: int, cells_in_range: float) -> Flo
 
 
 def precision(among: Floats, vertical: Floats, seen: Floats) -> Floats:
-    """Of the cells that are ``seen`` in the wells."""
+    """Invert the covariance of the cells that are ``seen`` in the wells."""
     well, cell = np.nonzero(seen)
     return np.linalg.inv(among[np.ix_(well, well)] * vertical[np.ix_(cell, cell)])
 
@@ -97,18 +100,21 @@ def precision(among: Floats, vertical: Floats, seen: Floats) -> Floats:
 def within_bounds(
     shape: Shape, vertical: Floats, wells: Floats, low: Floats, high: Floats, seed: int
 ) -> Floats:
-    """Draws of one field at the wells that keep within bounds, by Gibbs sampling. NaN has none."""
+    """Draw one field at the wells between bounds, by Gibbs sampling.
+
+    A cell whose ``low`` is NaN is not drawn.
+    """
     seen, random = ~np.isnan(low), np.random.default_rng(seed)
     among = _between(shape, wells, wells) + _NUGGET * np.eye(len(wells))
     inverse, low, high = precision(among, vertical, seen), low[seen], high[seen]
     middle = special.ndtri((special.ndtr(low) + special.ndtr(high)) / 2)
-    values, spread = np.repeat(middle[:, None], _CHAINS, axis=1), inverse.diagonal() ** -0.5
+    values, sd = np.repeat(middle[:, None], _CHAINS, axis=1), inverse.diagonal() ** -0.5
     for _ in range(_SWEEPS):
         for i, share in enumerate(random.random(values.shape)):
-            mean = values[i] - inverse[i] @ values * spread[i] ** 2
-            a, b = special.ndtr((np.array([[low[i]], [high[i]]]) - mean) / spread[i])
+            mean = values[i] - inverse[i] @ values * sd[i] ** 2
+            a, b = special.ndtr((np.array([[low[i]], [high[i]]]) - mean) / sd[i])
             step = special.ndtri(np.clip(a + share * (b - a), 1e-12, 1 - 1e-12))
-            values[i] = np.clip(mean + spread[i] * step, low[i] + 1e-3, high[i] - 1e-3)
+            values[i] = np.clip(mean + sd[i] * step, low[i] + 1e-3, high[i] - 1e-3)
     found = np.full((_CHAINS, *seen.shape), np.nan)
     found[:, seen] = values.T
     return found

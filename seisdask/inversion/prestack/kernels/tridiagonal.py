@@ -13,39 +13,39 @@ from seisdask.core.arrays import Floats
 
 
 class Blocks(NamedTuple):
-    """Those on the diagonal, and those to the right of them."""
+    """The blocks on the diagonal of a matrix, and those to the right of them."""
 
-    own: Floats
-    beside: Floats
+    diagonal: Floats
+    upper: Floats
 
     def plus(self, other: "Blocks") -> "Blocks":
-        return Blocks(self.own + other.own, self.beside + other.beside)
+        return Blocks(self.diagonal + other.diagonal, self.upper + other.upper)
 
     def dense(self, properties: int, samples: int) -> Floats:
-        """Ordered by property and then by sample."""
-        count, run = len(self.own), self.own.shape[1] // properties
+        """Return the whole matrix, ordered by property and then by sample."""
+        count, run = len(self.diagonal), self.diagonal.shape[1] // properties
         whole, shape = np.zeros((properties, count, run) * 2), (properties, run) * 2
         for k in range(count):
-            whole[:, k, :, :, k] = self.own[k].reshape(shape)
+            whole[:, k, :, :, k] = self.diagonal[k].reshape(shape)
             if k:
-                whole[:, k - 1, :, :, k] = self.beside[k - 1].reshape(shape)
-                whole[:, k, :, :, k - 1] = self.beside[k - 1].T.reshape(shape)
+                whole[:, k - 1, :, :, k] = self.upper[k - 1].reshape(shape)
+                whole[:, k, :, :, k - 1] = self.upper[k - 1].T.reshape(shape)
         whole = whole.reshape((properties, count * run) * 2)[:, :samples, :, :samples]
         return whole.reshape(properties * samples, -1)
 
 
-def markov_precision(covariance: Floats, memory: float, samples: int, run: int) -> Blocks:
-    """Of properties whose correlation falls by the factor ``memory`` with each sample."""
+def markov_precision(covariance: Floats, lag_one: float, samples: int, run: int) -> Blocks:
+    """Invert the covariance of properties whose correlation falls by ``lag_one`` each sample."""
     count = -(-samples // run)
-    links = np.where(np.arange(count * run) < samples - 1, memory, 0) / (1 - memory**2)
-    middle = (1 + memory * (links + np.roll(links, 1))).reshape(count, run)
+    links = np.where(np.arange(count * run) < samples - 1, lag_one, 0) / (1 - lag_one**2)
+    middle = (1 + lag_one * (links + np.roll(links, 1))).reshape(count, run)
     links, inverse, at = links.reshape(count, run), np.linalg.inv(covariance), np.arange(run)
-    own, beside = np.zeros((count, run, run)), np.zeros((count - 1, run, run))
-    own[:, at, at] = middle
-    own[:, at[1:], at[:-1]] = own[:, at[:-1], at[1:]] = -links[:, :-1]
-    beside[:, -1, 0] = -links[:-1, -1]
+    diagonal, upper = np.zeros((count, run, run)), np.zeros((count - 1, run, run))
+    diagonal[:, at, at] = middle
+    diagonal[:, at[1:], at[:-1]] = diagonal[:, at[:-1], at[1:]] = -links[:, :-1]
+    upper[:, -1, 0] = -links[:-1, -1]
     size = len(inverse) * run
-    spread = (inverse[:, None, :, None] * part[:, None, :, None, :] for part in (own, beside))
+    spread = (inverse[:, None, :, None] * part[:, None, :, None, :] for part in (diagonal, upper))
     return Blocks(*(part.reshape(len(part), size, size) for part in spread))
 
 
@@ -54,13 +54,13 @@ class Factors:
 
     def __init__(self, matrix: Blocks, properties: int, samples: int, dtype: Any) -> None:
         self.properties, self.samples = properties, samples
-        pivots, shares = np.empty_like(matrix.own), np.empty_like(matrix.beside)
-        for k, own in enumerate(matrix.own):
-            reduced = own - matrix.beside[k - 1].T @ shares[k - 1] if k else own
+        pivots, shares = np.empty_like(matrix.diagonal), np.empty_like(matrix.upper)
+        for k, diagonal in enumerate(matrix.diagonal):
+            reduced = diagonal - matrix.upper[k - 1].T @ shares[k - 1] if k else diagonal
             root = lapack.dtrtri(np.linalg.cholesky(reduced), lower=1)[0]
             pivots[k] = root.T @ root
             if k < len(shares):
-                shares[k] = pivots[k] @ matrix.beside[k]
+                shares[k] = pivots[k] @ matrix.upper[k]
         self.pivots, self.shares = (_flushed(each, dtype) for each in (pivots, shares))
 
     def solve(self, right: Floats) -> Floats:
@@ -81,7 +81,7 @@ class Factors:
         return out
 
     def covariances(self) -> Floats:
-        """The inverse between the properties of each sample: (samples, properties, properties)."""
+        """Return the inverse's entries within each sample: (samples, properties, properties)."""
         inverse, found = self.pivots[-1], []
         for k in range(len(self.pivots) - 1, -1, -1):
             if k < len(self.shares):
@@ -92,6 +92,6 @@ class Factors:
 
 
 def _flushed(values: Floats, dtype: Any) -> Floats:
-    """Without the tiny numbers whose products are subnormal, and so very slow."""
+    """Set to zero the tiny numbers whose products are subnormal, and therefore very slow."""
     least = np.finfo(dtype).eps ** 2 * np.abs(values).max(initial=0)
     return np.where(np.abs(values) > least, values, 0).astype(dtype)

@@ -19,12 +19,18 @@ from seisdask.inversion.options import Names, Noise, NoiseLevels, window_over_pr
 from seisdask.inversion.prestack.gathers import one_per_gather, whole_gathers
 from seisdask.inversion.prestack.kernels.facies import Rocks, invert_jointly
 from seisdask.inversion.prestack.priors import facies_names, facies_numbers, rocks_from
-from seisdask.inversion.prestack.problem import Batch, Frame, Problem, check_block, mean_ratio
+from seisdask.inversion.prestack.problem import (
+    Batch,
+    Problem,
+    Setup,
+    mean_ratio,
+    warn_unless_block_is_seismic,
+)
 from seisdask.inversion.status import GOOD, STATUS_ATTRS, facies_output
 from seisdask.io.horizons.surfaces import on_ground, window_on
 from seisdask.wells.ties import Wavelet
 
-_RIM = 6
+_HALO_DEPTH = 6
 _BATCH = 1024
 
 
@@ -35,7 +41,7 @@ class Contact(NamedTuple):
     below: list[int]
 
     def allowed(self, count: int, times: Floats, level: Floats) -> Floats:
-        """As (traces, facies, samples), for a contact at each trace's ``level``."""
+        """Mark the possible facies as (traces, facies, samples), for contacts at ``level``."""
         found = np.ones((len(level), count, len(times)), bool)
         found[:, self.above] = (times <= level[:, None])[:, None]
         found[:, self.below] = (times > level[:, None])[:, None]
@@ -51,7 +57,7 @@ def contact_on(
     above: tuple[str, ...],
     below: tuple[str, ...],
 ) -> tuple[Contact, Any]:
-    """The rule, and the contact's time on each trace."""
+    """Return the rule of the contact, and its time on each trace."""
     if (contact is None) == bool(above or below) or (prior is None and contact is not None):
         raise ParameterError(
             "a contact limits the facies of a prior: pass `contact=TIME` together with "
@@ -136,16 +142,16 @@ def joint_facies(
     problem = Problem(ds, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
     names, gathers, sizes = facies_names(prior), whole_gathers(ds), {"time": len(problem.times)}
     traces = one_per_gather(gathers)
-    whole = rocks_from(prior, len(problem.frame.names), problem.times, proportions)
-    rocks = whole._replace(means=whole.means[..., problem.frame.span])
-    problem.with_prior(rocks.spread())
+    whole = rocks_from(prior, len(problem.setup.names), problem.times, proportions)
+    rocks = whole._replace(means=whole.means[..., problem.setup.span])
+    problem.with_prior(rocks.gaussian())
     rule, level = contact_on(problem, traces, prior, horizons, contact, only_above, only_below)
     outputs = problem.outputs() | {"facies": facies_output(names, sizes)}
     outputs |= {f"probability_{name}": Output(sizes, attrs=PLAIN) for name in names}
     halos = None
     if continuity and traces.ndim > 1:
-        size = 16 * (len(names) + len(problem.frame.angles or (0,))) * len(problem.times)
-        halos = Halos.for_shape(traces.shape[:-1], size, _RIM)
+        size = 16 * (len(names) + len(problem.setup.angles or (0,))) * len(problem.times)
+        halos = Halos.for_shape(traces.shape[:-1], size, _HALO_DEPTH)
     ratio = mean_ratio(rocks.trend)
     found = map_blocks(
         _joint_block,
@@ -156,7 +162,7 @@ def joint_facies(
         core_ndim=problem.core_ndim,
         halos=halos,
         shared=ratio,
-        frame=problem.frame,
+        setup=problem.setup,
         rocks=whole,
         names=names,
         times=problem.times,
@@ -171,7 +177,7 @@ def _joint_block(
     samples: Floats,
     fields: Fields,
     *,
-    frame: Frame,
+    setup: Setup,
     rocks: Rocks,
     names: list[str],
     times: Floats,
@@ -179,32 +185,36 @@ def _joint_block(
     iterations: int,
     continuity: float,
 ) -> Fields:
-    check_block(samples, fields, frame)
-    # Double precision, since a choice between facies magnifies rounding.
-    model, count, span = frame.model(fields, np.float64), len(samples), frame.span
+    warn_unless_block_is_seismic(samples, fields, setup)
+    # Work in double precision, because a choice between facies magnifies rounding.
+    model, count, span = setup.model(fields, np.float64), len(samples), setup.span
     allowed = rule.allowed(len(names), times, fields["contact"])
-    chances = allowed * rocks.proportions[:, None].astype(samples.dtype)
-    chances /= chances.sum(axis=1, keepdims=True)
-    values = np.exp(np.einsum("nft,fpt->npt", chances, rocks.means.astype(samples.dtype)))
-    fields = {**fields, **dict(zip(frame.names, values.swapaxes(0, 1), strict=True))}
+    probabilities = allowed * rocks.proportions[:, None].astype(samples.dtype)
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
+    values = np.exp(np.einsum("nft,fpt->npt", probabilities, rocks.means.astype(samples.dtype)))
+    fields = {**fields, **dict(zip(setup.names, values.swapaxes(0, 1), strict=True))}
     rocks, shape = rocks._replace(means=rocks.means[..., span]), fields["block_shape"].tolist()
     status, used = np.empty(count, np.uint8), []
     for start in range(0, count, length := count if continuity else _BATCH):
         rows = slice(start, start + length)
-        batch = Batch.of(samples, fields, rows, frame, model)
-        batch.estimate(frame, model)
+        batch = Batch.of(samples, fields, rows, setup, model)
+        batch.estimate(setup, model)
         possible = allowed[rows, :, span]
         logs, found = invert_jointly(
             model, rocks, batch.data, batch.used, possible, iterations, continuity, shape
         )
-        inside, good = frame.inside(fields, rows), (batch.status == GOOD)[:, None, None]
+        inside, good = setup.inside(fields, rows), (batch.status == GOOD)[:, None, None]
         kept = good if inside is None else good & inside
         update = (logs - batch.trend) * kept
         batch.check(update)
         values[rows, :, span] *= np.exp(update)
-        np.copyto(chances[rows, :, span], found, "same_kind", kept)
+        np.copyto(probabilities[rows, :, span], found, "same_kind", kept)
         status[rows] = batch.status
         used.append(batch.packed)
-    out = {name: fields[name] for name in frame.names}
-    out |= {f"probability_{name}": chances[:, f] for f, name in enumerate(names)}
-    return out | {"facies": chances.argmax(axis=1), "status": status, "used": np.concatenate(used)}
+    out = {name: fields[name] for name in setup.names}
+    out |= {f"probability_{name}": probabilities[:, f] for f, name in enumerate(names)}
+    return out | {
+        "facies": probabilities.argmax(axis=1),
+        "status": status,
+        "used": np.concatenate(used),
+    }

@@ -1,4 +1,4 @@
-"""A layered model as a table and as horizons, for other programs."""
+"""Exports a layered model as a table or as horizons, for other programs."""
 
 import xarray as xr
 

@@ -1,4 +1,4 @@
-"""From gathers over offset to gathers over angle."""
+"""Turns gathers over offset into gathers over angle."""
 
 from typing import Literal
 
@@ -110,7 +110,7 @@ def angle_gathers(
 
 
 def _overburden(speed: xr.DataArray, times: Floats, name: str) -> xr.DataArray:
-    """The mean square of the velocity above the gathers' first sample, the same at all times."""
+    """Return the mean square of the velocity above the gathers' first sample, at every time."""
     own = speed["time"].to_numpy()
     if own[0] > _LATE_MS:
         warn(
@@ -132,12 +132,12 @@ def _check_velocity(values: Floats) -> None:
 def _incidence(
     velocity: Floats, above: Floats | None, offsets: Floats, times: Floats, is_rms: bool
 ) -> Floats:
-    """In degrees as (gathers, samples, offsets), and NaN where no ray arrives."""
+    """Return angles in degrees as (gathers, samples, offsets), with NaN where no ray arrives."""
     steps = np.diff(np.maximum(times, 0), prepend=0)
     length = max(round(_SMOOTHING_MS / 1000 / (times[1] - times[0])), 1)
     with np.errstate(all="ignore"):
         power = np.where(velocity > 0, velocity, np.nan).astype(np.float64) ** 2
-        if is_rms:  # Dix's formula, which needs a smooth slope
+        if is_rms:  # Dix's formula needs a smooth slope.
             slope = np.nan_to_num(np.gradient(power, times, axis=1))
             mean, local = power, power + times * uniform_filter1d(slope, length, mode="nearest")
         else:
@@ -167,7 +167,10 @@ def _to_angles(
 
 
 def _bin_means(at: Floats, data: Floats, angles: Floats, halves: Floats) -> Floats:
-    """Of the line through the known values. A bin at their end shrinks, and so stays centred."""
+    """Average the line through the known values over each bin of angle.
+
+    A bin that reaches past the known angles shrinks on both sides, so that it stays centred.
+    """
     order = np.argsort(at, axis=-1)
     at, data = np.take_along_axis(at, order, -1), np.take_along_axis(data, order, -1).astype(float)
     last = np.maximum(np.isfinite(at).sum(axis=-1, keepdims=True) - 1, 1)

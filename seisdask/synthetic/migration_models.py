@@ -137,7 +137,7 @@ def _velocity(
     x, y, z = x[:, None] / half_width, fields["y"][:, None] / half_width, np.linspace(0, 1, depths)
 
     def below(surface: Floats | float) -> Floats:
-        """An interface is spread over a cell, or a dipping one would be a staircase."""
+        """Smooth an interface over a cell, because a dipping one would otherwise be a staircase."""
         return (1 + np.tanh((z - surface) * depths * 1.5)) / 2
 
     if structure == "constant":

@@ -71,8 +71,8 @@ def damped_cosines(
     times = interval_ms * np.arange(samples, dtype=float)
     age = np.maximum(times - onset, 0) / 1000
     waves = size * np.exp(rate * age) * np.cos(2 * np.pi * f * age + np.radians(angle))
-    hiss = noise_rms * np.random.default_rng(seed).standard_normal((traces, samples))
-    amplitude = np.sum(waves * (times >= onset - 1e-9), axis=0) + hiss
+    added_noise = noise_rms * np.random.default_rng(seed).standard_normal((traces, samples))
+    amplitude = np.sum(waves * (times >= onset - 1e-9), axis=0) + added_noise
     variables = {
         f"true_{name}": xr.Variable("cosine", np.array(values, float), {"units": units})
         for name, (values, units) in truth.items()

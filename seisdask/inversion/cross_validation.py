@@ -1,4 +1,4 @@
-"""Predicts each well from the others."""
+"""Cross-validation: predicts each well from the others."""
 
 import warnings
 from collections.abc import Callable
@@ -92,12 +92,12 @@ def cross_validate(
     }
     options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     known = {"model_based": ("damping", "lateral_smoothing"), "sparse_spike": tuple(given)}
-    foreign = [key for key in options if key not in known.get(inversion, ())]
+    unused = [key for key in options if key not in known.get(inversion, ())]
     if name != "impedance" and inversion != "genetic":
-        foreign.append("log")
-    if foreign:
+        unused.append("log")
+    if unused:
         raise ParameterError(
-            f"{foreign[0]} does not apply to `inversion={inversion!r}`: leave it out."
+            f"{unused[0]} does not apply to `inversion={inversion!r}`: leave it out."
         )
     methods: dict[str, Callable[..., xr.Dataset]] = {
         f.__name__: f for f in (model_based, recursive, coloured, sparse_spike, genetic, layered)
@@ -131,7 +131,7 @@ def cross_validate(
 def near_well(
     ds: xr.Dataset, background: xr.Dataset, tie: xr.Dataset, reach: int
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The traces round a well, and the background, with labels, so that they match."""
+    """Return the traces round a well, and the background with line numbers that match theirs."""
     path = positions.path_of(ds, tie)
     unlabelled = {dim: np.arange(ds.sizes[dim]) for dim in lateral_dims(ds) if dim not in ds.coords}
     shared = {dim: v for dim, v in unlabelled.items() if background.sizes.get(dim) == len(v)}

@@ -1,4 +1,4 @@
-"""Values between wells. Each trace's result is the same whichever others it is computed with."""
+"""Interpolates between wells. A trace's result does not depend on the others in its block."""
 
 from typing import Literal
 
@@ -11,7 +11,7 @@ Interpolation = Literal["inverse_distance", "nearest", "mean", "linear", "krigin
 
 
 def interpolate(kind: Interpolation, places: Floats, wells: Floats, values: Floats) -> Floats:
-    """``values`` has a row per well, and the result one per place. Only mean misses the wells."""
+    """Turn a row of ``values`` per well into one per place. All but mean honour the wells."""
     distances, base = cdist(places, wells), np.tile(values.mean(axis=0), (len(places), 1))
     left = values - values.mean(axis=0)
     if kind == "mean" or len(wells) == 1:
@@ -30,7 +30,7 @@ def interpolate(kind: Interpolation, places: Floats, wells: Floats, values: Floa
 
 
 def _kriged(distances: Floats, apart: Floats, values: Floats) -> Floats:
-    """Ordinary kriging, with an exponential covariance whose scale is the wells' mean distance."""
+    """Apply ordinary kriging. The covariance is exponential, over the wells' mean distance."""
     count = len(apart)
     scale = apart.sum() / (count * (count - 1)) or 1.0
     system = np.block(
@@ -41,7 +41,7 @@ def _kriged(distances: Floats, apart: Floats, values: Floats) -> Floats:
 
 
 def _product(left: Floats, right: Floats) -> Floats:
-    """BLAS rounds differently for different numbers of rows."""
+    """Multiply two matrices without BLAS, whose rounding depends on the number of rows."""
     total = np.zeros((len(left), right.shape[1]))
     for column, row in zip(left.T, right, strict=True):
         total += column[:, None] * row
@@ -49,7 +49,7 @@ def _product(left: Floats, right: Floats) -> Floats:
 
 
 def remoteness(places: Floats, wells: Floats) -> Floats:
-    """The variance of inverse-distance interpolation, under a variogram that is the distance."""
+    """Return the variance of inverse-distance interpolation, if the variogram is the distance."""
     distances = cdist(places, wells)
     weights = 1 / np.maximum(distances, 1e-6) ** 2
     weights /= weights.sum(axis=1, keepdims=True)

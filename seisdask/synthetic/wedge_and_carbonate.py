@@ -125,9 +125,9 @@ def _part(
         clean = np.einsum("itk,ik->it", reflections, coefficients)
         shape = len(_TRACES), len(_TIMES) + len(_LAGS) - 1
         white = np.random.default_rng(seed).standard_normal(shape)
-        hiss = np.apply_along_axis(np.convolve, 1, white, _wavelet(_LAGS), "valid")
-        hiss *= noise * np.linalg.norm(clean) / np.linalg.norm(hiss)
-        variables = {"amplitude": (("trace", "time"), clean + hiss, PLAIN), **variables}
+        added_noise = np.apply_along_axis(np.convolve, 1, white, _wavelet(_LAGS), "valid")
+        added_noise *= noise * np.linalg.norm(clean) / np.linalg.norm(added_noise)
+        variables = {"amplitude": (("trace", "time"), clean + added_noise, PLAIN), **variables}
     return xr.Dataset(variables, traces | {"time": ("time", _TIMES, MILLISECONDS)})
 
 
