@@ -50,32 +50,45 @@ def cross_validate(
     Parameters
     ----------
     ds
-        The stack.
+        The stack that the wells were tied to.
     ties
-        Two or more.
+        Two or more results of wells.tie.
     horizons
-        For the background.
+        The horizons along which the background or the prior is spread.
     inversion
-        Which one.
+        The method to test.
     solver
-        As in sparse_spike.
+        The solver of sparse_spike.
     damping
-        As in the inversion.
+        The damping of model_based or sparse_spike. By default it is the method's own.
     sparsity
-        Likewise.
+        The sparsity of sparse_spike. By default it is the solver's own.
     lateral_smoothing
-        Likewise.
+        The lateral smoothing of model_based or sparse_spike. By default there is none.
     log
-        For genetic: which log to predict.
+        The log that genetic predicts. The other methods give only impedance.
     cutoff
-        Of the background, in Hz.
+        The cutoff of the background, in Hz.
     band
         The seismic band, in Hz.
 
     Returns
     -------
     xarray.Dataset
-        A table as from judge.
+        For each ``well``, and for the inversion and the background as ``model``: ``correlation``,
+        ``mean_error`` and ``largest_error``, and the same three with ``band_`` in front for the
+        seismic band. Errors of impedance are in per cent.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=4).compute()
+    >>> wells = [sd.synthetic.well(inline=1, crossline=line) for line in (1, 4)]
+    >>> ties = [sd.wells.tie(stack, well=well, max_stretch=0) for well in wells]
+    >>> table = sd.inversion.cross_validate(stack, ties=ties)
+    >>> errors = table["mean_error"].mean("well").to_series()
+    >>> {model: round(error) for model, error in errors.items()}
+    {'model_based, left out': 4, 'background, left out': 7}
     """
     times = positions.stack_times(ds)[0]
     ties = checked_ties(ties)

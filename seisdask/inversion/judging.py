@@ -33,28 +33,41 @@ def judge(
     """Score a result at each well, over its tie's window, beside the background alone.
 
     A background made from a well already correlates with it at 0.9 or so. What the seismic added
-    shows in the seismic band.
+    shows in the seismic band. Samples that the log or the result lacks are left out.
 
     Parameters
     ----------
     ds
         The result of an inversion.
     ties
-        The wells.
+        Results of wells.tie, one for each well.
     background
-        The one that the inversion used.
+        The background that the inversion used.
     others
         More results to score in the same table.
     log
-        Which log. By default the one that the result holds.
+        The name of the log to compare. By default it is the one that the result holds.
     band
         The seismic band, in Hz.
 
     Returns
     -------
     xarray.Dataset
-        Per well and model: ``correlation``, ``mean_error`` and ``largest_error``, and the same
-        three with ``band_`` in front. Errors of impedance are in per cent.
+        For each ``well`` and ``model``: ``correlation``, ``mean_error`` and ``largest_error``, and
+        the same three with ``band_`` in front for the seismic band. Errors are absolute values, in
+        per cent for impedance. The attribute ``scores`` says the same in words.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.model_based(stack, wavelet=tie, background=background)
+    >>> table = sd.inversion.judge(result, ties=[tie], background=background)
+    >>> errors = table["mean_error"].isel(well=0).to_series()
+    >>> {model: round(error) for model, error in errors.items()}
+    {'model_based': 4, 'background': 7}
     """
     positions.stack_times(as_amplitude(ds))
     ties = checked_ties(ties, warn_of_bad=False)

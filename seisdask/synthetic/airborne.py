@@ -37,22 +37,32 @@ def aem_survey(
     Parameters
     ----------
     soundings
-        On each line.
+        The number of soundings on each line.
     lines
-        They run east, 100 m apart.
+        The number of lines. They run east, 100 m apart.
     spacing
-        Between soundings, in m.
+        The distance between soundings, in m.
     only
         Fly only the frequency-domain coils, or only the time-domain loop.
     add_noise
-        Add 3 % and a floor to the data.
+        Add noise of 3 % and a floor to the data.
     seed
-        Of that noise.
+        The seed of that noise.
 
     Returns
     -------
     xarray.Dataset
-        A survey, with ``true_resistivity`` over layers whose tops are ``true_depth``.
+        An airborne survey, with the coils' data in ppm and the loop's in V/(A m4), and ``x``,
+        ``y``, ``elevation`` and ``height`` in m. The earth is ``true_resistivity`` in ohm m, over
+        layers whose tops are ``true_depth`` in m.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> survey = sd.synthetic.aem_survey(soundings=20, only="coils")
+    >>> at_80_m = survey["true_resistivity"].isel(true_layer=int((survey["true_depth"] < 80).sum()))
+    >>> at_80_m.values[[0, 10, 19]].tolist()
+    [300.0, 5.0, 300.0]
     """
     line, along = da.divmod(da.arange(lines * soundings, chunks=2**14), soundings)
     x, y = along * float(spacing), line * _LINE_SPACING

@@ -24,35 +24,52 @@ def damped_cosines(
 ) -> xr.Dataset:
     """Make traces that are a sum of damped cosines, and differ only in their noise.
 
-    The defaults are the test signal of Lisin, Mitrofanov and Kostashchuk (2025).
+    The defaults are the test signal of Lisin, Mitrofanov and Kostashchuk (2025). Time starts at 0
+    ms, and each cosine is zero before its onset.
 
     Parameters
     ----------
     frequency
-        Of each cosine, in Hz.
+        The frequency of each cosine, in Hz.
     damping
-        Of each, in 1/s. It is negative for decay.
+        The damping of each cosine, in 1/s. It is negative for decay.
     magnitude
-        Of each, at its onset.
+        The magnitude of each cosine at its onset.
     phase
-        Of each, at its onset, in degrees.
+        The phase of each cosine at its onset, in degrees.
     onset_ms
-        When each begins. By default at the first sample.
+        The time at which each cosine begins. By default all begin at the first sample.
     traces
-        Number of traces.
+        The number of traces.
     samples
-        Samples per trace.
+        The number of samples in a trace.
     interval_ms
-        Sample interval.
+        The sample interval.
     noise_rms
         The standard deviation of white noise.
     seed
-        Fixes the noise.
+        The seed of the noise.
 
     Returns
     -------
     xarray.Dataset
-        A survey, with ``true_frequency`` and the other parameters per ``cosine``.
+        ``amplitude`` over ``trace`` and ``time`` in ms. Each ``cosine`` has its ``true_frequency``
+        in Hz, ``true_damping`` in 1/s, ``true_magnitude``, ``true_phase`` in degrees and
+        ``true_onset_ms``.
+
+    Notes
+    -----
+    At t seconds after its onset, each cosine adds
+
+        magnitude exp(damping t) cos(2π frequency t + phase)
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> one = {"frequency": 10, "damping": -5, "magnitude": 2, "phase": 0}
+    >>> trace = sd.synthetic.damped_cosines(**one)["amplitude"][0]
+    >>> trace.sel(time=[0, 200]).values.round(2).tolist()  # It falls by a factor e in 200 ms.
+    [2.0, 0.74]
     """
     truth = {
         "frequency": (frequency, "Hz"),

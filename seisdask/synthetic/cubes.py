@@ -29,24 +29,39 @@ def cube(
 ) -> xr.Dataset:
     """Make a stacked cube of folded layers cut by a fault, lazily.
 
-    Lines are numbered from 1 and lie 25 m apart.
+    Lines are numbered from 1 and lie 25 m apart. Time starts at 0 ms, and there is no noise.
 
     Parameters
     ----------
     inlines
-        Number of inlines.
+        The number of inlines.
     crosslines
-        Number of crosslines.
+        The number of crosslines.
     samples
-        Samples per trace.
+        The number of samples in a trace.
     interval_ms
-        Sample interval.
+        The sample interval.
     frequency
-        Peak of the Ricker wavelet, in Hz.
+        The peak frequency of the Ricker wavelet, in Hz.
     relief_ms
-        Height of the folds.
+        The height of the folds.
     seed
-        Fixes the layers.
+        The seed of the random layers.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``amplitude`` in float32 over ``inline``, ``crossline`` and ``time`` in ms, with ``x`` and
+        ``y`` in m.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> cube = sd.synthetic.cube(inlines=4, crosslines=5, samples=100)
+    >>> dict(cube["amplitude"].sizes)
+    {'inline': 4, 'crossline': 5, 'time': 100}
+    >>> cube["x"].sel(inline=1).values.tolist()
+    [0.0, 25.0, 50.0, 75.0, 100.0]
     """
     random = np.random.default_rng(seed)
     times = interval_ms * np.arange(samples, dtype=np.float64)

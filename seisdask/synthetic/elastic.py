@@ -111,32 +111,45 @@ def gathers(
 ) -> xr.Dataset:
     """Make gathers over folded shale and sand by Zoeppritz's equations, lazily.
 
-    The layers are those of stack, so its horizons fit. Sand holds gas from 440 to 640 ms.
+    The layers are those of stack, so its horizons fit. Sand holds gas from 440 to 640 ms. Each
+    trace has 300 samples of 4 ms, and a rise in impedance reflects positively.
 
     Parameters
     ----------
     inlines
-        Number of inlines.
+        The number of inlines.
     crosslines
-        Number of crosslines.
+        The number of crosslines.
     angles
-        Of incidence, in degrees.
+        The angles of incidence, in degrees.
     offsets
-        In their place, in m, for gathers that are corrected for moveout and muted at 50 degrees.
+        Offsets in m, in place of angles. The gathers are corrected for moveout, and muted at 50
+        degrees.
     azimuths
-        Of sectors, in degrees. A thin bed under the horizon Middle is then fractured.
+        The azimuths of sectors, in degrees. A thin bed under the horizon Middle is then fractured.
     frequency
-        Peak of the Ricker wavelet, in Hz. Its height is 10,000.
+        The peak frequency of the Ricker wavelet, in Hz. The wavelet's height is 10,000.
     noise
-        White, as a share of each gather's RMS.
+        The RMS of white noise, as a share of each gather's RMS.
     seed
-        Fixes the layers. Give the same to elastic_well and horizons.
+        The seed of the layers and the noise. Give the same to elastic_well and horizons.
 
     Returns
     -------
     xarray.Dataset
-        A survey, with ``true_impedance``, ``true_shear_impedance``, ``true_density``,
-        ``true_facies`` and ``velocity``; with azimuths also ``true_axis_azimuth``.
+        ``amplitude`` over ``angle`` or ``offset``, with ``x`` and ``y`` in m. The earth is
+        ``true_impedance`` and ``true_shear_impedance`` in (m/s)(g/cm3), ``true_density`` in g/cm3,
+        ``true_facies`` and the interval ``velocity`` in m/s. With azimuths there is also
+        ``true_axis_azimuth`` in degrees.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> gathers = sd.synthetic.gathers(inlines=2, crosslines=3)
+    >>> dict(gathers["amplitude"].sizes)
+    {'inline': 2, 'crossline': 3, 'angle': 4, 'time': 300}
+    >>> gathers["true_facies"].attrs["flag_meanings"]
+    'shale brine_sand gas_sand'
     """
     if not (offsets or angles):
         raise ParameterError("there are no angles: pass `angles=(5, 15, 25)`.")
@@ -176,22 +189,33 @@ def elastic_well(
 ) -> xr.Dataset:
     """Log a vertical well in the earth of gathers, from 150 to 1100 ms.
 
+    The logs are sampled every 0.25 m, and have no noise.
+
     Parameters
     ----------
     inline
-        Where.
+        The number of the inline on which the well stands.
     crossline
-        Likewise.
+        The number of the crossline on which the well stands.
     shift_ms
-        What a tie should find that it must add to the well's times.
+        The shift that a tie should find, and add to the well's times.
     seed
-        As for gathers.
+        The seed that was given to gathers.
 
     Returns
     -------
     xarray.Dataset
-        A well as from wells.read. Its curve FACIES is 0 in shale, 1 in brine sand and 2 in gas
-        sand.
+        A well like those of wells.read, over ``md`` in m: ``vp`` and ``vs`` in m/s, ``density`` in
+        g/cm3, both impedances in (m/s)(g/cm3), and ``twt`` in ms. Its curve ``FACIES`` is 0 in
+        shale, 1 in brine sand and 2 in gas sand.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> well = sd.synthetic.elastic_well()
+    >>> ratios = (well["vp"] / well["vs"]).groupby(well["FACIES"]).mean()
+    >>> [round(float(ratio), 1) for ratio in ratios]  # Shale, brine sand and gas sand.
+    [2.3, 1.9, 1.6]
     """
     tops, medium, facies = _earth(inline, crossline, seed)
     md, layer, times, _ = reservoir.logged(tops, medium[0])

@@ -27,32 +27,56 @@ def shots(
 ) -> xr.Dataset:
     """Make a 3D land survey with known source and receiver terms, lazily.
 
-    The logarithm of a trace's RMS is its source's term, plus its receiver's, plus
-    -decay ln(1 + bin / 2) for offset bins of 100 m, plus noise. The terms have long waves and a
-    scatter of 0.2, and travel with the survey as true_source_term and true_receiver_term.
+    The logarithm of each trace's RMS is exactly surface-consistent. The source and receiver terms
+    have long waves and a scatter of 0.2. Traces are in shot order, and none is dead.
 
     Parameters
     ----------
     receivers
-        Stations along x, and lines along y.
+        The number of stations along x, and of lines along y.
     receiver_spacing
-        Between stations and between lines, in m.
+        The distances between stations and between lines, in m.
     sources
-        Shots along x and along y, spread evenly over the area.
+        The numbers of shots along x and along y. They are spread evenly over the area.
     patch
-        Stations and lines that record each shot. The patch slides inward at the edges.
+        The numbers of stations and of lines that record each shot. The patch slides inward at the
+        edges.
     samples
-        Samples per trace.
+        The number of samples in a trace.
     interval_ms
-        Sample interval.
+        The sample interval.
     decay
-        Strength of the fall with offset; 0 for none.
+        The strength of the fall with offset. With 0 there is none.
     noise
-        Standard deviation of each trace's own error in log amplitude.
+        The standard deviation of each trace's own error in log amplitude.
     ringing
         Give each station a resonance of its own, for deconvolution to remove.
     seed
-        Fixes the random numbers.
+        The seed of the random numbers.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``amplitude`` over ``trace`` and ``time`` in ms; ``source_x``, ``source_y``, ``receiver_x``,
+        ``receiver_y`` and ``offset`` in m; ``FieldRecord`` and ``TraceNumber``. The terms are
+        ``true_source_term`` and ``true_receiver_term``, in natural logarithms, at positions such as
+        ``true_source_x``.
+
+    Notes
+    -----
+    With S and R the terms of a trace's source and receiver, and k its offset bin of 100 m,
+
+        ln RMS = S + R - decay ln(1 + k / 2) + noise
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> survey = sd.synthetic.shots(samples=100, decay=0)
+    >>> level = np.log((survey["amplitude"][0] ** 2).mean()) / 2
+    >>> terms = survey["true_source_term"][0] + survey["true_receiver_term"][0]
+    >>> round(float(level), 2), round(float(terms), 2)
+    (0.3, 0.3)
     """
     if patch[0] > receivers[0] or patch[1] > receivers[1]:
         raise ParameterError(f"`patch={patch}` exceeds the {receivers} receivers: make it smaller.")
@@ -82,32 +106,56 @@ def line(
 ) -> xr.Dataset:
     """Make a rolling 2D line with known source and receiver terms, lazily.
 
-    Amplitudes follow the same rule as in synthetic.shots.
+    The logarithm of each trace's RMS is exactly surface-consistent, as in synthetic.shots. The line
+    runs along x, its traces are in shot order, and none is dead.
 
     Parameters
     ----------
     sources
-        Number of shots.
+        The number of shots.
     channels
-        Stations that record each shot.
+        The number of stations that record each shot.
     source_step
-        Stations by which shot and spread move on.
+        The number of stations by which the shot and the spread move on.
     receiver_spacing
-        Between stations, in m.
+        The distance between stations, in m.
     end_on
         Shoot one station before the spread, and not in its middle.
     samples
-        Samples per trace.
+        The number of samples in a trace.
     interval_ms
-        Sample interval.
+        The sample interval.
     decay
-        Strength of the fall with offset; 0 for none.
+        The strength of the fall with offset. With 0 there is none.
     noise
-        Standard deviation of each trace's own error in log amplitude.
+        The standard deviation of each trace's own error in log amplitude.
     ringing
         Give each station a resonance of its own, for deconvolution to remove.
     seed
-        Fixes the random numbers.
+        The seed of the random numbers.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``amplitude`` over ``trace`` and ``time`` in ms; ``source_x``, ``source_y``, ``receiver_x``,
+        ``receiver_y`` and ``offset`` in m; ``FieldRecord`` and ``TraceNumber``. The terms are
+        ``true_source_term`` and ``true_receiver_term``, in natural logarithms, at positions such as
+        ``true_source_x``.
+
+    Notes
+    -----
+    With S and R the terms of a trace's source and receiver, and k its offset bin of 100 m,
+
+        ln RMS = S + R - decay ln(1 + k / 2) + noise
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> survey = sd.synthetic.line(sources=2, channels=3, end_on=True)
+    >>> survey["source_x"].values.tolist()
+    [-25.0, -25.0, -25.0, 25.0, 25.0, 25.0]
+    >>> survey["receiver_x"].values.tolist()
+    [0.0, 25.0, 50.0, 50.0, 75.0, 100.0]
     """
     first = np.arange(sources) * source_step
     along = first + (-1 if end_on else (channels - 1) / 2)

@@ -30,7 +30,8 @@ def velocity_model(
 ) -> xr.Dataset:
     """Make a velocity model over depth, lazily.
 
-    The structure is stretched to fill the grid. Only the dome changes from line to line.
+    The structure is stretched to fill the grid. Only the dome changes from line to line. Depth is
+    positive downward from 0 m, and interfaces are smoothed over about one cell.
 
     Parameters
     ----------
@@ -39,15 +40,28 @@ def velocity_model(
         2,000 over 4,000 m/s, and two deeper reflectors. salt is a diapir of 4,500 m/s in layered
         sediments. dome is round.
     traces
-        Traces in a line.
+        The number of traces in a line.
     lines
-        More than one makes a cube.
+        The number of lines. More than one makes a cube.
     depths
-        Samples per trace.
+        The number of samples in a trace.
     spacing
-        Between traces and between lines, in m.
+        The distance between traces and between lines, in m.
     depth_step
-        In m.
+        The distance between samples, in m.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``velocity`` in m/s over ``trace`` and ``depth`` in m, with ``x`` and ``y`` in m. A cube has
+        ``inline`` and ``crossline`` in place of ``trace``.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> model = sd.synthetic.velocity_model(structure="contact")
+    >>> model["velocity"].isel(trace=[0, -1], depth=0).values.round().tolist()
+    [2000.0, 4000.0]
     """
     depth = xr.Variable("depth", depth_step * np.arange(depths, dtype=np.float64), IN_METRES)
     shape = {
@@ -77,21 +91,40 @@ def impulse(
     Parameters
     ----------
     traces
-        Traces in a line.
+        The number of traces in a line.
     lines
-        More than one makes a cube.
+        The number of lines. More than one makes a cube.
     samples
-        Samples per trace.
+        The number of samples in a trace.
     spacing
-        Between traces and between lines, in m.
+        The distance between traces and between lines, in m.
     interval_ms
-        Sample interval.
+        The sample interval.
     time_ms
-        Of the wavelet's peak.
+        The time of the wavelet's peak.
     frequency
-        Peak of the Ricker wavelet, in Hz.
+        The peak frequency of the Ricker wavelet, in Hz.
     width
-        Standard deviation of its Gaussian spread over the traces, in m.
+        The standard deviation of the wavelet's Gaussian spread over the traces, in m.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``amplitude`` over ``trace`` and ``time`` in ms, with ``x`` and ``y`` in m. A cube has
+        ``inline`` and ``crossline`` in place of ``trace``.
+
+    Notes
+    -----
+    At the distance r from the middle of the grid, with w the Ricker wavelet whose peak is 1,
+
+        amplitude = exp(-r² / (2 width²)) w(t - time_ms)
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=5, time_ms=400)
+    >>> [round(value, 2) for value in stack["amplitude"].sel(time=400).values.tolist()]
+    [0.14, 0.61, 1.0, 0.61, 0.14]
     """
     time = interval_ms * np.arange(samples, dtype=np.float64)
     pulse = {"wavelet": ricker(time - time_ms, frequency), "width": width}

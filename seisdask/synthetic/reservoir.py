@@ -81,27 +81,44 @@ def stack(
 ) -> xr.Dataset:
     """Make a stacked cube over folded layers of known impedance, lazily.
 
-    Lines are numbered from 1 and lie 25 m apart. It has 300 samples of 4 ms.
+    Lines are numbered from 1 and lie 25 m apart. Each trace has 300 samples of 4 ms. The wavelet's
+    height is 10,000, and at zero phase a rise in impedance gives a peak.
 
     Parameters
     ----------
     inlines
-        Number of inlines.
+        The number of inlines.
     crosslines
-        Number of crosslines.
+        The number of crosslines.
     frequency
-        Peak of the Ricker wavelet, in Hz.
+        The peak frequency of the Ricker wavelet, in Hz.
     phase
-        Of the wavelet, in degrees.
+        The phase of the wavelet, in degrees.
     noise
-        White, as a share of each trace's RMS.
+        The RMS of white noise, as a share of each trace's RMS.
     seed
-        Fixes the layers. Give the same to well and horizons.
+        The seed of the layers and the noise. Give the same to well and horizons.
 
     Returns
     -------
     xarray.Dataset
-        A survey, with ``true_impedance``.
+        ``amplitude``, and ``true_impedance`` in (m/s)(g/cm3), over ``inline``, ``crossline`` and
+        ``time`` in ms, with ``x`` and ``y`` in m.
+
+    Notes
+    -----
+    With Z the layers' impedances, τ the exact times of their tops and w the wavelet, a trace is
+
+        d(t) = Σⱼ (Z[j] - Z[j - 1]) / (Z[j] + Z[j - 1]) w(t - τ[j]) + noise
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=2, crosslines=3)
+    >>> dict(stack["amplitude"].sizes)
+    {'inline': 2, 'crossline': 3, 'time': 300}
+    >>> round(float(stack["true_impedance"].mean()), -3)
+    6000.0
     """
     shape, sizes = (inlines, crosslines), {"time": _SAMPLES}
     i, j = trace_indices(shape, trace_tile(shape, 64 * _SAMPLES), first=1)
@@ -134,23 +151,37 @@ def well(
 ) -> xr.Dataset:
     """Log a vertical well in the earth of stack, from 150 to 1100 ms.
 
+    The logs are sampled every 0.25 m, and have no noise. Velocity and density follow Gardner's
+    relation, and Vp/Vs is 1.8.
+
     Parameters
     ----------
     inline
-        Where.
+        The number of the inline on which the well stands.
     crossline
-        Likewise.
+        The number of the crossline on which the well stands.
     shift_ms
-        What a tie should find that it must add to the well's times at 625 ms.
+        The shift that a tie should find, and add to the well's times at 625 ms.
     stretch
-        What it should find that it must stretch them by.
+        The share by which a tie should find that it must stretch the well's times.
     seed
-        As for stack.
+        The seed that was given to stack.
 
     Returns
     -------
     xarray.Dataset
-        A well as from wells.read, with a porosity curve PHIE.
+        A well like those of wells.read, over ``md`` in m: ``vp`` and ``vs`` in m/s, ``density`` in
+        g/cm3, both impedances in (m/s)(g/cm3), ``twt`` in ms, and the porosity ``PHIE``. ``top_md``
+        has the depths of the three horizons.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> well = sd.synthetic.well(inline=2, crossline=3)
+    >>> logged = well["impedance"].swap_dims(md="twt").assign_coords(twt=well["twt"].values)
+    >>> true = sd.synthetic.stack(inlines=2, crosslines=3)["true_impedance"][1, 2]
+    >>> round(float(logged.sel(twt=600, method="nearest"))), round(float(true.sel(time=600)))
+    (6459, 6459)
     """
     tops, logs = layers(np.array(inline), np.array(crossline), seed)
     velocity = (np.exp(logs) / 0.31) ** 0.8  # This is Gardner's relation, solved for velocity.
@@ -172,19 +203,29 @@ def well(
 def horizons(*, inlines: Count = 40, crosslines: Count = 60, seed: Seed = 0) -> xr.Dataset:
     """Give the times of three boundaries in the earth of stack, on its traces.
 
+    They also fit the earth of gathers, which has the same layers.
+
     Parameters
     ----------
     inlines
-        As for stack.
+        The number of inlines.
     crosslines
-        Likewise.
+        The number of crosslines.
     seed
-        Likewise.
+        The seed that was given to stack.
 
     Returns
     -------
     xarray.Dataset
-        As from wells.place_horizons.
+        The maps ``Upper``, ``Middle`` and ``Lower`` of two-way time in ms, over ``inline`` and
+        ``crossline``. It serves wherever a result of wells.place_horizons does.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> horizons = sd.synthetic.horizons(inlines=2, crosslines=3)
+    >>> {name: round(float(horizons[name][0, 0]), -1) for name in horizons.attrs["horizons"]}
+    {'Upper': 280.0, 'Middle': 540.0, 'Lower': 910.0}
     """
     numbers, marked = np.arange(1, crosslines + 1), list(_MARKED.values())
     rows = [layers(np.full(crosslines, i + 1), numbers, seed)[0][:, marked] for i in range(inlines)]

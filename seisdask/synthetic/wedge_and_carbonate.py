@@ -45,16 +45,37 @@ def wedge(
 ) -> xr.Dataset:
     """Make a wedge of impedance 21,000 in 9,800, which thickens from 0 to 50 ms.
 
+    The line has 101 traces, 25 m apart, from 0 to 300 ms in steps of 2 ms. The wedge's top is at
+    120 ms. The wavelet passes 5-20-45-60 Hz and has a peak of 1, and the noise has its band.
+
     Parameters
     ----------
     part
-        The stack with its true layers, a poor prior, the wavelet, a well, or the wedge's top.
+        What to make: the stack with its true layers, a poor prior, the wavelet, a well, or the
+        prior's top of the wedge as horizons.
     noise
-        As a share of the section's RMS.
+        The RMS of the noise, as a share of the section's RMS.
     trace
-        Where the well is.
+        The number of the trace at which the well stands.
     seed
-        Of the noise.
+        The seed of the noise.
+
+    Returns
+    -------
+    xarray.Dataset
+        The stack has ``amplitude``, ``true_impedance`` and ``true_layer_impedance`` in
+        (m/s)(g/cm3), ``true_boundary_time`` in ms, and ``x`` and ``y`` in m. The prior has the same
+        layers' variables without ``true_``. The other parts are a ``wavelet`` over ``lag``, a
+        well's logs over ``md``, and the horizon ``Top`` in ms.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.wedge(noise=0).sel(trace=100)
+    >>> stack["true_boundary_time"].values.tolist()
+    [0.0, 120.0, 170.0, 300.0]
+    >>> round(float(stack["amplitude"].sel(time=120)), 1)  # The top reflects 11,200 / 30,800.
+    0.4
     """
     true = _model(120, [_TRACES / 2], [9800, 21000, 9800])
     prior = _model(122, [0.4 * _TRACES + 3], [9800, 16000, 9800])
@@ -72,18 +93,38 @@ def carbonate(
 ) -> xr.Dataset:
     """Make three beds of carbonate, 30 to 36 ms in all, in salt of impedance 10,000.
 
+    The line has 101 traces, 25 m apart, from 0 to 300 ms in steps of 2 ms. The wavelet passes
+    5-20-45-60 Hz and has a peak of 1, and the noise has its band.
+
     Parameters
     ----------
     part
-        The stack with its true layers, a prior from trace 0, the wavelet, a well, or the top.
+        What to make: the stack with its true layers, a prior from trace 0, the wavelet, a well, or
+        the prior's top of the carbonate as horizons.
     reservoir
         Let the middle bed turn porous towards the middle of the line, down to 13,000.
     noise
-        As a share of the section's RMS.
+        The RMS of the noise, as a share of the section's RMS.
     trace
-        Where the well is. Its porosity is PHIE, and FACIES is 0 in salt, 1 if tight, 2 if porous.
+        The number of the trace at which the well stands. Its porosity is PHIE, and FACIES is 0 in
+        salt, 1 if tight and 2 if porous.
     seed
-        Of the noise.
+        The seed of the noise.
+
+    Returns
+    -------
+    xarray.Dataset
+        The stack has ``amplitude``, ``true_impedance`` and ``true_layer_impedance`` in
+        (m/s)(g/cm3), ``true_boundary_time`` in ms, and ``x`` and ``y`` in m. The prior has the same
+        layers' variables without ``true_``. The other parts are a ``wavelet`` over ``lag``, a
+        well's logs over ``md``, and the horizon ``Top`` in ms.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.carbonate(reservoir=True)
+    >>> stack["true_layer_impedance"].sel(trace=50).values.round().tolist()
+    [10000.0, 17000.0, 13000.0, 17500.0, 9800.0]
     """
     along = _TRACES / 100
     bulge = np.sin(np.pi * along)

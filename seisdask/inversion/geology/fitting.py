@@ -45,37 +45,61 @@ def fit_rocks(
 ) -> xr.Dataset:
     """Fit at the wells what classify and regress need, over the ties' windows.
 
+    The logs are sampled every 0.5 ms, and times that any of them lacks are left out. A group of
+    layers that the wells hardly enter takes the fit of all groups together.
+
     Parameters
     ----------
     ties
-        The wells.
+        Results of wells.tie, one for each well.
     facies_log
         The curve that sets the facies: whole numbers as labels, or any curve with cut-offs.
     facies_cutoffs
         Rising values of that curve, which part the facies.
     facies_names
-        In rising order of that curve.
+        The names of the facies, in rising order of that curve.
     proportions
-        Of the facies before the seismic is seen. By default as in the wells.
+        The share of each facies before the seismic is seen. By default it is as in the wells.
     log
         The curve to regress on impedance, such as a porosity.
     degree
-        Of that polynomial.
+        The degree of that regression's polynomial.
     layering
         A layered model or horizons, to fit each group of layers by itself.
     group_boundaries
-        The numbers of the boundaries that part the groups. For horizons, by default all.
+        The numbers of the boundaries that part the groups. For horizons the default is all of them.
     resolution_ms
         The logs are taken as running medians of this length, which keep their steps sharp.
     ln_impedance_error
-        Of the inversion, in ln impedance. Each class's density is smoothed by this much.
+        The error of the inversion in ln impedance. Each class's density is smoothed by this much.
 
     Returns
     -------
     xarray.Dataset
-        By group: each rock's ``ln_likelihood`` over ``level`` of impedance and its ``proportion``;
-        the polynomial's ``coefficient`` and its ``error``; and the samples. The attribute
-        ``accuracy`` is the share of those that it classifies rightly.
+        For each ``group``: each facies' ``proportion``, and its ``ln_likelihood`` over ``level`` of
+        impedance in (m/s)(g/cm3); the polynomial's ``coefficient``, and its RMS ``error`` in the
+        log's units. The wells' samples have ``sample_`` in front, and the attribute ``accuracy`` is
+        the share of them that is classified rightly.
+
+    Notes
+    -----
+    The likelihood of a facies is the mean of a Gaussian about each of its samples' impedances Zᵢ:
+
+        p(ln Z | facies) = meanᵢ exp(-(ln Z - ln Zᵢ)² / (2 σ²)) / (σ √(2π))
+
+    where σ is ln_impedance_error.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.carbonate(reservoir=True)
+    >>> well = sd.synthetic.carbonate(part="well", reservoir=True, trace=50)
+    >>> tie = sd.wells.tie(stack, well=well, wavelet=sd.synthetic.carbonate(part="wavelet"))
+    >>> names = ("salt", "tight", "porous")
+    >>> rocks = sd.inversion.fit_rocks(ties=[tie], facies_log="FACIES", facies_names=names)
+    >>> likeliest = rocks["ln_likelihood"].sel(group=0, facies="porous").idxmax()
+    >>> round(float(likeliest), -3), round(rocks.attrs["accuracy"], 1)  # The truth is 13,000.
+    (13000.0, 1.0)
     """
     ties = checked_ties(ties)
     if not (facies_log or log):

@@ -31,28 +31,39 @@ def layer_maps(
 ) -> xr.Dataset:
     """Map the time, thickness, impedance and net thickness of a layer or of merged layers, lazily.
 
-    A layered result is measured between its exact boundaries, and any other by its samples.
+    A layered result is measured between its exact boundaries, and any other by its samples. Layers
+    count from 0. Every map is NaN on a dead trace, and the impedance and net thicknesses are NaN
+    where the result does not cover the layers.
 
     Parameters
     ----------
     ds
         The result of any inversion, or impedance from SEG-Y.
     layers
-        One number, or several, to merge all from the least to the greatest. By default all.
+        One layer's number, or several to merge all from the least to the greatest. By default all
+        layers are merged.
     rocks
-        From fit_rocks, for the thickness in which each class is the likeliest.
+        A result of fit_rocks, to map the thickness in which each facies is the likeliest.
     layering
-        The layers: a layered model, or horizons, of which the first two hold layer 0. By default
-        the result's own.
+        A layered model, or horizons of which the first two hold layer 0. By default it is the
+        result's own layers.
     group_layering
-        The one by whose groups the rocks were fitted, if that is another.
+        The layering by whose groups the rocks were fitted, if that is another one.
 
     Returns
     -------
     xarray.Dataset
-        Per trace: ``mean_impedance``, ``top_time``, ``base_time``, ``thickness_ms``, and a map such
-        as ``net_sand`` for each class. Thicknesses are in ms. All is NaN on a dead trace, and the
-        impedance and net thicknesses where the result does not cover the layers.
+        For each trace: ``mean_impedance`` in (m/s)(g/cm3); ``top_time``, ``base_time``,
+        ``thickness_ms`` and a map such as ``net_sand`` for each facies, all in ms; and ``status``.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> maps = sd.inversion.layer_maps(sd.synthetic.wedge(part="prior"), layers=(1,))
+    >>> maps["thickness_ms"].sel(trace=[0, 50, 100]).values.tolist()
+    [3.0, 23.0, 43.0]
+    >>> round(float(maps["mean_impedance"][50]))
+    16000
     """
     stack, layering = impedance_of(ds), ds if layering is None else layering
     traces = whole_traces(stack)

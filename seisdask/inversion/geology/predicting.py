@@ -130,20 +130,43 @@ def classify(
 ) -> xr.Dataset:
     """Give each sample of an impedance its likeliest facies and the probability of each, lazily.
 
+    The impedance must be absolute, in (m/s)(g/cm3). Dead traces, NaN, zeros, values far outside
+    those of the wells, and samples beyond a layered result's frame get no facies.
+
     Parameters
     ----------
     ds
         The result of any inversion, or impedance from SEG-Y.
     rocks
-        From fit_rocks.
+        A result of fit_rocks, with facies.
     layering
-        If that was fitted by groups: its layers or horizons. By default the result's own layers.
+        The layered model or horizons by whose groups the rocks were fitted, if any. By default it
+        is the result's own layers.
 
     Returns
     -------
     xarray.Dataset
-        ``facies``, numbered from 0, and a volume such as ``probability_sand`` for each. One more
-        number, named none, marks where there is no impedance.
+        ``facies``, numbered from 0, a volume such as ``probability_sand`` for each, and a
+        ``status`` for each trace. Where there is no impedance the probabilities are 0, and
+        ``facies`` has one more number, which is named none.
+
+    Notes
+    -----
+    By Bayes' rule, with the proportions and likelihoods that fit_rocks found,
+
+        P(facies | Z) ∝ proportion(facies) p(ln Z | facies)
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.carbonate(reservoir=True)
+    >>> well = sd.synthetic.carbonate(part="well", reservoir=True, trace=50)
+    >>> tie = sd.wells.tie(stack, well=well, wavelet=sd.synthetic.carbonate(part="wavelet"))
+    >>> rocks = sd.inversion.fit_rocks(ties=[tie], facies_log="FACIES")
+    >>> impedance = stack[["true_impedance"]].rename(true_impedance="impedance")
+    >>> facies = sd.inversion.classify(impedance, rocks=rocks)["facies"]
+    >>> facies.sel(trace=50, time=[100, 130, 142]).values.tolist()  # Salt, tight and porous.
+    [0, 1, 2]
     """
     along, classifier = {"time": impedance_of(ds).sizes["time"]}, classifier_of(rocks)
     outputs = {"facies": facies_output([*classifier.names, "none"], along)}
@@ -175,21 +198,40 @@ def _classify_block(
 def regress(ds: xr.Dataset, *, rocks: xr.Dataset, layering: xr.Dataset | None = None) -> xr.Dataset:
     """Turn impedance into a log such as porosity, lazily.
 
-    The result stays within the range of that log at the wells.
+    The impedance must be absolute, in (m/s)(g/cm3). The result stays within the range of that log
+    at the wells. It is NaN on dead traces, and wherever there is no usable impedance.
 
     Parameters
     ----------
     ds
         The result of any inversion, or impedance from SEG-Y.
     rocks
-        From fit_rocks.
+        A result of fit_rocks, with a log.
     layering
-        If that was fitted by groups: its layers or horizons. By default the result's own layers.
+        The layered model or horizons by whose groups the rocks were fitted, if any. By default it
+        is the result's own layers.
 
     Returns
     -------
     xarray.Dataset
-        A volume under the log's name, which is NaN where there is no impedance.
+        A volume under the log's name and in its units, and a ``status`` for each trace.
+
+    Notes
+    -----
+    With the coefficients c that fit_rocks found for the sample's group, and the impedance Z,
+
+        log = c[0] + c[1] Z + c[2] Z² + ...
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> rocks = sd.inversion.fit_rocks(ties=[tie], log="PHIE")
+    >>> impedance = stack[["true_impedance"]].rename(true_impedance="impedance")
+    >>> porosity = sd.inversion.regress(impedance, rocks=rocks)["PHIE"].sel(crossline=2)
+    >>> [round(float(each.sel(time=slice(300, 900)).mean()), 2) for each in (porosity, tie["PHIE"])]
+    [0.27, 0.27]
     """
     along = {"time": impedance_of(ds).sizes["time"]}
     if "coefficient" not in rocks:

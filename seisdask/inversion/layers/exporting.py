@@ -21,13 +21,22 @@ def layer_table(ds: xr.Dataset) -> xr.Dataset:
     Parameters
     ----------
     ds
-        A layered prior or result.
+        A result of layered_prior or layered.
 
     Returns
     -------
     xarray.Dataset
-        Per trace and layer: ``x``, ``y``, ``top_time``, ``base_time`` and ``impedance``, and for a
-        result their standard deviations.
+        For each trace and layer: ``x`` and ``y``, ``top_time`` and ``base_time`` in ms, and
+        ``impedance`` in (m/s)(g/cm3). A result of layered also gives their standard deviations as
+        ``_sd``, and the trace's ``status``.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> table = sd.inversion.layer_table(sd.synthetic.wedge(part="prior"))
+    >>> row = table.sel(trace=100, layer=1)
+    >>> [float(row[name]) for name in ("top_time", "base_time", "impedance")]
+    [122.0, 165.0, 16000.0]
     """
     models.layer_count(ds)
     like = ds["layer_impedance"].variable.transpose(..., "layer")
@@ -55,17 +64,27 @@ def _spread_like(variable: xr.Variable, like: xr.Variable) -> xr.Variable:
 def layer_horizons(ds: xr.Dataset, *, boundaries: tuple[int, ...] | None = None) -> xr.Dataset:
     """Take boundaries of a layered model as horizons.
 
+    Boundaries count from 0, and boundary j is the top of layer j.
+
     Parameters
     ----------
     ds
-        A layered prior or result.
+        A result of layered_prior or layered.
     boundaries
-        Their numbers. By default all but the frame.
+        The numbers of the boundaries. By default all are taken but the first and the last.
 
     Returns
     -------
     xarray.Dataset
-        As from wells.place_horizons, under names such as ``boundary_3``.
+        A map of two-way time in ms for each boundary, under a name such as ``boundary_3``, with
+        ``x`` and ``y``. It serves wherever a result of wells.place_horizons does.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> horizons = sd.inversion.layer_horizons(sd.synthetic.wedge(part="prior"))
+    >>> {name: float(horizons[name][100]) for name in horizons.attrs["horizons"]}
+    {'boundary_1': 122.0, 'boundary_2': 165.0}
     """
     count = models.layer_count(ds)
     chosen = sorted(set(boundaries or range(1, count)))

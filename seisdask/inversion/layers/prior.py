@@ -83,6 +83,7 @@ def layered_prior(
     """Block the wells' logs, correct them against the seismic, and spread them along horizons.
 
     Only the traces at the wells are read. The prior of any other trace is made when it is needed.
+    Layers and boundaries count from 0, and boundary j is the top of layer j.
 
     Parameters
     ----------
@@ -91,22 +92,25 @@ def layered_prior(
     ties
         One or more results of wells.tie. They are blocked together, into one list of layers.
     horizons
-        On the survey's traces. Without them boundaries run straight between the wells.
+        Horizons on the survey's traces. Without them boundaries run straight between the wells.
     wavelet
-        By default the mean of the ties'.
+        The wavelet. By default it is the mean of those of the ties.
     frame_ms
-        The top and base of the layers, at the first well. By default all that the ties' windows
-        cover.
+        The top and base of the layers, at the first well. By default they span all that the ties'
+        windows cover.
     layers
-        How many. By default one per 16 ms, or with tops or boundaries_ms only theirs.
+        The number of layers. By default there is one per 16 ms, or with tops or boundaries_ms only
+        the layers between those.
     tops
-        Put boundaries at the tops of these names, or at all. Every well must have them.
+        Put boundaries at the tops of these names, or with the name all at every top. Every well
+        must have them.
     boundaries_ms
         Put boundaries at these times of the first well's tie.
     average
-        Of a log within a layer.
+        How a log is averaged within a layer.
     min_thickness_ms
-        For automatic layers. By default a quarter of the period of the bandwidth.
+        The least thickness of an automatic layer. By default it is a quarter of the period of the
+        bandwidth.
     bandwidth_level
         The share of the spectrum's peak at which that bandwidth is measured.
     calibrate
@@ -114,32 +118,45 @@ def layered_prior(
     correct
         Invert the mean of the traces at each well, starting from its blocked log.
     ln_impedance_sd
-        How far that may move ln impedance.
+        How far that correction may move ln impedance.
     max_shift_ms
         How far the calibration may move a well, and the correction a boundary.
     anneal
         Let the correction also search by simulated annealing, for tops that are far off.
     seed
-        For that.
+        The seed of the annealing.
     conformity
         Between two horizons, boundaries keep their proportions, or run parallel to the top or the
         base. Give one for all, or one for each interval from the top down.
     interpolation
-        Of ln impedance between wells. linear is a plane, with its residuals by inverse distance.
+        How ln impedance is interpolated between wells. linear fits a plane, and spreads its
+        residuals by inverse distance.
     layer_interpolation
-        Another for some layers, by their numbers.
+        Another interpolation for some layers, by their numbers.
     trend_layers
         Layers whose impedance follows a map.
     trend_maps
-        One for each, on the survey's traces and positive. The wells set its scale.
+        A positive map on the survey's traces for each of those layers. The wells set its scale.
 
     Returns
     -------
     xarray.Dataset
-        ``layer_impedance``, ``boundary_time`` and the volume ``impedance``; the calibrated
-        ``wavelet``; and each well's layers as ``blocked_`` and as corrected, ``well_``. With three
-        or more wells, ``ln_impedance_sd`` maps the error to expect. Attributes give the
-        ``noise_rms``, and the ``wavelet_scale`` and ``wavelet_phase`` that were applied.
+        ``layer_impedance`` and the volume ``impedance`` in (m/s)(g/cm3), ``boundary_time`` in ms,
+        and the calibrated ``wavelet``. Each well's layers have ``blocked_`` in front before the
+        correction, and ``well_`` after it. With three or more wells, ``ln_impedance_sd`` maps the
+        error to expect. Attributes give the ``noise_rms``, and the ``wavelet_scale`` and
+        ``wavelet_phase`` that were applied.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack, well = sd.synthetic.carbonate(), sd.synthetic.carbonate(part="well")
+    >>> tie = sd.wells.tie(stack, well=well, wavelet=sd.synthetic.carbonate(part="wavelet"))
+    >>> prior = sd.inversion.layered_prior(stack, ties=[tie], layers=5, correct=False)
+    >>> prior["well_layer_impedance"].values[0].round(-2).tolist()
+    [10000.0, 17500.0, 16500.0, 18000.0, 9800.0]
+    >>> stack["true_layer_impedance"].values[0].tolist()
+    [10000.0, 17500.0, 16500.0, 18000.0, 9800.0]
     """
     times, interval = positions.stack_times(ds)
     ties = checked_ties(ties)

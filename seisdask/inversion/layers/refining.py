@@ -41,31 +41,44 @@ def refine_prior(
 ) -> xr.Dataset:
     """Invert the best traces alone, and spread their changes of impedance over a layered prior.
 
-    The boundaries stay, and so do the impedances at the prior's wells.
+    The boundaries stay, and so do the impedances at the prior's wells. Dead traces and those with
+    NaN are never chosen.
 
     Parameters
     ----------
     ds
-        The stack.
+        A stacked line or cube.
     prior
-        From layered_prior.
+        A result of layered_prior.
     wavelet
-        As in layered.
+        The wavelet. By default it is the prior's.
     min_coherence
-        The least correlation, within the frame, of a trace with the mean of those beside it.
+        The least correlation, within the frame, of a trace with the mean of those next to it.
     cell_traces
-        Only the best trace of each stretch, or square, of this many a side is taken.
+        The side of a cell, in traces. Only the best trace of each cell is inverted.
     noise_rms
-        As in layered.
+        The noise in the data's units, with the same default as in layered.
     ln_impedance_sd
-        Likewise.
+        How far ln impedance may move from the prior, with the same default as in layered.
     reference_layers
-        Likewise.
+        The layers of known impedance, which are held to the prior.
 
     Returns
     -------
     xarray.Dataset
-        The prior, with the maps ``coherence`` and ``best_trace``.
+        The refined prior: ``layer_impedance`` and the volume ``impedance`` in (m/s)(g/cm3), and
+        ``boundary_time`` in ms. The map ``coherence`` has each trace's correlation with its
+        neighbours, and ``best_trace`` marks those that were used.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.carbonate(reservoir=True, noise=0.02)
+    >>> prior, wavelet = (sd.synthetic.carbonate(part=part) for part in ("prior", "wavelet"))
+    >>> refined = sd.inversion.refine_prior(stack, prior=prior, wavelet=wavelet)
+    >>> beds = prior["layer_impedance"], refined["layer_impedance"], stack["true_layer_impedance"]
+    >>> [round(float(each[50, 2]), -2) for each in beds]  # The porous bed, in mid-line.
+    [16500.0, 14000.0, 13000.0]
     """
     stack_times(ds)
     count, traces, dims = models.layer_count(prior), whole_traces(ds), lateral_dims(ds)

@@ -33,26 +33,39 @@ def choose_damping(
     """Choose the damping for model_based: by the error at wells, or without wells by the L-curve.
 
     Prefer wells. The L-curve sees only noise outside the wavelet's band, so on field data it damps
-    far too little.
+    far too little. Dead traces, and those without a background, are left out.
 
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        As for the inversion.
+        The wavelet that the inversion will use.
     background
-        Likewise.
+        The background that the inversion will use.
     ties
-        The wells, each over its own window.
+        Results of wells.tie. Each well is scored over its own window.
     window_ms
-        The times of the L-curve, which is drawn from up to 100 traces. By default all.
+        The first and last time for the L-curve, which is drawn from up to 100 traces. By default
+        all times are used.
 
     Returns
     -------
     xarray.Dataset
-        The attribute ``damping``; and for each ``trial_damping`` the RMS of the ``residual`` and of
-        the ``update`` in ln Z, with the ``error`` at the wells if there are any.
+        The attribute ``damping`` is the choice. For each ``trial_damping`` from 1e-6 to 10 there is
+        the RMS of the ``residual`` in the data's units and of the ``update`` in ln Z. With ties
+        there is also the RMS ``error`` at the wells, in per cent.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> scan = sd.inversion.choose_damping(stack, wavelet=tie, background=background, ties=[tie])
+    >>> chosen = scan.sel(trial_damping=scan.attrs["damping"])
+    >>> round(float(chosen["error"])), round(float(scan["error"].min()))  # It is the least error.
+    (4, 4)
     """
     times = positions.stack_times(ds)[0]
     first, last = (float(end.flat[0]) for end in window_on(ds, None, None, None, window_ms))

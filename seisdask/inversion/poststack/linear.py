@@ -40,32 +40,58 @@ def recursive(
 ) -> xr.Dataset:
     """Integrate the traces as if they were reflection coefficients, lazily.
 
+    A positive amplitude, once the wavelet is removed, means that impedance rises downward. Gaps of
+    one or two NaN are bridged. A trace that is dead or has a longer gap keeps the background, and
+    its status says so.
+
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        Its size and phase are removed first. By default the data are taken as zero phase, and
-        sized by a statistical wavelet from the middle of the survey.
+        The wavelet, whose size and phase are removed first. By default the data are taken as zero
+        phase, and are sized by a statistical wavelet from the middle of the survey.
     background
-        Without one, the result is relative.
+        The impedance that supplies the low frequencies. Without one, the result is relative.
     WINDOW
     deconvolve
         Also flatten the wavelet's spectrum.
     whitening
-        For that: the noise, as a share of the wavelet's peak power.
+        The noise for that deconvolution, as a share of the wavelet's peak power.
     cutoff
-        Below this many Hz the background is used. By default its own cutoff, or 6.
+        The frequency in Hz below which the background is used. By default it is the background's
+        own cutoff, or 6.
 
     Returns
     -------
     xarray.Dataset
-        ``impedance``, or ``relative_impedance`` as a change in its logarithm, with
-        ``synthetic``, ``residual``, ``status`` and the survey's headers.
+        ``impedance`` in (m/s)(g/cm3), or without a background ``relative_impedance``, which is a
+        change in ln Z. Also ``synthetic`` and ``residual`` in the data's units, a ``status`` for
+        each trace, and the survey's headers.
+
+    Notes
+    -----
+    The impedance Z follows from the reflection coefficient r between samples k and k + 1:
+
+        Z[k + 1] = Z[k] (1 + r) / (1 - r)
+
+    The frequencies of ln Z below the cutoff are removed, and ln background is added.
 
     References
     ----------
     Lindseth (1979), Synthetic sonic logs, Geophysics 44.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.recursive(stack, wavelet=tie, background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> [round(100 * float(error)) for error in errors]  # Mean errors in per cent.
+    [7, 5]
     """
     solve = partial(_recursive, whitening if deconvolve else None, cutoff_of(background, cutoff))
     return invert(ds, solve, wavelet, background, Window(window_ms, horizons, top, base))
@@ -96,33 +122,59 @@ def coloured(
 ) -> xr.Dataset:
     """Filter the traces to the spectrum of impedance logs, lazily.
 
+    One filter shapes the spectrum and turns the phase by -90 degrees. Gaps of one or two NaN are
+    bridged. A trace that is dead or has a longer gap keeps the background, and its status says so.
+
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        It stands for the seismic's spectrum and phase. By default the first tie's, or else a
-        zero-phase statistical one from the middle of the survey.
+        The wavelet that stands for the seismic's spectrum and phase. By default it is the first
+        tie's, or else a zero-phase statistical one from the middle of the survey.
     background
-        Without one, the result is relative.
+        The impedance that supplies the low frequencies. Without one, the result is relative.
     WINDOW
     ties
-        Their logs give the slope, and the size of the result.
+        Results of wells.tie. Their logs give the slope, and the size of the result.
     slope
-        The power of frequency that the logs' spectrum follows. Without ties, -0.5.
+        The power of frequency that the logs' amplitude spectrum follows. By default it is fitted to
+        the ties, or else it is -0.5.
     frequencies
         The corners of a trapezoid in Hz, outside which nothing is passed.
     length_ms
-        Of the filter.
+        The length of the filter.
 
     Returns
     -------
     xarray.Dataset
-        As for recursive, with the attribute ``slope``.
+        ``impedance`` in (m/s)(g/cm3), or without a background ``relative_impedance``, which is a
+        change in ln Z. Also ``synthetic`` and ``residual`` in the data's units, a ``status`` for
+        each trace, the survey's headers, and the attribute ``slope``.
+
+    Notes
+    -----
+    At the frequency f, the filter is proportional to
+
+        -i f^slope T(f) conj(W(f)) / (|W(f)|² + ε²)
+
+    where T is the trapezoid, W is the wavelet's spectrum, and ε is 5 % of the peak of |W|.
 
     References
     ----------
     Lancaster and Whitcombe (2000), Fast-track coloured inversion, SEG Expanded Abstracts.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.coloured(stack, ties=[tie], background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> [round(100 * float(error)) for error in errors]  # Mean errors in per cent.
+    [7, 4]
     """
     interval, scale = stack_times(ds)[1], 1.0
     if (np.diff(frequencies) <= 0).any() or frequencies[1] >= 500 / interval:
@@ -193,17 +245,20 @@ def model_based(
 ) -> xr.Dataset:
     """Find the impedance nearest the background that explains the traces, lazily.
 
+    The unknown is the logarithm of impedance at every sample. Gaps of one or two NaN are bridged. A
+    trace that is dead or has a longer gap keeps the background, and its status says so.
+
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with time.
     background
-        Impedance over time and any of the survey's trace dimensions.
+        Impedance in (m/s)(g/cm3), over time and any of the survey's trace dimensions.
     WINDOW
     damping
-        Towards the background, as a share of the model's peak power gain, or the result of
+        The pull towards the background, as a share of the model's peak power gain, or the result of
         choose_damping. Very good ties bear 0.01 to 0.03.
     lateral_smoothing
         The weight, on the same scale, of curvature between neighbouring traces. It acts on the
@@ -212,12 +267,34 @@ def model_based(
     Returns
     -------
     xarray.Dataset
-        ``impedance``, ``synthetic``, ``residual``, ``status`` and the survey's headers.
+        ``impedance`` in (m/s)(g/cm3), ``synthetic`` and ``residual`` in the data's units, a
+        ``status`` for each trace, and the survey's headers.
+
+    Notes
+    -----
+    With m = ln Z, and m0 the same for the background, it minimises
+
+        |d - G m|² / g + damping |m - m0|² + lateral_smoothing |L (m - m0)|²
+
+    where d is the data, G takes half the derivative in time and convolves it with the wavelet, g is
+    the peak power gain of G, and L is the Laplacian between traces.
 
     References
     ----------
     Russell and Hampson (1991), Comparison of poststack seismic inversion methods, SEG Expanded
     Abstracts.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.model_based(stack, wavelet=tie, background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> [round(100 * float(error)) for error in errors]  # Mean errors in per cent.
+    [7, 5]
     """
     damping = _chosen_damping(damping)
     solve = partial(_model_based, damping, lateral_smoothing)

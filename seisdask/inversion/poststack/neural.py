@@ -50,24 +50,25 @@ def train(
     """Train a network to predict a log, above the background's frequencies, from the seismic.
 
     It is scored on held-out samples only: each fifth of every well is predicted by a network that
-    was trained without it.
+    was trained without it. Impedance is predicted as its logarithm. Samples that a log lacks are
+    left out.
 
     Parameters
     ----------
     ties
-        Results of wells.tie, at one sample interval.
+        Results of wells.tie, all at one sample interval.
     log
-        Which of their logs, such as a porosity curve.
+        The name of the log to predict, such as a porosity curve.
     cutoff
-        In Hz, as for the background that the prediction will be added to.
+        The cutoff in Hz of the background that the prediction will be added to.
     length_ms
-        Of the seismic round each sample that the network sees.
+        The length of seismic round each sample that the network sees.
     hidden_units
-        How many logistic units.
+        The number of logistic units.
     population
-        Of the genetic algorithm. The best fifth survive each generation.
+        The number of networks in each generation, of which the best fifth survive.
     generations
-        How many.
+        The number of generations of the genetic algorithm.
     band
         The seismic band for the scores, in Hz.
     seed
@@ -76,7 +77,29 @@ def train(
     Returns
     -------
     xarray.Dataset
-        The ``weights`` for genetic, and a table of scores as from judge.
+        The ``weights`` and the ``wavelet`` that genetic needs. For each ``well`` and ``model`` it
+        also has ``correlation``, ``mean_error`` and ``largest_error``, and the same three with
+        ``band_`` in front. Errors of impedance are in per cent.
+
+    Notes
+    -----
+    The network's prediction at sample t of the trace d is
+
+        y[t] = Σₖ v[k] tanh((b[k] + Σⱼ w[k, j] d[t + j]) / 2)
+
+    where k counts the hidden units and j the neighbouring samples. Training lowers the mean squared
+    error, with a small penalty on the squares of the weights w, b and v.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> network = sd.inversion.train(ties=[tie], population=20, generations=60)
+    >>> network["model"].values.tolist()
+    ['genetic, held out', 'background']
+    >>> (network["band_correlation"][0] > 0.7).values.tolist()
+    [True, False]
     """
     ties = checked_ties(ties)
     interval = interval_of(ties[0])
@@ -135,7 +158,9 @@ def genetic(
 ) -> xr.Dataset:
     """Predict impedance or another log with a network from train, lazily.
 
-    At the training wells it flatters itself: the scores that count are those of the network.
+    At the training wells the result looks better than it is, so judge it by the held-out scores of
+    train. Gaps of one or two NaN are bridged. A trace that is dead or has a longer gap keeps the
+    background, and its status says so.
 
     Parameters
     ----------
@@ -144,15 +169,30 @@ def genetic(
     network
         The result of train.
     wavelet
-        For the synthetic only. By default that of the first training well.
+        The wavelet of the synthetic. By default it is that of the first training well.
     background
-        Of the same log. Without one, the result is relative.
+        A background of the same log. Without one, the result is relative.
     WINDOW
 
     Returns
     -------
     xarray.Dataset
-        The log under its own name, and ``status``. Impedance has ``synthetic`` and ``residual``.
+        The log under its own name and in the background's units, or without a background with
+        ``relative_`` in front. Also a ``status`` for each trace and the survey's headers, and for
+        impedance ``synthetic`` and ``residual`` in the data's units.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> network = sd.inversion.train(ties=[tie], population=20, generations=60)
+    >>> result = sd.inversion.genetic(stack, network=network, background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> bool(errors[1] < 0.9 * errors[0])
+    True
     """
     interval = stack_times(ds)[1]
     if "weights" not in network or "log" not in network.attrs:

@@ -56,49 +56,77 @@ def sparse_spike(
 ) -> xr.Dataset:
     """Explain the traces by few reflections, and turn those into impedance, lazily.
 
+    A positive reflection means that impedance rises downward. Gaps of one or two NaN are bridged. A
+    trace that is dead or has a longer gap keeps the background, and its status says so. An option
+    that the chosen solver does not use is refused.
+
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with time.
     background
-        Without one, the result is relative.
+        The impedance that supplies the low frequencies. Without one, the result is relative.
     WINDOW
     solver
-        fista weighs the misfit against the sum of the reflections. linear_programming finds their
-        least sum within the noise, and is slow. maximum_likelihood adds, drops and moves them one
-        at a time. constrained solves for the impedance itself, held to the background's trend.
+        fista weighs the squared residual against the sum of the reflections' sizes.
+        linear_programming finds their least sum within the noise, and is slow. maximum_likelihood
+        adds, drops and moves them one at a time. constrained solves for the impedance itself, held
+        to the background's trend.
     sparsity
-        For fista and constrained: the threshold, as a share of the strongest match to the wavelet
-        at the well, or with no tie in each trace. By default 0.1 and 0.02.
+        The threshold of fista and constrained, as a share of the strongest match to the wavelet at
+        the well, or with no tie in each trace. By default it is 0.1 and 0.02.
     iterations
-        For those two. By default 200 and 50.
+        The number of iterations of fista and constrained. By default it is 200 and 50.
     noise
-        For linear_programming and maximum_likelihood: as a share of each trace's RMS. By default
-        half of what the wavelet's tie left unexplained, or else 0.1.
+        The noise for linear_programming and maximum_likelihood, as a share of each trace's RMS. By
+        default it is half of what the wavelet's tie left unexplained, or else 0.1.
     spike_rate
-        For maximum_likelihood: the share of samples that reflect. By default 0.05.
+        The share of samples that reflect, for maximum_likelihood. By default it is 0.05.
     spike_size
-        For maximum_likelihood: their standard deviation. By default 0.1.
+        The standard deviation of the reflections, for maximum_likelihood. By default it is 0.1.
     damping
-        For constrained: the pull to the background, as in model_based. By default 0.03.
+        The pull towards the background for constrained, as in model_based. By default it is 0.03.
     lateral_smoothing
-        For constrained: as in model_based. By default 0.
+        The weight of curvature between traces for constrained, as in model_based. By default it is
+        0.
     max_departure
         Keep the impedance within a factor of 1 plus this of the background.
     cutoff
-        Except for constrained: below this many Hz the background is used. By default its own
-        cutoff, or 6.
+        The frequency in Hz below which the background is used, except by constrained. By default it
+        is the background's own cutoff, or 6.
 
     Returns
     -------
     xarray.Dataset
-        As for recursive, with the sparse ``reflectivity``.
+        ``impedance`` in (m/s)(g/cm3), or without a background ``relative_impedance``, which is a
+        change in ln Z. Also the sparse ``reflectivity``, ``synthetic`` and ``residual`` in the
+        data's units, a ``status`` for each trace, and the survey's headers.
+
+    Notes
+    -----
+    fista finds the reflectivity r that minimises
+
+        ½ |d - W r|² + λ Σ |r|
+
+    where d is the trace, W convolves with the wavelet, and λ is sparsity times the largest |Wᵀd|.
+    It is then integrated as in recursive.
 
     References
     ----------
     Beck and Teboulle (2009); Oldenburg, Scheuer and Levy (1983); Chi, Mendel and Hampson (1984).
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack, wavelet = sd.synthetic.wedge(noise=0), sd.synthetic.wedge(part="wavelet")
+    >>> result = sd.inversion.sparse_spike(stack.isel(trace=100), wavelet=wavelet)
+    >>> spikes = result["reflectivity"].compute()
+    >>> float(spikes.idxmax("time")), float(spikes.idxmin("time"))
+    (120.0, 170.0)
+    >>> stack["true_boundary_time"][100, 1:3].values.tolist()
+    [120.0, 170.0]
     """
     names = set().union(*_DEFAULTS.values())
     given = {name: value for name, value in locals().items() if name in names and value is not None}

@@ -24,7 +24,8 @@ def avo_anomaly(
 ) -> xr.Dataset:
     """Find how far elastic impedance departs from what acoustic impedance predicts, lazily.
 
-    The anomaly is ln EI - (slope ln AI + intercept). At far angles gas sand is negative.
+    At far angles gas sand has a negative anomaly. It is NaN where either impedance is NaN or is not
+    positive.
 
     Parameters
     ----------
@@ -33,15 +34,34 @@ def avo_anomaly(
     acoustic
         Acoustic impedance on the same traces.
     ties
-        Of wells from wells.elastic_impedance. The trend is fitted to their logs, by medians, so
+        Ties of wells from wells.elastic_impedance. The trend is fitted to their logs by medians, so
         that pay does not bend it.
     trend
-        In their place, the slope and the intercept. By default 1 and 0: the plain ratio.
+        The slope and the intercept, in place of ties. By default they are 1 and 0, which gives the
+        logarithm of the plain ratio.
 
     Returns
     -------
     xarray.Dataset
-        ``avo_anomaly``, with the attribute ``trend``.
+        The volume ``avo_anomaly``, which has no unit, with the survey's headers. The attribute
+        ``trend`` has the slope and the intercept.
+
+    Notes
+    -----
+    With EI the elastic impedance and AI the acoustic impedance,
+
+        anomaly = ln EI - (slope ln AI + intercept)
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import xarray as xr
+    >>> time = {"time": [0.0, 4.0, 8.0]}
+    >>> acoustic = xr.Dataset({"impedance": ("time", [6000.0, 6000.0, 6000.0])}, time)
+    >>> elastic = xr.Dataset({"impedance": ("time", [6000.0, 5000.0, 6000.0])}, time)
+    >>> found = sd.inversion.avo_anomaly(elastic, acoustic=acoustic)
+    >>> found["avo_anomaly"].values.round(2).tolist()  # ln(5000 / 6000) is -0.18.
+    [0.0, -0.18, 0.0]
     """
     elastic = impedance_of(ds)
     if ties is not None and trend is not None:

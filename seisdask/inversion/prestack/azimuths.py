@@ -26,23 +26,47 @@ def azimuthal_fit(
     """Fit b0 + b1 cos 2(φ - φ0) + b2 cos 4(φ - φ0) to a property's logarithm, lazily.
 
     The data cannot tell φ0 from φ0 + 90 degrees with b1 reversed. Only what you know of the rock
-    can, and along_axis states it.
+    can, and along_axis states it. Azimuths are in degrees. A sector that is dead, or has any value
+    that is NaN or not positive, is left out of that trace's fit.
 
     Parameters
     ----------
     ds
         A result of simultaneous over five or more azimuth sectors.
     variable
-        Which property. By default vp_vs.
+        The name of the property. By default it is vp_vs.
     along_axis
         Whether the property is highest or lowest along the axis of symmetry.
 
     Returns
     -------
     xarray.Dataset
-        ``anisotropy``, the size of b1; ``anisotropy_azimuth``, φ0 from 0 to 180 degrees;
-        ``fourth_order``, b2; ``isotropic``, exp b0; and the RMS ``misfit``. Where fewer than five
-        sectors are live they are NaN.
+        ``anisotropy`` is the size of b1, ``anisotropy_azimuth`` is φ0 from 0 to 180 degrees,
+        ``fourth_order`` is b2, and ``isotropic`` is exp b0 in the property's units. ``misfit`` is
+        the RMS over the sectors of the property's logarithm less the fitted curve. It is not
+        divided by any noise, so 0.01 means about 1 %. All are NaN where fewer than five sectors are
+        live.
+
+    Notes
+    -----
+    At each sample, least squares fits five terms to the property p at the azimuths φ:
+
+        ln p = b0 + c2 cos 2φ + s2 sin 2φ + c4 cos 4φ + s4 sin 4φ
+
+    Then |b1| = √(c2² + s2²), tan 2φ0 = s2 / c2, and b2 = c4 cos 4φ0 + s4 sin 4φ0.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> azimuth = np.arange(0, 180, 30)
+    >>> ratio = 1.8 * np.exp(0.05 * np.cos(2 * np.radians(azimuth - 40)))
+    >>> volume = ("azimuth", "time"), np.column_stack([ratio, ratio])
+    >>> sectors = xr.Dataset({"vp_vs": volume}, {"azimuth": azimuth, "time": [0.0, 4.0]})
+    >>> fit = sd.inversion.azimuthal_fit(sectors).isel(time=0)
+    >>> [round(float(fit[name]), 2) for name in ("anisotropy", "anisotropy_azimuth", "isotropic")]
+    [0.05, 40.0, 1.8]
     """
     name = variable or ("vp_vs" if "vp_vs" in ds else next(iter(volumes(ds)), None))
     sectors = as_amplitude(ds, name)

@@ -84,77 +84,99 @@ def geostatistical(
     """Draw realisations of properties and facies from gathers or a stack, lazily.
 
     Each explains the seismic within its noise, passes through the wells, and follows the variogram
-    along the layers. Their statistics are gathered as they are drawn.
+    along the layers. Their statistics are gathered as they are drawn. Samples that are muted, NaN
+    or past critical are left out, so a dead gather follows only the prior and the wells.
 
     Parameters
     ----------
     ds
         Angle gathers, or a stack for impedance alone.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with angle and with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with angle and with time.
     lateral_range
-        Of the variogram, in m. Or two: along range_direction, and across it.
+        The range of the variogram in m, or two ranges: along range_direction and across it.
     background
-        The trend. A prior with facies has its own, and takes none.
+        The trend of the properties. A prior with facies has its own, and takes no background.
     prior
-        From elastic_prior, with or without facies. By default it is fitted to the ties.
+        A result of elastic_prior, with or without facies. By default it is fitted to the ties.
     ties
-        The wells to honour.
+        Results of wells.tie for the wells to honour.
     horizons
-        On the survey's traces. They bound the window, and the layers follow them.
+        Horizons on the survey's traces. They bound the window, and the layers follow them.
     layering
         A layered result or other horizons, for the layers to follow in their place. A few of its
         traces are read at once, so save a layered result first.
     window_ms
-        The times to invert; beside horizons, what is added to the top and the base.
+        The first and last time to invert. With horizons, these are added to the top and the base.
     top
-        The window's upper horizon. By default the first.
+        The name of the window's upper horizon. By default it is the first.
     base
-        Its lower horizon. By default the last.
+        The name of the window's lower horizon. By default it is the last.
     vertical_range_ms
-        Of the variogram. By default that of the wells' logs.
+        The vertical range of the variogram. By default it is that of the wells' logs.
     variogram
-        Its shape. At its range the correlation is 5 %, or none if spherical.
+        The shape of the variogram. At its range the correlation is 5 %, or zero if spherical.
     range_direction
-        In degrees, from that of rising inline numbers towards that of rising crossline numbers.
+        The direction of the first range in degrees, from that of rising inline numbers towards that
+        of rising crossline numbers.
     bin_size
-        The metres between traces, or between inlines and between crosslines. By default the ties'.
+        The metres between traces, or between inlines and between crosslines. By default the ties
+        give them.
     interval_ms
-        Of the result: the seismic's, or a whole fraction of it. By default the prior's.
+        The sample interval of the result, which is the seismic's or a whole fraction of it. By
+        default it is the prior's.
     grid
         Give the result over even times, or over cells that follow the layers.
     realisations
-        How many to draw.
+        The number of realisations to draw.
     keep
-        How many of them the result holds, from the first.
+        The number of realisations that the result holds, from the first.
     percentiles
-        0 and 100 are the extremes.
-    proportions
-        Of the facies, in place of those at the wells.
-    contact
-        A fluid contact: its time in ms, or the name of one of the horizons.
-    only_above
-        The facies that cannot lie below the contact.
-    only_below
-        Those that cannot lie above it.
-    noise
-        As a share of the RMS that the prior predicts for the data. By default what the wavelet's
-        tie left unexplained at each angle, or else 0.15.
-    noise_rms
-        In its place, in the data's units: one value, or one for each angle.
+        The percentiles to report. 0 and 100 are the extremes.
+    CONTACT
+    NOISE
     seed
-        The same one gives the same realisations, however the survey is chunked.
+        The same seed gives the same realisations, however the survey is chunked.
 
     Returns
     -------
     xarray.Dataset
-        Over the window: for each property its mean, such as ``impedance``, with ``impedance_sd``,
-        ``impedance_p10`` and so on, and ``impedance_realisations``. With facies also the likeliest
+        Volumes over the window. Each property has its mean, such as ``impedance``, with
+        ``impedance_sd``, ``impedance_p10`` and so on, and ``impedance_realisations``. Impedances
+        are in (m/s)(g/cm3), and density is in g/cm3. With facies there are also the likeliest
         ``facies``, each one's frequency, such as ``probability_sand``, and ``facies_realisations``.
+        Each trace has a ``status``, and cells have their ``cell_time`` in ms.
+
+    Notes
+    -----
+    At a distance of h ranges, the correlation of the three variograms is
+
+        exponential: exp(-3 h)
+        gaussian: exp(-3 h²)
+        spherical: 1 - 1.5 h + 0.5 h³, or 0 beyond h = 1
+
+    A draw x from the prior that passes through the wells is made to explain the data d by
+
+        x + A (d - G x - e)
+
+    where G is the model of simultaneous, A is the gain of the Bayesian solution, and e is a draw of
+    the noise.
 
     References
     ----------
     Haas and Dubrule (1994), Geostatistical inversion, First Break 12.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> options = {"wavelet": tie, "ties": [tie], "lateral_range": 500, "realisations": 20}
+    >>> options |= {"background": sd.wells.background(stack, ties=[tie]), "bin_size": 25}
+    >>> result = sd.inversion.geostatistical(stack, window_ms=(500, 700), **options)
+    >>> scatter = (result["impedance_sd"] / result["impedance"]).mean("time")
+    >>> (scatter < 0.001).values.tolist()  # The realisations agree only at the well.
+    [[False, True, False]]
     """
     problem = Problem(ds, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
     stack, setup = problem.stack, problem.setup

@@ -100,44 +100,58 @@ def joint_facies(
 ) -> xr.Dataset:
     """Invert gathers or a stack for facies and their elastic properties together, lazily.
 
-    It needs no background: the low frequencies come from the trend of each facies found.
+    It needs no background: the low frequencies come from the trend of each facies found. Samples
+    that are muted, NaN or past critical are left out. A dead gather keeps the prior's proportions
+    and trend, and its status says so.
 
     Parameters
     ----------
     ds
         Angle gathers, or a stack for impedance alone.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with angle and with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with angle and with time.
     prior
-        From elastic_prior, with facies.
+        A result of elastic_prior, with facies.
     WINDOW
-    noise
-        As a share of the RMS that the prior predicts for the data. By default what the wavelet's
-        tie left unexplained at each angle, or else 0.15.
-    noise_rms
-        In its place, in the data's units: one value, or one for each angle.
-    proportions
-        Of the facies, in place of those at the wells.
-    contact
-        A fluid contact: its time in ms, or the name of one of the horizons.
-    only_above
-        The facies that cannot lie below the contact.
-    only_below
-        Those that cannot lie above it.
+    NOISE
+    CONTACT
     continuity
         The log odds that a facies gains if all neighbouring traces have it at that time. Try 1.
     iterations
-        Of the alternation between properties and facies.
+        How many times to alternate between solving for the properties and for the facies.
 
     Returns
     -------
     xarray.Dataset
-        The properties and the fit as for simultaneous, the likeliest ``facies``, and a volume such
-        as ``probability_sand`` for each.
+        The likeliest ``facies``, numbered from 0, and a volume such as ``probability_sand`` for
+        each. Also ``impedance`` in (m/s)(g/cm3), ``synthetic`` and ``residual`` in the data's
+        units, and a ``status`` for each trace. Gathers also give ``shear_impedance``, ``density``
+        in g/cm3, ``vp_vs``, ``poisson_ratio``, and ``lambda_rho`` and ``mu_rho`` in GPa g/cm3.
+
+    Notes
+    -----
+    Each iteration solves the problem of bayesian about the prior mean
+
+        m0 = Σ P(facies) mean(facies)
+
+    where mean is a facies' trend of the logarithms. It then updates the probabilities P along a
+    Markov chain in time.
 
     References
     ----------
     Kemper and Gunning (2014), Joint impedance and facies inversion, First Break 32.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> gathers = sd.synthetic.gathers(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(gathers, well=sd.synthetic.elastic_well(inline=1, crossline=2))
+    >>> prior = sd.inversion.elastic_prior(ties=[tie], facies_log="FACIES")
+    >>> part = gathers.sel(time=slice(400, 700))
+    >>> result = sd.inversion.joint_facies(part, wavelet=tie, prior=prior, iterations=5)
+    >>> right = result["facies"] == part["true_facies"]
+    >>> bool(right.mean() > 0.8)
+    True
     """
     problem = Problem(ds, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
     names, gathers, sizes = facies_names(prior), whole_gathers(ds), {"time": len(problem.times)}

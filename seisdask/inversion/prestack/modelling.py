@@ -42,34 +42,58 @@ def model_gathers(
     """Model the angle gathers of an elastic earth, lazily.
 
     Each interface lies midway between two samples. Near one that is past its critical angle the
-    gather is muted. There are no multiples, and no losses in transmission.
+    gather is muted. There are no multiples, and no losses in transmission. Velocities are in m/s
+    and density is in g/cm3. A rise in impedance reflects positively at normal incidence. A trace
+    with NaN in its earth gives a silent gather.
 
     Parameters
     ----------
     ds
-        Volumes over time, or a well: vp, vs and density, or impedance, shear_impedance and density.
-        For ruger also any of delta, epsilon and gamma.
+        Volumes over time, or a well. It needs vp, vs and density, or impedance, shear_impedance and
+        density. For ruger it also needs any of delta, epsilon and gamma.
     wavelet
-        It may vary with angle and with time.
+        The wavelet. It may vary with angle and with time.
     angles
-        Of incidence, in degrees.
+        The angles of incidence, in degrees.
     equation
-        zoeppritz is exact. ruger adds weak anisotropy to aki_richards: VTI, or with azimuths HTI.
+        The reflection equation. zoeppritz is exact. ruger adds weak anisotropy to aki_richards,
+        which is VTI, or with azimuths HTI.
     azimuths
-        From source to receiver, in degrees.
+        The directions from source to receiver, in degrees.
     axis_azimuth
-        Of the HTI axis of symmetry, unless the earth has a variable of this name.
+        The azimuth of the HTI axis of symmetry in degrees, unless the earth has a variable of this
+        name.
     interval_ms
-        For a well: the sample interval. By default 2.
+        The sample interval of a well's gather. By default it is 2.
 
     Returns
     -------
     xarray.Dataset
-        ``amplitude`` over ``angle`` and any ``azimuth``.
+        ``amplitude`` over ``angle`` and any ``azimuth``, on the scale of the wavelet.
+
+    Notes
+    -----
+    The reflection coefficients R are convolved with the wavelet. For aki_richards they are
+
+        R = ½ (1 + tan²θ) Δln Vp - 4 K sin²θ Δln Vs + ½ (1 - 4 K sin²θ) Δln ρ
+
+    where θ is the angle of incidence, K is (Vs/Vp)², and Δ is the lower value less the upper.
 
     References
     ----------
     Aki and Richards (1980), Quantitative Seismology; Fatti and others (1994); Rüger (1997, 1998).
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> vp = np.repeat([2000.0, 3000.0], 100)  # At normal incidence this step reflects 0.2.
+    >>> logs = {"vp": ("time", vp), "vs": ("time", vp / 2), "density": ("time", 0 * vp + 2.3)}
+    >>> earth = xr.Dataset(logs, {"time": np.arange(200.0)})
+    >>> gather = sd.inversion.model_gathers(earth, wavelet=sd.wells.ricker(), angles=(0, 20))
+    >>> [round(float(peak), 2) for peak in gather["amplitude"].max("time")]
+    [0.2, 0.18]
     """
     if "md" in ds.dims or "las" in ds.attrs:
         ds = _in_time(as_well(ds, *_MEDIUM, "twt"), interval_ms or 2.0)

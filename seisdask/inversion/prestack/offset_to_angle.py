@@ -43,8 +43,9 @@ def angle_gathers(
 ) -> xr.Dataset:
     """Turn moveout-corrected offset gathers into angle gathers, lazily.
 
-    Each angle is the mean over a bin that reaches halfway to its neighbours. Where the live
-    offsets do not reach an angle, or its ray would be past critical, it is muted.
+    Each angle is the mean over a bin that reaches halfway to its neighbours. Where the live offsets
+    do not reach an angle, or its ray would be past critical, it is muted. Dead traces, NaN and runs
+    of zeros are left out, and the sign of an offset is ignored.
 
     Parameters
     ----------
@@ -54,18 +55,39 @@ def angle_gathers(
         A number in m/s, or a survey over time that holds velocity, vp, or impedance and density.
         An interval velocity should start at time zero, also where the gathers do not.
     angles
-        Of incidence, rising, in degrees.
+        The angles of incidence in degrees, in rising order.
     velocity_kind
-        An RMS velocity is turned into interval velocity by Dix's formula.
+        The kind of velocity. An RMS velocity is turned into interval velocity by Dix's formula.
 
     Returns
     -------
     xarray.Dataset
-        ``amplitude`` over ``angle``, zero where it is muted.
+        ``amplitude`` over ``angle``, in the data's units and zero where it is muted. ``live`` is
+        False for an angle that is muted at all times.
+
+    Notes
+    -----
+    At the offset x and the zero-offset time t, the angle of incidence θ follows from
+
+        sin θ = v x / (V² √(t² + x² / V²))
+
+    where v is the interval velocity and V is the RMS velocity.
 
     References
     ----------
     Walden (1991), Making AVO sections more robust, Geophysical Prospecting 39.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> offset = np.arange(0.0, 3001, 100)
+    >>> samples = ("offset", "time"), np.column_stack([offset, offset])  # Each is its offset.
+    >>> gather = xr.Dataset({"amplitude": samples}, {"offset": offset, "time": [1000.0, 1004.0]})
+    >>> found = sd.inversion.angle_gathers(gather, velocity=2000, angles=(44, 45, 46))
+    >>> round(float(found["amplitude"].sel(angle=45, time=1000)), -2)  # It is v t tan θ.
+    2000.0
     """
     time_step(ds)
     if "offset" not in trace_dims(ds) or "offset" not in ds.coords or ds.sizes["offset"] < 2:

@@ -43,7 +43,8 @@ def elastic_prior(
 ) -> xr.Dataset:
     """Fit the rock's trends and scatter at the wells, as a whole and for each facies.
 
-    It covers impedance, shear impedance and density, or impedance alone if no well has shear.
+    It covers impedance, shear impedance and density, or impedance alone if no well has shear. All
+    statistics are of the logarithms. Samples that a log lacks are left out.
 
     Parameters
     ----------
@@ -54,20 +55,33 @@ def elastic_prior(
     facies_cutoffs
         Rising values of that curve, which part the facies.
     facies_names
-        Of the facies, in the order of their codes or values.
+        The names of the facies, in the order of their codes or values.
     window_ms
-        The times to use. By default all that are logged.
+        The first and last time to use. By default all logged times are used.
     interval_ms
-        The scale at which the rock is described. By default the seismic's.
+        The sample interval at which the rock is described. By default it is the seismic's.
     cutoff
-        In Hz. Lower frequencies are the background's, and no scatter.
+        The frequency in Hz below which the logs belong to the background, and are not scatter.
 
     Returns
     -------
     xarray.Dataset
         The ``covariance`` of the logarithms, with the attributes ``correlation_ms``,
-        ``shear_slope`` and ``density_slope``. Per ``facies``: ``proportion``, ``facies_mean`` at
-        each ``trend_time``, ``facies_covariance`` and ``transition``. ``logs`` keeps the samples.
+        ``shear_slope`` and ``density_slope``. Each ``facies`` has a ``proportion``, a
+        ``facies_mean`` at each ``trend_time``, a ``facies_covariance`` and ``transition``
+        probabilities. ``logs`` keeps the samples. Impedances are in (m/s)(g/cm3), and density is in
+        g/cm3.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> gathers = sd.synthetic.gathers(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(gathers, well=sd.synthetic.elastic_well(inline=1, crossline=2))
+    >>> names = ("shale", "brine", "gas")
+    >>> prior = sd.inversion.elastic_prior(ties=[tie], facies_log="FACIES", facies_names=names)
+    >>> density = prior["facies_mean"].sel(property="density").mean("trend_time")
+    >>> [round(float(each), 1) for each in density]  # The truth is 2.36, 2.25 and 2.08 g/cm3.
+    [2.4, 2.3, 2.1]
     """
     ties = checked_ties(ties)
     interval = interval_ms or interval_of(ties[0])

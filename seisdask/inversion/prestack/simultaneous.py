@@ -61,50 +61,74 @@ def simultaneous(
 ) -> xr.Dataset:
     """Invert angle gathers for impedance, shear impedance and density at once, lazily.
 
-    Samples that are muted or past critical are left out. Azimuth sectors are inverted one by one.
-    Density mostly follows its trend with impedance: see density_resolution before you use it.
+    Samples that are muted, NaN or past critical are left out. A dead gather keeps the background,
+    and its status says so. Azimuth sectors are inverted one by one. Density mostly follows its
+    trend with impedance: see density_resolution before you use it.
 
     Parameters
     ----------
     ds
         Angle gathers or partial stacks, with two angles or more.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with angle and with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with angle and with time.
     background
-        With impedance, shear_impedance and density.
+        A background with impedance and shear_impedance in (m/s)(g/cm3), and density in g/cm3.
     prior
-        The rock's trends and scatter, from elastic_prior. By default those of the wells that made
-        the background, or else those of brine-filled clastic rock.
+        The rock's trends and scatter, from elastic_prior. By default they are those of the wells
+        that made the background, or else those of brine-filled clastic rock.
     WINDOW
     solver
         model_based stays near the background. sparse_spike finds few reflections, each at all
         angles.
-    noise
-        As a share of the RMS that the prior predicts for the data. More damps more. By default
-        what the wavelet's tie left unexplained at each angle, or else 0.15.
-    noise_rms
-        In its place, in the data's units: one value, or one for each angle.
+    NOISE
     lateral_smoothing
         The weight of continuity between neighbouring traces, along flat time. Try 0.3 to 10.
     sparsity
-        For sparse_spike: the threshold, in standard deviations of the noise. By default 0.5.
+        The threshold of sparse_spike, in standard deviations of the noise. By default it is 0.5.
     iterations
-        For sparse_spike. By default 200.
+        The number of iterations of sparse_spike. By default it is 200.
     vs_vp
-        One ratio for the reflection equation. By default it follows the background down the trace.
+        One Vs/Vp for the reflection equation. By default it follows the background down the trace.
 
     Returns
     -------
     xarray.Dataset
-        ``impedance``, ``shear_impedance``, ``density``, ``vp_vs``, ``poisson_ratio``,
-        ``lambda_rho``, ``mu_rho``, ``synthetic``, ``residual`` and ``status``. Per trace,
-        ``density_resolution`` and its two like run from 0, the trend alone, to 1. sparse_spike adds
-        ``reflectivity``, ``shear_reflectivity`` and ``density_reflectivity``.
+        ``impedance`` and ``shear_impedance`` in (m/s)(g/cm3), ``density`` in g/cm3, ``vp_vs``,
+        ``poisson_ratio``, and ``lambda_rho`` and ``mu_rho`` in GPa g/cm3. ``synthetic`` and
+        ``residual`` are gathers in the data's units. Each trace has a ``status``, and for each of
+        the three properties a value such as ``density_resolution``, which runs from 0 for the trend
+        alone to 1. sparse_spike adds ``reflectivity``, ``shear_reflectivity`` and
+        ``density_reflectivity``.
+
+    Notes
+    -----
+    The gathers d are the wavelet convolved with Fatti's reflection coefficient
+
+        R = ½ (1 + tan²θ) Δln Zp - 4 K sin²θ Δln Zs + (2 K sin²θ - ½ tan²θ) Δln ρ
+
+    where θ is the angle and K is (Vs/Vp)². With G for that model, m for the three logarithms and m0
+    for the background's, model_based minimises
+
+        |d - G m|² / σ² + (m - m0)ᵀ C⁻¹ (m - m0)
+
+    where σ is the noise, and C is the prior's covariance between properties and between samples.
 
     References
     ----------
     Fatti and others (1994), Geophysics 59; Hampson, Russell and Bankhead (2005), SEG Expanded
     Abstracts.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> gathers = sd.synthetic.gathers(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(gathers, well=sd.synthetic.elastic_well(inline=1, crossline=2))
+    >>> background = sd.wells.background(gathers, ties=[tie])
+    >>> result = sd.inversion.simultaneous(gathers, wavelet=tie, background=background)
+    >>> truth = gathers["true_shear_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["shear_impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> [round(100 * float(error)) for error in errors]  # Mean errors in per cent.
+    [7, 5]
     """
     if solver == "model_based" and (sparsity or iterations):
         raise ParameterError(
@@ -140,36 +164,59 @@ def bayesian(
 ) -> xr.Dataset:
     """Invert gathers or a stack for the most probable rock and its uncertainty, lazily.
 
-    The logarithms are Gaussian, so the 95 % interval is the value times exp(±1.96 sd).
+    The logarithms are Gaussian, so the 95 % interval is the value times exp(±1.96 sd). Samples that
+    are muted, NaN or past critical are left out. A dead gather keeps the prior, and its status says
+    so.
 
     Parameters
     ----------
     ds
         Angle gathers, or a stack for impedance alone.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with angle and with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with angle and with time.
     background
-        The prior's median.
+        The prior's median: impedance, and for gathers also shear_impedance and density.
     prior
-        Its covariance, from elastic_prior. By default as in simultaneous.
+        The prior's covariance, from elastic_prior. By default it is that of the wells that made the
+        background, or else that of brine-filled clastic rock.
     WINDOW
-    noise
-        As a share of the RMS that the prior predicts for the data. By default what the wavelet's
-        tie left unexplained at each angle, or else 0.15.
-    noise_rms
-        In its place, in the data's units: one value, or one for each angle.
+    NOISE
     vs_vp
-        One ratio for the reflection equation. By default it follows the background down the trace.
+        One Vs/Vp for the reflection equation. By default it follows the background down the trace.
 
     Returns
     -------
     xarray.Dataset
-        As for simultaneous, with ``ln_impedance_sd``, ``ln_shear_impedance_sd``, ``ln_density_sd``
+        ``impedance`` in (m/s)(g/cm3) with ``ln_impedance_sd``, ``synthetic`` and ``residual`` in
+        the data's units, and for each trace ``impedance_resolution`` and ``status``. Gathers also
+        give the other properties of simultaneous, with ``ln_shear_impedance_sd``, ``ln_density_sd``
         and ``ln_vp_vs_sd``.
+
+    Notes
+    -----
+    With the model G of simultaneous, the posterior's covariance and mean are
+
+        P = (GᵀG / σ² + C⁻¹)⁻¹
+        m = m0 + P Gᵀ (d - G m0) / σ²
+
+    where d is the data, σ the noise, m0 the background's logarithms and C the prior's covariance.
 
     References
     ----------
     Buland and Omre (2003), Bayesian linearized AVO inversion, Geophysics 68.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.bayesian(stack, wavelet=tie, background=background)
+    >>> inside = result.sel(time=slice(200, 1000))
+    >>> actual = np.log(inside["impedance"] / stack["true_impedance"]).std()
+    >>> round(float(inside["ln_impedance_sd"].mean()), 2), round(float(actual), 2)
+    (0.05, 0.05)
     """
 
     def sector(part: xr.Dataset) -> xr.Dataset:

@@ -28,18 +28,32 @@ from seisdask.wells.kernels.elastic import squares
 def angle_stacks(ds: xr.Dataset, *, edges: tuple[Angle, ...] = (0, 15, 30, 45)) -> xr.Dataset:
     """Stack angle gathers over ranges of angle, lazily. Muted samples do not count.
 
+    Each stack is a mean. Dead traces, NaN and runs of zeros count as muted, and the sign of an
+    angle is ignored.
+
     Parameters
     ----------
     ds
         Angle gathers.
     edges
-        Of the ranges, in degrees. An angle on an edge goes to the nearer range, below it.
+        The edges of the ranges, in degrees. An angle on an edge goes to the range below it.
 
     Returns
     -------
     xarray.Dataset
-        ``amplitude`` over ``angle``, which is that of each range's mean squared sine. One range
-        gives a plain stack.
+        ``amplitude`` over ``angle`` in the data's units, and ``live``. A range's angle is the one
+        whose squared sine is the mean over the range. One range gives a plain stack.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> gathers = sd.synthetic.gathers(inlines=1, crosslines=1, angles=(5, 15, 25, 35))
+    >>> stacks = sd.inversion.angle_stacks(gathers, edges=(0, 20, 40))
+    >>> stacks["angle"].values.round().tolist()
+    [11.0, 30.0]
+    >>> near = gathers["amplitude"].sel(angle=[5, 15]).mean("angle")
+    >>> bool(abs(stacks["amplitude"].isel(angle=0) - near).max() < 0.01)
+    True
     """
     time_step(ds)
     angles = np.abs(angles_of(ds))
@@ -75,22 +89,43 @@ def intercept_gradient(
 ) -> xr.Dataset:
     """Fit each sample of angle gathers with A + B sin² of the angle, lazily.
 
-    Muted samples are left out, and where fewer than two angles remain the result is muted.
+    Dead traces, NaN and runs of zeros count as muted, and are left out. Where fewer than two angles
+    remain the result is zero.
 
     Parameters
     ----------
     ds
         Angle gathers.
     max_angle
-        Wider angles are left out, since two terms do not describe them.
+        The widest angle to use, in degrees. Two terms do not describe wider ones.
     chi
-        Also give A cos chi + B sin chi, the stack that extended elastic impedance explains.
-        Degrees, or a result of wells.scan_chi.
+        An angle in degrees, or a result of wells.scan_chi. With it the result also has A cos chi +
+        B sin chi, which is the stack that extended elastic impedance explains.
 
     Returns
     -------
     xarray.Dataset
-        ``intercept`` and ``gradient``, and with chi that stack as ``amplitude``.
+        ``intercept`` and ``gradient`` in the data's units, and with chi that stack as
+        ``amplitude``.
+
+    Notes
+    -----
+    At each sample, least squares fits the intercept A and the gradient B over the angles θ:
+
+        amplitude = A + B sin²θ
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> angle = np.array([5, 15, 25])
+    >>> line = 0.1 - 0.3 * np.sin(np.radians(angle)) ** 2
+    >>> samples = ("angle", "time"), np.column_stack([line, line])
+    >>> gather = xr.Dataset({"amplitude": samples}, {"angle": angle, "time": [0.0, 4.0]})
+    >>> fit = sd.inversion.intercept_gradient(gather).isel(time=0)
+    >>> round(float(fit["intercept"]), 3), round(float(fit["gradient"]), 3)
+    (0.1, -0.3)
     """
     time_step(ds)
     angles = np.abs(angles_of(ds, fewest=2))
