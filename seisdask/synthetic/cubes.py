@@ -13,7 +13,7 @@ from seisdask.synthetic.datasets import IN_METRES, LINES, line_coords, trace_ind
 from seisdask.synthetic.kernels import ricker
 
 _BIN = 25.0
-_LAYER_MS = 12.0  # mean thickness
+_LAYER_MS = 12.0  # This is the mean thickness of a layer.
 
 
 @method("lazy")

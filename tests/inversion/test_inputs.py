@@ -4,6 +4,7 @@ import pytest
 import seisdask as sd
 from seisdask.core.samples import bridged
 from seisdask.errors import SeisdaskWarning
+from tests.support import elastic
 from tests.support.reservoir import small
 
 
@@ -37,3 +38,15 @@ def test_impedance_in_place_of_seismic_is_warned_of():
         sd.inversion.model_based(
             impedance, wavelet=small().tie, background=small().background
         ).compute()
+
+
+def test_impedance_in_place_of_gathers_is_warned_of_once_a_block():
+    trend = np.linspace(5000, 7000, 60)
+    logs = np.log([trend, trend / 2, np.full(60, 2.3)])
+    gathers = elastic.survey(np.tile(trend, (300, 4, 1)))
+    result = sd.inversion.simultaneous(
+        gathers, wavelet=elastic.WAVELET, background=elastic.earth(logs)
+    )
+    with pytest.warns(SeisdaskWarning, match="look like impedance") as caught:
+        result["impedance"].compute()
+    assert len(caught) == result["impedance"].data.npartitions == 1

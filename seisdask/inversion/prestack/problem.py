@@ -52,7 +52,7 @@ _USUAL_NOISE, _LEAST_NOISE = 0.15, 0.05
 # Below this share of noise the equations are too stiff for single precision.
 _STIFF = 0.04
 _USUAL_VS_VP = 0.5
-_SELDOM_CRITICAL = 35.0  # degrees
+_SELDOM_CRITICAL = 35.0  # Real rock is seldom critical below this angle, in degrees.
 _LARGEST_IMPEDANCE = 1e5
 _RATIO_SMOOTHING_MS = 100.0
 _TESTED_GATHERS = 8

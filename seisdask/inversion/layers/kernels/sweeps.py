@@ -21,7 +21,7 @@ from seisdask.inversion.layers.kernels.terms import CONFLICT, DEAD, GOOD, NO_PRI
 # Each stage has its most iterations, and the fall in the objective at which it stops.
 _STAGES = ((16, 5, 0.1), (4, 5, 0.1), (1, 20, 1e-4))
 _SWEEP_ITERATIONS = 3
-_ROUNDING = 2e-3  # ms
+_ROUNDING = 2e-3  # Limits that cross by less than this many ms do not conflict.
 
 
 class Tile(NamedTuple):

@@ -3,7 +3,7 @@
 A model x holds ln Zp, ln Zs and ln ρ, or ln Zp alone, as (traces, properties, samples). At each
 angle the trace is G, the post-stack operator of its wavelet, on a weighted sum of ln Zp, K ln μ
 and ln ρ. That is Fatti's equation, with K = (Vs/Vp)² a slow function of time. Data are in units of
-their noise, so the misfit is a plain sum of squares.
+their noise, so the objective needs only the plain sum of the squared residuals.
 """
 
 from collections.abc import Iterator

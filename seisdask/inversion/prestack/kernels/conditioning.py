@@ -67,9 +67,9 @@ class Gain:
 
 
 def thresholds(shares: Floats) -> Floats:
-    """A sample has the first facies whose field is below its threshold, or else the last.
+    """Return the thresholds. A sample has the first facies whose field is below its own.
 
-    ``shares`` has facies on its last axis but one.
+    If none is, it has the last facies. ``shares`` has facies on its last axis but one.
     """
     rest = np.flip(np.cumsum(np.flip(shares, -2), axis=-2), -2)
     return special.ndtri(np.clip(shares / np.maximum(rest, 1e-300), 0, 1))[..., :-1, :]

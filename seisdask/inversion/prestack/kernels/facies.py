@@ -1,7 +1,7 @@
 """Inverts for facies and elastic properties together, by annealed alternation.
 
 One step inverts about the mean of the present mixture of facies. The other finds the facies'
-probabilities along a Markov chain in time. The prior's spread starts as that of all rock and
+probabilities along a Markov chain in time. The prior's variance starts as that of all rock and
 narrows towards that within a facies, so that one factorisation a step serves every trace.
 """
 
