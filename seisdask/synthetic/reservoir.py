@@ -5,18 +5,19 @@ The earth depends on the seed and the line numbers alone, so the three agree.
 
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from seisdask.core.arguments import Count, NonNegative, Positive, Seed
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
+from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.tiling import trace_tile
+from seisdask.synthetic.datasets import IN_METRES, LINES, line_coords, trace_indices, well_dataset
 from seisdask.synthetic.kernels import ricker
 from seisdask.wells.kernels.signals import rotated
-from seisdask.wells.properties import UNITS, with_impedances
 
 _BIN, _INTERVAL, _SAMPLES, _LAYERS = 25.0, 4.0, 300, 150
 _MARKED = {"Upper": 30, "Middle": 65, "Lower": 100}
@@ -26,7 +27,7 @@ TIMES = _INTERVAL * np.arange(_SAMPLES)
 
 
 def layers(inline: Floats, crossline: Floats, seed: int) -> tuple[Floats, Floats]:
-    """The time of each layer's top and its ln Z, with the layers on a new last axis."""
+    """Return the time of each layer's top and its ln Z, with the layers on a new last axis."""
     random = np.random.default_rng(seed)
     flat = np.cumsum(3 + random.exponential(6, _LAYERS))
     flat *= 1300 / flat[-1]
@@ -35,9 +36,8 @@ def layers(inline: Floats, crossline: Floats, seed: int) -> tuple[Floats, Floats
     turns, phases = random.uniform(-0.06, 0.06, (2, _LAYERS)), random.uniform(0, 2 * np.pi, _LAYERS)
     i, j = inline[..., None], crossline[..., None]
     fold = np.sin(i / 22) * np.cos(j / 28)
-    return flat * (1 + 0.025 * fold) + 14 * fold, level + 0.05 * np.sin(
-        turns[0] * i + turns[1] * j + phases
-    )
+    tops = flat * (1 + 0.025 * fold) + 14 * fold
+    return tops, level + 0.05 * np.sin(turns[0] * i + turns[1] * j + phases)
 
 
 def position(inline: Any, crossline: Any) -> dict[str, Any]:
@@ -45,32 +45,28 @@ def position(inline: Any, crossline: Any) -> dict[str, Any]:
 
 
 def logged(tops: Floats, velocity: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """A well's depths, the layer and the time at each, and the depths of the layers' tops."""
-    depths = (
-        tops[0] * velocity[0] / 2000 + np.r_[0, np.cumsum(np.diff(tops) * velocity[:-1] / 2000)]
-    )
+    """Return a well's depths, the layer and time at each, and the depths of the layers' tops."""
+    thicknesses = np.diff(tops) * velocity[:-1] / 2000
+    depths = tops[0] * velocity[0] / 2000 + np.r_[0, np.cumsum(thicknesses)]
     md = np.arange(*np.r_[np.interp([150, 1100], tops, depths).round(), 0.25])
     return md, np.searchsorted(depths, md) - 1, np.interp(md, depths, tops), depths
 
 
-def _traces(
-    inline: Floats, crossline: Floats, *, seed: int, frequency: float, phase: float, noise: float
-) -> Floats:
-    """The amplitudes, and then the true impedance. Reflections are at their exact times."""
-    times, lags = _INTERVAL * np.arange(_SAMPLES), np.arange(-400, 400.01, 0.25)
+def _stack_block(
+    inlines: Floats, fields: Fields, *, seed: int, frequency: float, phase: float, noise: float
+) -> Fields:
+    """Model each trace with its reflections at their exact times, between samples."""
+    lags = np.arange(-400, 400.01, 0.25)
     wavelet = GAIN * rotated(ricker(lags, frequency), phase)
-    out = np.empty((*inline.shape, 2 * _SAMPLES), np.float32)
-    for at in np.ndindex(inline.shape):
-        tops, logs = layers(inline[at], crossline[at], seed)
-        clean = np.interp(times[:, None] - tops[1:], lags, wavelet, 0, 0) @ np.tanh(
-            np.diff(logs) / 2
-        )
-        hiss = np.random.default_rng(np.r_[seed, inline[at], crossline[at]]).standard_normal(
-            _SAMPLES
-        )
-        layer = np.maximum(np.searchsorted(tops, times) - 1, 0)
-        out[at] = np.r_[clean + noise * clean.std() * hiss, np.exp(logs[layer])]
-    return out
+    amplitude, impedance = (np.empty((len(inlines), _SAMPLES), np.float32) for _ in range(2))
+    for row, (i, j) in enumerate(zip(inlines.astype(int), fields["crossline"], strict=True)):
+        tops, logs = layers(i, j, seed)
+        coefficients = np.tanh(np.diff(logs) / 2)
+        clean = np.interp(TIMES[:, None] - tops[1:], lags, wavelet, 0, 0) @ coefficients
+        white = np.random.default_rng(np.r_[seed, i, j]).standard_normal(_SAMPLES)
+        amplitude[row] = clean + noise * clean.std() * white
+        impedance[row] = np.exp(logs[np.maximum(np.searchsorted(tops, TIMES) - 1, 0)])
+    return {"amplitude": amplitude, "true_impedance": impedance}
 
 
 @method("lazy")
@@ -85,64 +81,63 @@ def stack(
 ) -> xr.Dataset:
     """Make a stacked cube over folded layers of known impedance, lazily.
 
-    Lines are numbered from 1 and lie 25 m apart. It has 300 samples of 4 ms.
+    Lines are numbered from 1 and lie 25 m apart. Each trace has 300 samples of 4 ms. The wavelet's
+    height is 10,000, and at zero phase a rise in impedance gives a peak.
 
     Parameters
     ----------
     inlines
-        Number of inlines.
+        The number of inlines.
     crosslines
-        Number of crosslines.
+        The number of crosslines.
     frequency
-        Peak of the Ricker wavelet, in Hz.
+        The peak frequency of the Ricker wavelet, in Hz.
     phase
-        Of the wavelet, in degrees.
+        The phase of the wavelet, in degrees.
     noise
-        White, as a share of each trace's RMS.
+        The RMS of white noise, as a share of each trace's RMS.
     seed
-        Fixes the layers. Give the same to well and horizons.
+        The seed of the layers and the noise. Give the same to well and horizons.
 
     Returns
     -------
     xarray.Dataset
-        A survey, with ``true_impedance``.
+        ``amplitude``, and ``true_impedance`` in (m/s)(g/cm3), over ``inline``, ``crossline`` and
+        ``time`` in ms, with ``x`` and ``y`` in m.
+
+    Notes
+    -----
+    With Z the layers' impedances, τ the exact times of their tops and w the wavelet, a trace is
+
+        d(t) = Σⱼ (Z[j] - Z[j - 1]) / (Z[j] + Z[j - 1]) w(t - τ[j]) + noise
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=2, crosslines=3)
+    >>> dict(stack["amplitude"].sizes)
+    {'inline': 2, 'crossline': 3, 'time': 300}
+    >>> round(float(stack["true_impedance"].mean()), -3)
+    6000.0
     """
-    tile, lines = trace_tile((inlines, crosslines), 64 * _SAMPLES), ("inline", "crossline")
-    i, j = da.meshgrid(
-        da.arange(1, inlines + 1, chunks=tile[0]),
-        da.arange(1, crosslines + 1, chunks=tile[1]),
-        indexing="ij",
-    )
-    options: dict[str, Any] = {"seed": seed, "frequency": frequency, "phase": phase, "noise": noise}
-    both = da.blockwise(
-        _traces,
-        "ijt",
-        i,
-        "ij",
-        j,
-        "ij",
-        new_axes={"t": 2 * _SAMPLES},
-        meta=np.empty((0, 0, 0), "f4"),
-        **options,
-    )
-    plain, metres = {"units": "1"}, {"units": "m"}
-    return xr.Dataset(
-        {
-            "amplitude": ((*lines, "time"), both[..., :_SAMPLES], plain),
-            "true_impedance": (
-                (*lines, "time"),
-                both[..., _SAMPLES:],
-                {"units": UNITS["impedance"]},
-            ),
-            "x": (lines, _ORIGIN[0] + _BIN * j, metres),
-            "y": (lines, _ORIGIN[1] + _BIN * i, metres),
+    shape, sizes = (inlines, crosslines), {"time": _SAMPLES}
+    i, j = trace_indices(shape, trace_tile(shape, 64 * _SAMPLES), first=1)
+    made = map_blocks(
+        _stack_block,
+        xr.Variable(LINES, i),
+        outputs={
+            "amplitude": Output(sizes, np.float32, PLAIN),
+            "true_impedance": Output(sizes, np.float32, IMPEDANCE),
         },
-        {
-            "inline": ("inline", np.arange(1, inlines + 1), plain),
-            "crossline": ("crossline", np.arange(1, crosslines + 1), plain),
-            "time": ("time", _INTERVAL * np.arange(_SAMPLES), {"units": "ms"}),
-        },
+        arrays={"crossline": j},
+        core_ndim=0,
+        seed=seed,
+        frequency=frequency,
+        phase=phase,
+        noise=noise,
     )
+    made |= {name: xr.Variable(LINES, each, IN_METRES) for name, each in position(i, j).items()}
+    return xr.Dataset(made, line_coords(*shape) | {"time": ("time", TIMES, MILLISECONDS)})
 
 
 @method("reduce")
@@ -156,26 +151,40 @@ def well(
 ) -> xr.Dataset:
     """Log a vertical well in the earth of stack, from 150 to 1100 ms.
 
+    The logs are sampled every 0.25 m, and have no noise. Velocity and density follow Gardner's
+    relation, and Vp/Vs is 1.8.
+
     Parameters
     ----------
     inline
-        Where.
+        The number of the inline on which the well stands.
     crossline
-        Likewise.
+        The number of the crossline on which the well stands.
     shift_ms
-        What a tie should find that it must add to the well's times at 625 ms.
+        The shift that a tie should find, and add to the well's times at 625 ms.
     stretch
-        What it should find that it must stretch them by.
+        The share by which a tie should find that it must stretch the well's times.
     seed
-        As for stack.
+        The seed that was given to stack.
 
     Returns
     -------
     xarray.Dataset
-        A well as from wells.read, with a porosity curve PHIE.
+        A well like those of wells.read, over ``md`` in m: ``vp`` and ``vs`` in m/s, ``density`` in
+        g/cm3, both impedances in (m/s)(g/cm3), ``twt`` in ms, and the porosity ``PHIE``. ``top_md``
+        has the depths of the three horizons.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> well = sd.synthetic.well(inline=2, crossline=3)
+    >>> logged = well["impedance"].swap_dims(md="twt").assign_coords(twt=well["twt"].values)
+    >>> true = sd.synthetic.stack(inlines=2, crosslines=3)["true_impedance"][1, 2]
+    >>> round(float(logged.sel(twt=600, method="nearest"))), round(float(true.sel(time=600)))
+    (6459, 6459)
     """
     tops, logs = layers(np.array(inline), np.array(crossline), seed)
-    velocity = (np.exp(logs) / 0.31) ** 0.8  # Gardner's relation
+    velocity = (np.exp(logs) / 0.31) ** 0.8  # This is Gardner's relation, solved for velocity.
     md, layer, true_time, depths = logged(tops, velocity)
     density = np.exp(logs) / velocity
     curves = {
@@ -185,50 +194,40 @@ def well(
         "twt": 625 + (true_time - 625 - shift_ms) / (1 + stretch),
         "PHIE": (2.65 - density[layer]) / 1.6,
     }
-    variables: dict[str, Any] = {
-        name: ("md", log, {"units": UNITS.get(name, "1")}) for name, log in curves.items()
-    }
-    variables["top_md"] = ("top", depths[list(_MARKED.values())], {"units": "m"})
-    place = position(inline, crossline)
-    coords = {"md": ("md", md, {"units": "m"}), "top": ("top", list(_MARKED), {"units": "1"})}
-    return with_impedances(
-        xr.Dataset(
-            variables,
-            coords,
-            {"name": f"W{inline}-{crossline}", "time_from": "checkshots", **place},
-        )
-    )
+    top_md = ("top", depths[list(_MARKED.values())], IN_METRES)
+    name, top = f"W{inline}-{crossline}", ("top", list(_MARKED), PLAIN)
+    return well_dataset(name, position(inline, crossline), md, curves, top_md=top_md, top=top)
 
 
 @method("reduce")
 def horizons(*, inlines: Count = 40, crosslines: Count = 60, seed: Seed = 0) -> xr.Dataset:
     """Give the times of three boundaries in the earth of stack, on its traces.
 
+    They also fit the earth of gathers, which has the same layers.
+
     Parameters
     ----------
     inlines
-        As for stack.
+        The number of inlines.
     crosslines
-        Likewise.
+        The number of crosslines.
     seed
-        Likewise.
+        The seed that was given to stack.
 
     Returns
     -------
     xarray.Dataset
-        As from wells.place_horizons.
+        The maps ``Upper``, ``Middle`` and ``Lower`` of two-way time in ms, over ``inline`` and
+        ``crossline``. It serves wherever a result of wells.place_horizons does.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> horizons = sd.synthetic.horizons(inlines=2, crosslines=3)
+    >>> {name: round(float(horizons[name][0, 0]), -1) for name in horizons.attrs["horizons"]}
+    {'Upper': 280.0, 'Middle': 540.0, 'Lower': 910.0}
     """
-    lines = {"inline": np.arange(1, inlines + 1), "crossline": np.arange(1, crosslines + 1)}
-    rows = [
-        layers(np.full(crosslines, i), lines["crossline"], seed)[0][:, list(_MARKED.values())]
-        for i in lines["inline"]
-    ]
-    variables = {
-        name: (tuple(lines), np.array(rows)[..., k], {"units": "ms"})
-        for k, name in enumerate(_MARKED)
-    }
-    return xr.Dataset(
-        variables,
-        {dim: (dim, labels, {"units": "1"}) for dim, labels in lines.items()},
-        {"horizons": list(_MARKED)},
-    )
+    numbers, marked = np.arange(1, crosslines + 1), list(_MARKED.values())
+    rows = [layers(np.full(crosslines, i + 1), numbers, seed)[0][:, marked] for i in range(inlines)]
+    times = {name: (LINES, np.array(rows)[..., k], MILLISECONDS) for k, name in enumerate(_MARKED)}
+    return xr.Dataset(times, line_coords(inlines, crosslines), {"horizons": list(_MARKED)})

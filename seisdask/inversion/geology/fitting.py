@@ -1,4 +1,4 @@
-"""How rock types and a log go with impedance, at the wells."""
+"""Fits at the wells how rock types and a log depend on impedance."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from seisdask.wells.curves import running_median
 from seisdask.wells.positions import path_of
 from seisdask.wells.ties import Ties, as_logged, checked_ties, in_window, log_of
 
-_STEP = 0.5  # ms
+_STEP = 0.5  # The logs are sampled at this interval, in ms.
 _LEVELS, _MOST_ROCKS, _FEWEST = 512, 32, 16
 
 
@@ -45,53 +45,69 @@ def fit_rocks(
 ) -> xr.Dataset:
     """Fit at the wells what classify and regress need, over the ties' windows.
 
+    The logs are sampled every 0.5 ms, and times that any of them lacks are left out. A group of
+    layers that the wells hardly enter takes the fit of all groups together.
+
     Parameters
     ----------
     ties
-        The wells.
+        Results of wells.tie, one for each well.
     facies_log
         The curve that sets the facies: whole numbers as labels, or any curve with cut-offs.
     facies_cutoffs
         Rising values of that curve, which part the facies.
     facies_names
-        In rising order of that curve.
+        The names of the facies, in rising order of that curve.
     proportions
-        Of the facies before the seismic is seen. By default as in the wells.
+        The share of each facies before the seismic is seen. By default it is as in the wells.
     log
         The curve to regress on impedance, such as a porosity.
     degree
-        Of that polynomial.
+        The degree of that regression's polynomial.
     layering
         A layered model or horizons, to fit each group of layers by itself.
     group_boundaries
-        The numbers of the boundaries that part the groups. For horizons, by default all.
+        The numbers of the boundaries that part the groups. For horizons the default is all of them.
     resolution_ms
         The logs are taken as running medians of this length, which keep their steps sharp.
     ln_impedance_error
-        Of the inversion, in ln impedance. Each class's density is smoothed by this much.
+        The error of the inversion in ln impedance. Each class's density is smoothed by this much.
 
     Returns
     -------
     xarray.Dataset
-        By group: each rock's ``ln_likelihood`` over ``level`` of impedance and its ``proportion``;
-        the polynomial's ``coefficient`` and its ``error``; and the samples. The attribute
-        ``accuracy`` is the share of those that it classifies rightly.
+        For each ``group``: each facies' ``proportion``, and its ``ln_likelihood`` over ``level`` of
+        impedance in (m/s)(g/cm3); the polynomial's ``coefficient``, and its RMS ``error`` in the
+        log's units. The wells' samples have ``sample_`` in front, and the attribute ``accuracy`` is
+        the share of them that is classified rightly.
+
+    Notes
+    -----
+    The likelihood of a facies is the mean of a Gaussian about each of its samples' impedances Zᵢ:
+
+        p(ln Z | facies) = meanᵢ exp(-(ln Z - ln Zᵢ)² / (2 σ²)) / (σ √(2π))
+
+    where σ is ln_impedance_error.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.carbonate(reservoir=True)
+    >>> well = sd.synthetic.carbonate(part="well", reservoir=True, trace=50)
+    >>> tie = sd.wells.tie(stack, well=well, wavelet=sd.synthetic.carbonate(part="wavelet"))
+    >>> names = ("salt", "tight", "porous")
+    >>> rocks = sd.inversion.fit_rocks(ties=[tie], facies_log="FACIES", facies_names=names)
+    >>> likeliest = rocks["ln_likelihood"].sel(group=0, facies="porous").idxmax()
+    >>> round(float(likeliest), -3), round(rocks.attrs["accuracy"], 1)  # The truth is 13,000.
+    (13000.0, 1.0)
     """
     ties = checked_ties(ties)
     if not (facies_log or log):
         raise ParameterError("there is nothing to fit: pass `facies_log=NAME`, `log=NAME` or both.")
     dividing = _dividing(layering, group_boundaries)
     curves = {"impedance": "impedance", "class": facies_log, "log": log}
-    parts = [
-        _samples(
-            tie,
-            {key: name for key, name in curves.items() if name},
-            resolution_ms,
-            layering,
-            dividing,
-        )
-        for tie in ties
-    ]
+    named = {key: name for key, name in curves.items() if name}
+    parts = [_samples(tie, named, resolution_ms, layering, dividing) for tie in ties]
     samples = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     impedance, group = samples["impedance"], samples["group"]
     if len(impedance) < _FEWEST:
@@ -116,9 +132,10 @@ def fit_rocks(
         rocks = _with_classes(rocks, members, labels, names, proportions, ln_impedance_error)
     if log:
         name = log_of(ties[0], log)[0]
-        rocks = _with_regression(
-            rocks, members, samples["log"], ties[0][name].attrs.get("units", "1"), degree
-        ).assign_attrs(log=name)
+        units = ties[0][name].attrs.get("units", "1")
+        rocks = _with_regression(rocks, members, samples["log"], units, degree).assign_attrs(
+            log=name
+        )
     return rocks
 
 
@@ -147,20 +164,14 @@ def _samples(
     known = np.ones(len(times), bool)
     for key, name in curves.items():
         log_times, values = as_logged(tie, name)
-        known &= np.abs(nearest(times, log_times, log_times) - times) <= max(
-            2, np.median(np.diff(log_times))
-        )
-        found[key] = running_median(
-            nearest(times, log_times, values), round(resolution / _STEP / 2)
-        )
+        apart = np.abs(nearest(times, log_times, log_times) - times)
+        known &= apart <= max(2, np.median(np.diff(log_times)))
+        resampled = nearest(times, log_times, values)
+        found[key] = running_median(resampled, round(resolution / _STEP / 2))
     found["group"] = np.zeros(len(times), int)
     if layering is not None:
-        limits = (
-            boundaries_of(layering)
-            .isel(boundary=dividing)
-            .rename(boundary="time")
-            .to_dataset(name="amplitude")
-        )
+        chosen = boundaries_of(layering).isel(boundary=dividing)
+        limits = chosen.rename(boundary="time").to_dataset(name="amplitude")
         dims = [dim for dim in limits["amplitude"].dims if dim != "time"]
         place = np.median(path_of(limits, tie)[in_window(tie)], axis=0).astype(int)
         at_well = loaded(limits.isel(dict(zip(dims, place, strict=True))), "Reading boundaries")
@@ -213,16 +224,14 @@ def _with_classes(
     logs = np.log(rocks["sample_impedance"].to_numpy())
     levels = np.linspace(logs.min() - 4 * width, logs.max() + 4 * width, _LEVELS)
     cells = np.round((logs - levels[0]) / (levels[1] - levels[0])).astype(int)
-    counts = np.array(
-        [
-            [np.bincount(cells[each & (labels == k)], minlength=_LEVELS) for k in range(len(names))]
-            for each in members
-        ]
-    )
-    shares = (
-        counts.sum(axis=-1) if proportions is None else counts.any(axis=-1) * np.array(proportions)
-    )
-    # As logarithms, the tails still tell which class is nearest.
+    counts = np.zeros((len(members), len(names), _LEVELS), int)
+    for histograms, each in zip(counts, members, strict=True):
+        np.add.at(histograms, (labels[each], cells[each]), 1)
+    shares = counts.sum(axis=-1)
+    if proportions is not None:
+        shares = (shares > 0) * np.array(proportions)
+    # The densities are kept as logarithms, so that their far tails still tell which class is
+    # nearest.
     kernel = -0.5 * ((levels[:, None] - levels) / width) ** 2 - np.log(width * np.sqrt(2 * np.pi))
     weights = (counts + 1.0 * ~counts.any(axis=-1, keepdims=True)).reshape(-1, _LEVELS)
     densities = np.array(
@@ -243,12 +252,10 @@ def _with_classes(
 
 
 def posterior(rocks: xr.Dataset) -> Floats:
-    """By group, rock and level."""
+    """Return the probability of each facies, over group, facies and level of impedance."""
     with np.errstate(divide="ignore"):
-        joint = (rocks["ln_likelihood"] + np.log(rocks["proportion"])).transpose(
-            "group", "facies", "level"
-        )
-    return softmax(joint.to_numpy(), axis=1)
+        joint = rocks["ln_likelihood"] + np.log(rocks["proportion"])
+    return softmax(joint.transpose("group", "facies", "level").to_numpy(), axis=1)
 
 
 def _with_regression(
@@ -258,9 +265,8 @@ def _with_regression(
     coefficients, errors = np.zeros((len(members), degree + 1)), []
     for row, each in zip(coefficients, members, strict=True):
         own = min(degree, len(np.unique(np.log(impedance[each]).round(3))) - 1)
-        fitted = np.polynomial.Polynomial.fit(
-            impedance[each], values[each], own, [impedance.min(), impedance.max() + 1]
-        )
+        domain = [impedance.min(), impedance.max() + 1]
+        fitted = np.polynomial.Polynomial.fit(impedance[each], values[each], own, domain)
         found = fitted.convert().coef
         row[: len(found)] = found
         errors.append(np.sqrt(np.mean((fitted(impedance[each]) - values[each]) ** 2)))

@@ -1,4 +1,4 @@
-"""Rock types and logs from impedance."""
+"""Predicts rock types and logs from impedance."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,38 +14,33 @@ from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.fitting import posterior
-from seisdask.inversion.geology.layering import boundaries_beside, group_of, impedance_of, kind_of
+from seisdask.inversion.geology.layering import aligned_boundaries, group_of, impedance_of, kind_of
 from seisdask.inversion.layers.models import in_place_of_layers
 from seisdask.inversion.status import facies_output
 
 _BATCH = 256
-STATUS = Output(
-    dtype=np.uint8,
-    attrs=status_attrs(
-        ["good", "dead", "out_of_range"],
-        warn_of=["out_of_range"],
-        advice="give absolute impedance in (m/s)(g/cm3), as the wells have it.",
-    ),
+STATUS_ATTRS = status_attrs(
+    ["good", "dead", "out_of_range"],
+    warn_of=["out_of_range"],
+    advice="give absolute impedance in (m/s)(g/cm3), as the wells have it.",
 )
 
 
 class Classifier(NamedTuple):
     names: list[str]
-    levels: Floats  # of ln impedance, evenly spaced
-    table: Floats  # of probability, by group, level and rock
+    levels: Floats  # These are evenly spaced values of ln impedance.
+    table: Floats  # This holds the probabilities, over group, level and facies.
 
     def __call__(self, impedance: Floats, group: Any) -> Floats:
-        """The probabilities on a new last axis, which are 0 where there is no impedance."""
-        sound = (impedance > 0) & (impedance < np.inf)
-        place = (np.log(np.where(sound, impedance, 1), dtype=float) - self.levels[0]) / (
-            self.levels[1] - self.levels[0]
-        )
+        """Return the probabilities on a new last axis. They are 0 where there is no impedance."""
+        valid = (impedance > 0) & (impedance < np.inf)
+        logs = np.log(np.where(valid, impedance, 1), dtype=float)
+        place = (logs - self.levels[0]) / (self.levels[1] - self.levels[0])
         place = np.clip(place, 0, len(self.levels) - 1.000001)
         below = place.astype(int)
         share = (place - below)[..., None]
-        return (
-            self.table[group, below] * (1 - share) + self.table[group, below + 1] * share
-        ) * sound[..., None]
+        found = self.table[group, below] * (1 - share) + self.table[group, below + 1] * share
+        return found * valid[..., None]
 
 
 def classifier_of(rocks: xr.Dataset) -> Classifier:
@@ -53,14 +48,11 @@ def classifier_of(rocks: xr.Dataset) -> Classifier:
         raise DatasetError(
             f"{origin(rocks)} has no classes: make it with fit_rocks and `facies_log=NAME`."
         )
-    return Classifier(
-        list(map(str, rocks["facies"].to_numpy())),
-        np.log(rocks["level"].to_numpy()),
-        posterior(rocks).swapaxes(1, 2),
-    )
+    names = list(map(str, rocks["facies"].to_numpy()))
+    return Classifier(names, np.log(rocks["level"].to_numpy()), posterior(rocks).swapaxes(1, 2))
 
 
-def dividers_beside(
+def aligned_dividers(
     ds: xr.Dataset,
     rocks: xr.Dataset,
     layering: xr.Dataset,
@@ -75,16 +67,16 @@ def dividers_beside(
             f"the groups of {origin(rocks)} are by {rocks.attrs['grouped_by']}: "
             f"give the same as `{option}=FILE`."
         )
-    return {"dividers": boundaries_beside(ds, layering, traces, chosen)}
+    return {"dividers": aligned_boundaries(ds, layering, traces, chosen)}
 
 
 def range_of(rocks: xr.Dataset) -> tuple[float, float]:
-    """Beyond this an impedance is in other units, or is none at all."""
+    """Return the limits beyond which a value is in other units, or is no impedance at all."""
     return float(rocks["sample_impedance"].min()) / 4, float(rocks["sample_impedance"].max()) * 4
 
 
 def usable(values: Floats, live: Floats, limits: tuple[float, float]) -> tuple[Floats, Floats]:
-    """The values with NaN where they are no impedance, and each trace's status."""
+    """Return the values with NaN where they are no impedance, and each trace's status."""
     known = (values != 0) & np.isfinite(values)
     dead = ~live.astype(bool) | ~known.any(axis=1)
     inside = (values > limits[0]) & (values < limits[1])
@@ -111,13 +103,14 @@ def _mapped(
 ) -> xr.Dataset:
     stack = impedance_of(ds)
     traces = whole_traces(stack)
-    arrays = dividers_beside(stack, rocks, ds if layering is None else layering, traces)
+    arrays = aligned_dividers(stack, rocks, ds if layering is None else layering, traces)
     if "boundary_time" in ds:
-        arrays["frame"] = boundaries_beside(stack, ds, traces, [0, ds.sizes["boundary"] - 1])
+        arrays["frame"] = aligned_boundaries(stack, ds, traces, [0, ds.sizes["boundary"] - 1])
     found = map_blocks(
         function,
         traces,
-        outputs=outputs | {"status": STATUS},
+        outputs=outputs,
+        status=STATUS_ATTRS,
         arrays=arrays | {"live": aligned(stack, "live", traces)},
         times=vertical_axis(stack),
         limits=range_of(rocks),
@@ -137,20 +130,43 @@ def classify(
 ) -> xr.Dataset:
     """Give each sample of an impedance its likeliest facies and the probability of each, lazily.
 
+    The impedance must be absolute, in (m/s)(g/cm3). Dead traces, NaN, zeros, values far outside
+    those of the wells, and samples beyond a layered result's frame get no facies.
+
     Parameters
     ----------
     ds
         The result of any inversion, or impedance from SEG-Y.
     rocks
-        From fit_rocks.
+        A result of fit_rocks, with facies.
     layering
-        If that was fitted by groups: its layers or horizons. By default the result's own layers.
+        The layered model or horizons by whose groups the rocks were fitted, if any. By default it
+        is the result's own layers.
 
     Returns
     -------
     xarray.Dataset
-        ``facies``, numbered from 0, and a volume such as ``probability_sand`` for each. One more
-        number, named none, marks where there is no impedance.
+        ``facies``, numbered from 0, a volume such as ``probability_sand`` for each, and a
+        ``status`` for each trace. Where there is no impedance the probabilities are 0, and
+        ``facies`` has one more number, which is named none.
+
+    Notes
+    -----
+    By Bayes' rule, with the proportions and likelihoods that fit_rocks found,
+
+        P(facies | Z) ∝ proportion(facies) p(ln Z | facies)
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.carbonate(reservoir=True)
+    >>> well = sd.synthetic.carbonate(part="well", reservoir=True, trace=50)
+    >>> tie = sd.wells.tie(stack, well=well, wavelet=sd.synthetic.carbonate(part="wavelet"))
+    >>> rocks = sd.inversion.fit_rocks(ties=[tie], facies_log="FACIES")
+    >>> impedance = stack[["true_impedance"]].rename(true_impedance="impedance")
+    >>> facies = sd.inversion.classify(impedance, rocks=rocks)["facies"]
+    >>> facies.sel(trace=50, time=[100, 130, 142]).values.tolist()  # Salt, tight and porous.
+    [0, 1, 2]
     """
     along, classifier = {"time": impedance_of(ds).sizes["time"]}, classifier_of(rocks)
     outputs = {"facies": facies_output([*classifier.names, "none"], along)}
@@ -167,16 +183,14 @@ def _classify_block(
     limits: tuple[float, float],
 ) -> Fields:
     facies, status = np.empty(samples.shape, np.uint8), np.empty(len(samples), np.uint8)
-    chances = np.empty((len(classifier.names), *samples.shape), samples.dtype)
+    probabilities = np.empty((len(classifier.names), *samples.shape), samples.dtype)
     for start in range(0, len(samples), _BATCH):
         rows = slice(start, start + _BATCH)
         values, status[rows] = _inverted(samples, fields, rows, times, limits)
         found = classifier(values, groups(fields, rows, times))
-        facies[rows] = np.where(found.any(axis=-1), found.argmax(axis=-1), len(chances))
-        chances[:, rows] = np.moveaxis(found, -1, 0)
-    named = {
-        f"probability_{name}": each for name, each in zip(classifier.names, chances, strict=True)
-    }
+        facies[rows] = np.where(found.any(axis=-1), found.argmax(axis=-1), len(probabilities))
+        probabilities[:, rows] = np.moveaxis(found, -1, 0)
+    named = {f"probability_{name}": probabilities[k] for k, name in enumerate(classifier.names)}
     return {"facies": facies, "status": status, **named}
 
 
@@ -184,21 +198,40 @@ def _classify_block(
 def regress(ds: xr.Dataset, *, rocks: xr.Dataset, layering: xr.Dataset | None = None) -> xr.Dataset:
     """Turn impedance into a log such as porosity, lazily.
 
-    The result stays within the range of that log at the wells.
+    The impedance must be absolute, in (m/s)(g/cm3). The result stays within the range of that log
+    at the wells. It is NaN on dead traces, and wherever there is no usable impedance.
 
     Parameters
     ----------
     ds
         The result of any inversion, or impedance from SEG-Y.
     rocks
-        From fit_rocks.
+        A result of fit_rocks, with a log.
     layering
-        If that was fitted by groups: its layers or horizons. By default the result's own layers.
+        The layered model or horizons by whose groups the rocks were fitted, if any. By default it
+        is the result's own layers.
 
     Returns
     -------
     xarray.Dataset
-        A volume under the log's name, which is NaN where there is no impedance.
+        A volume under the log's name and in its units, and a ``status`` for each trace.
+
+    Notes
+    -----
+    With the coefficients c that fit_rocks found for the sample's group, and the impedance Z,
+
+        log = c[0] + c[1] Z + c[2] Z² + ...
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> rocks = sd.inversion.fit_rocks(ties=[tie], log="PHIE")
+    >>> impedance = stack[["true_impedance"]].rename(true_impedance="impedance")
+    >>> porosity = sd.inversion.regress(impedance, rocks=rocks)["PHIE"].sel(crossline=2)
+    >>> [round(float(each.sel(time=slice(300, 900)).mean()), 2) for each in (porosity, tie["PHIE"])]
+    [0.27, 0.27]
     """
     along = {"time": impedance_of(ds).sizes["time"]}
     if "coefficient" not in rocks:
@@ -233,7 +266,6 @@ def _regress_block(
         rows = slice(start, start + _BATCH)
         values, status[rows] = _inverted(samples, fields, rows, times, limits)
         own = coefficients[:, groups(fields, rows, times)]
-        out[rows] = np.clip(
-            np.polynomial.polynomial.polyval(values.astype(float), own, tensor=False), *logged
-        )
+        predicted = np.polynomial.polynomial.polyval(values.astype(float), own, tensor=False)
+        out[rows] = np.clip(predicted, *logged)
     return {name: out, "status": status}

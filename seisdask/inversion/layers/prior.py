@@ -20,11 +20,11 @@ from seisdask.inversion.layers import blocking, correction, models, neighbours
 from seisdask.inversion.layers.blocking import COMMON
 from seisdask.inversion.layers.calibration import Well, calibrated
 from seisdask.inversion.layers.inversion import Level
+from seisdask.inversion.layers.kernels.interpolation import Interpolation
 from seisdask.inversion.layers.kernels.reflections import least_thickness
-from seisdask.inversion.layers.kernels.scattered import Interpolation
 from seisdask.inversion.layers.settings import chosen_settings, terms_of
-from seisdask.inversion.layers.solving import Job, Signal
-from seisdask.inversion.layers.spreading import Spread, Style, Wells, variogram
+from seisdask.inversion.layers.solving import Signal, SolverSetup
+from seisdask.inversion.layers.spreading import PriorSource, Style, Wells, variogram
 from seisdask.inversion.scores import distinct
 from seisdask.io.horizons.placing import filled
 from seisdask.io.horizons.surfaces import on_traces_of
@@ -40,15 +40,15 @@ from seisdask.wells.ties import (
     sampled_wavelet,
 )
 
-# No wavelet and no blocky model fit better than this share of the RMS.
+# The noise is at least this share of the RMS, because no blocky model fits better.
 _LEAST_NOISE = 0.02
 
 
 def _numbered(given: Any) -> Any:
-    """A command line and a recipe have only text for keys."""
-    return (
-        {str(int(key)): kind for key, kind in given.items()} if isinstance(given, dict) else given
-    )
+    """Turn layer numbers into text, because a command line and a recipe have only text for keys."""
+    if not isinstance(given, dict):
+        return given
+    return {str(int(key)): kind for key, kind in given.items()}
 
 
 ByLayer = Annotated[dict[str, Interpolation], BeforeValidator(_numbered)]
@@ -83,6 +83,7 @@ def layered_prior(
     """Block the wells' logs, correct them against the seismic, and spread them along horizons.
 
     Only the traces at the wells are read. The prior of any other trace is made when it is needed.
+    Layers and boundaries count from 0, and boundary j is the top of layer j.
 
     Parameters
     ----------
@@ -91,22 +92,25 @@ def layered_prior(
     ties
         One or more results of wells.tie. They are blocked together, into one list of layers.
     horizons
-        On the survey's traces. Without them boundaries run straight between the wells.
+        Horizons on the survey's traces. Without them boundaries run straight between the wells.
     wavelet
-        By default the mean of the ties'.
+        The wavelet. By default it is the mean of those of the ties.
     frame_ms
-        The top and base of the layers, at the first well. By default all that the ties' windows
-        cover.
+        The top and base of the layers, at the first well. By default they span all that the ties'
+        windows cover.
     layers
-        How many. By default one per 16 ms, or with tops or boundaries_ms only theirs.
+        The number of layers. By default there is one per 16 ms, or with tops or boundaries_ms only
+        the layers between those.
     tops
-        Put boundaries at the tops of these names, or at all. Every well must have them.
+        Put boundaries at the tops of these names, or with the name all at every top. Every well
+        must have them.
     boundaries_ms
         Put boundaries at these times of the first well's tie.
     average
-        Of a log within a layer.
+        How a log is averaged within a layer.
     min_thickness_ms
-        For automatic layers. By default a quarter of the period of the bandwidth.
+        The least thickness of an automatic layer. By default it is a quarter of the period of the
+        bandwidth.
     bandwidth_level
         The share of the spectrum's peak at which that bandwidth is measured.
     calibrate
@@ -114,32 +118,45 @@ def layered_prior(
     correct
         Invert the mean of the traces at each well, starting from its blocked log.
     ln_impedance_sd
-        How far that may move ln impedance.
+        How far that correction may move ln impedance.
     max_shift_ms
         How far the calibration may move a well, and the correction a boundary.
     anneal
         Let the correction also search by simulated annealing, for tops that are far off.
     seed
-        For that.
+        The seed of the annealing.
     conformity
         Between two horizons, boundaries keep their proportions, or run parallel to the top or the
         base. Give one for all, or one for each interval from the top down.
     interpolation
-        Of ln impedance between wells. linear is a plane, with its residuals by inverse distance.
+        How ln impedance is interpolated between wells. linear fits a plane, and spreads its
+        residuals by inverse distance.
     layer_interpolation
-        Another for some layers, by their numbers.
+        Another interpolation for some layers, by their numbers.
     trend_layers
         Layers whose impedance follows a map.
     trend_maps
-        One for each, on the survey's traces and positive. The wells set its scale.
+        A positive map on the survey's traces for each of those layers. The wells set its scale.
 
     Returns
     -------
     xarray.Dataset
-        ``layer_impedance``, ``boundary_time`` and the volume ``impedance``; the calibrated
-        ``wavelet``; and each well's layers as ``blocked_`` and as corrected, ``well_``. With three
-        or more wells, ``ln_impedance_sd`` maps the error to expect. Attributes give the
-        ``noise_rms``, and the ``wavelet_scale`` and ``wavelet_phase`` that were applied.
+        ``layer_impedance`` and the volume ``impedance`` in (m/s)(g/cm3), ``boundary_time`` in ms,
+        and the calibrated ``wavelet``. Each well's layers have ``blocked_`` in front before the
+        correction, and ``well_`` after it. With three or more wells, ``ln_impedance_sd`` maps the
+        error to expect. Attributes give the ``noise_rms``, and the ``wavelet_scale`` and
+        ``wavelet_phase`` that were applied.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack, well = sd.synthetic.carbonate(), sd.synthetic.carbonate(part="well")
+    >>> tie = sd.wells.tie(stack, well=well, wavelet=sd.synthetic.carbonate(part="wavelet"))
+    >>> prior = sd.inversion.layered_prior(stack, ties=[tie], layers=5, correct=False)
+    >>> prior["well_layer_impedance"].values[0].round(-2).tolist()
+    [10000.0, 17500.0, 16500.0, 18000.0, 9800.0]
+    >>> stack["true_layer_impedance"].values[0].tolist()
+    [10000.0, 17500.0, 16500.0, 18000.0, 9800.0]
     """
     times, interval = positions.stack_times(ds)
     ties = checked_ties(ties)
@@ -149,13 +166,10 @@ def layered_prior(
     metres = ties[0].attrs.get("metres_per_line", {})
     ground = ground_of(ds, horizons, metres)
     styles = _styles(conformity, ground)
-    places, at_horizons = map(
-        np.array, zip(*(ground.at_well(ds, tie) for tie in ties), strict=True)
-    )
+    located = [ground.at_well(ds, tie) for tie in ties]
+    places, at_horizons = map(np.array, zip(*located, strict=True))
     traces = [correction.composite(ds, tie) for tie in ties]
-    logged = [
-        correction.well_of(tie, times, trace) for tie, trace in zip(ties, traces, strict=True)
-    ]
+    logged = [correction.well_of(tie, times, each) for tie, each in zip(ties, traces, strict=True)]
     for tie, well in zip(ties, logged, strict=True):
         if not well.trace.any():
             raise DatasetError(
@@ -163,9 +177,8 @@ def layered_prior(
                 "leave that well out."
             )
 
-    shapes, centres = sampled_wavelet(
-        mean_wavelet(ties, times) if wavelet is None else wavelet, times
-    )
+    wavelet = mean_wavelet(ties, times) if wavelet is None else wavelet
+    shapes, centres = sampled_wavelet(wavelet, times)
     centres_ms = times[0] + interval * centres
     fit = calibrated(logged, shapes, centres_ms, interval, max_shift_ms if calibrate else None)
     shapes = fit.scale * signals.rotated(shapes, fit.phase)
@@ -177,28 +190,20 @@ def layered_prior(
         positions.along_well(ds, tie.sel(time=well.times, method="nearest"))
         for tie, well in zip(ties, logged, strict=True)
     ]
-    noise = max(
-        np.std(np.concatenate(own) - np.concatenate(fit.synthetics)),
-        _LEAST_NOISE * np.std(np.concatenate(own)),
-    )
+    data = np.concatenate(own)
+    noise = max(np.std(data - np.concatenate(fit.synthetics)), _LEAST_NOISE * np.std(data))
 
-    least = (
-        least_thickness(shapes, interval, bandwidth_level)
-        if min_thickness_ms is None
-        else min_thickness_ms
-    )
+    least = min_thickness_ms
+    if least is None:
+        least = least_thickness(shapes, interval, bandwidth_level)
     at_tops = blocking.top_times(ties, tops) + np.array(fit.shifts)[:, None] if tops else None
     markers = blocking.markers_of(at_horizons if at_tops is None else at_tops)
     window, forced = _window(logged, markers, frame_ms), markers.times[COMMON] if tops else None
     if boundaries_ms:
         forced = _within(window, markers, np.array(boundaries_ms), fit.shifts[0])
     blocked = blocking.block(logged, markers, window, forced, layers, least)
-    values = np.array(
-        [
-            blocking.layer_values(well, row, average)
-            for well, row in zip(logged, blocked, strict=True)
-        ]
-    )
+    pairs = zip(logged, blocked, strict=True)
+    values = np.array([blocking.layer_values(well, row, average) for well, row in pairs])
     values = _bridged(ties, blocked, values)
     count = values.shape[1]
 
@@ -207,17 +212,12 @@ def layered_prior(
         given = {"ln_impedance_sd": ln_impedance_sd, "max_shift_ms": max_shift_ms, "sweeps": 0}
         signal = Signal(shapes, centres, float(times[0]), interval)
 
-        def job_for(own: int) -> Job:
-            return Job(
-                signal,
-                terms_of(chosen_settings(own, given), own, least, seed if anneal else None),
-                noise,
-            )
+        def setup_for(own: int) -> SolverSetup:
+            terms = terms_of(chosen_settings(own, given), own, least, seed if anneal else None)
+            return SolverSetup(signal, terms, noise)
 
-        found = [
-            correction.corrected(*each, job_for)
-            for each in zip(traces, logged, blocked, values, strict=True)
-        ]
+        starts = zip(traces, logged, blocked, values, strict=True)
+        found = [correction.corrected(*each, setup_for) for each in starts]
         boundaries, logs = map(np.array, zip(*found, strict=True))
 
     special = {int(layer): kind for layer, kind in (layer_interpolation or {}).items()}
@@ -228,9 +228,8 @@ def layered_prior(
         over_trend[:, layer] -= [trend[middle_of(ds, tie)] for tie in ties]
     wells = Wells(places, at_horizons, boundaries, over_trend)
     tile = tuple(max(chunks) for chunks in neighbours.tiles_of(ds, 0).chunks)
-    arrays = Spread(ground, wells, styles, kinds, trends, variogram(wells, kinds), tile).arrays(
-        float_type(whole_traces(ds).dtype)
-    )
+    source = PriorSource(ground, wells, styles, kinds, trends, variogram(wells, kinds), tile)
+    arrays = source.arrays(float_type(whole_traces(ds).dtype))
 
     variables: dict[str, Any] = models.model_variables(ds, *arrays[:2]) | {
         "wavelet": as_wavelet(shapes, interval, centres_ms),
@@ -244,20 +243,15 @@ def layered_prior(
     attrs: dict[str, Any] = {"noise_rms": float(noise), "metres_per_line": metres}
     attrs |= {"wavelet_scale": fit.scale, "wavelet_phase": fit.phase} if calibrate else {}
     if len(arrays) > 2:
-        variables[models.SPREAD] = (lateral_dims(ds), arrays[2][..., 0], PLAIN)
+        variables[models.IMPEDANCE_SD] = (lateral_dims(ds), arrays[2][..., 0], PLAIN)
     names = {"well": ("well", distinct([tie.attrs["name"] for tie in ties]), PLAIN)}
-    return (
-        models.in_place_of_layers(ds, variables)
-        .assign_coords(models.numbering(count) | names)
-        .assign_attrs(attrs)
-    )
+    result = models.in_place_of_layers(ds, variables)
+    return result.assign_coords(models.numbering(count) | names).assign_attrs(attrs)
 
 
 def _styles(conformity: Style | tuple[Style, ...], ground: Ground) -> tuple[Style, ...]:
-    given, intervals = (
-        (conformity,) if isinstance(conformity, str) else conformity,
-        max(ground.horizons.shape[-1] - 1, 0),
-    )
+    given = (conformity,) if isinstance(conformity, str) else conformity
+    intervals = max(ground.horizons.shape[-1] - 1, 0)
     if len(given) not in (1, intervals):
         raise ParameterError(
             f"conformity has {len(given)} entries, and the horizons make {intervals} intervals: "
@@ -269,10 +263,8 @@ def _styles(conformity: Style | tuple[Style, ...], ground: Ground) -> tuple[Styl
 def _window(
     wells: Sequence[Well], markers: blocking.Markers, given: tuple[float, float] | None
 ) -> tuple[float, float]:
-    """In common time."""
-    logged = np.array(
-        [markers.moved(well.log_times[[0, -1]], i, COMMON) for i, well in enumerate(wells)]
-    )
+    """Return the top and the base of the frame, in common time."""
+    logged = np.array([markers.moved(w.log_times[[0, -1]], i, COMMON) for i, w in enumerate(wells)])
     tied = np.array([markers.moved(well.times[[0, -1]], i, COMMON) for i, well in enumerate(wells)])
     first, last = markers.moved(np.array(given), 0, COMMON) if given else (tied.min(), tied.max())
     if not max(first, logged.min()) < min(last, logged.max()):
@@ -287,20 +279,19 @@ def _window(
 def _within(
     window: tuple[float, float], markers: blocking.Markers, given: Floats, shift: float
 ) -> Floats:
-    """The first well's boundaries in common time. One that merely repeats the frame is dropped."""
+    """Convert the first well's boundaries to common time, and drop any that repeat the frame."""
     top, base = markers.moved(np.array(window), COMMON, 0)
     if (outside := (given < top - 1e-6) | (given > base + 1e-6)).any():
         raise ParameterError(
             f"the boundary at {given[outside][0]:g} ms is outside the frame, {top:g} to {base:g} "
             "ms: correct it, or widen frame_ms."
         )
-    return markers.moved(
-        given[~np.isclose(given, top) & ~np.isclose(given, base)] + shift, 0, COMMON
-    )
+    inner = given[~np.isclose(given, top) & ~np.isclose(given, base)]
+    return markers.moved(inner + shift, 0, COMMON)
 
 
 def _bridged(ties: Sequence[xr.Dataset], boundaries: Floats, logs: Floats) -> Floats:
-    """A layer that no well has a value for takes one between its neighbours'."""
+    """Interpolate between its neighbours any layer for which no well has a value."""
     for tie, row in zip(ties, logs, strict=True):
         if np.isnan(row).all():
             raise DatasetError(
@@ -336,15 +327,13 @@ def _trends(
             raise DatasetError(
                 f"the trend of layer {layer} is over {given.dims}: give a map over {dims}."
             )
-        on_traces = on_traces_of(
-            ds, loaded(given.to_dataset(name="trend"), "Reading a trend"), "trend map"
-        )
+        trend = loaded(given.to_dataset(name="trend"), "Reading a trend")
+        on_traces = on_traces_of(ds, trend, "trend map")
         values = on_traces["trend"].variable.set_dims(dims).to_numpy().astype(np.float64)
-        if not (sound := np.isfinite(values) & (values > 0)).any() or (values < 0).any():
+        if not (valid := np.isfinite(values) & (values > 0)).any() or (values < 0).any():
             raise DatasetError(
                 f"the trend of layer {layer} is not positive: give a map of impedance."
             )
-        found[layer] = np.broadcast_to(
-            filled(np.log(np.where(sound, values, 1)), sound), [ds.sizes[dim] for dim in dims]
-        )
+        logs = filled(np.log(np.where(valid, values, 1)), valid)
+        found[layer] = np.broadcast_to(logs, [ds.sizes[dim] for dim in dims])
     return found

@@ -1,4 +1,4 @@
-"""From the arguments of layered inversion, and from its XML file, to the solver's terms."""
+"""Turns the arguments of layered inversion, and its XML file, into the solver's terms."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,6 +25,8 @@ _DEFAULTS: dict[str, Any] = {
     "stacking_base": 1,
     "sweeps": USUAL_SWEEPS,
 }
+# These three have defaults that depend on the prior, the wavelet or another setting.
+SETTING_NAMES = {*_DEFAULTS, "ln_impedance_sd", "min_thickness_ms", "max_reference_shift_ms"}
 # Plain GLI has no prior to speak of, so one layer at least must fix the level.
 _GLI = {
     "ln_impedance_sd": 1.0,
@@ -34,26 +36,19 @@ _GLI = {
     "reference_layer_weight": 1e12,
     "sweeps": 0,
 }
-_WIDEST = 1e3  # A standard deviation that holds nothing, and keeps the equations solvable.
+_WIDEST = 1e3  # This standard deviation constrains nothing, yet keeps the equations solvable.
 _MOVES_PER_LAYER = 1000
 
 
 def chosen_settings(
-    layers: int,
-    given: Mapping[str, Any],
-    file: str | Path | None = None,
-    *,
-    gli: bool = False,
+    layers: int, given: Mapping[str, Any], file: str | Path | None = None, *, gli: bool = False
 ) -> dict[str, Any]:
-    """Arguments that are not None win over the file, and that over the defaults."""
+    """Merge the settings. Arguments override the file, and the file overrides the defaults."""
     given = {name: value for name, value in given.items() if value is not None}
     filed = read_settings(file) if file else {}
     chosen: dict[str, Any] = _DEFAULTS | (_GLI if gli else {}) | filed | given
-    for name, count in (
-        ("reference_layers", layers),
-        ("pinch_outs", layers),
-        ("reference_boundaries", layers + 1),
-    ):
+    counts = {"reference_layers": layers, "pinch_outs": layers, "reference_boundaries": layers + 1}
+    for name, count in counts.items():
         check_indices(chosen[name], count, name, "" if name in given else f"{file}: ")
     return chosen
 
@@ -61,7 +56,7 @@ def chosen_settings(
 def terms_of(
     chosen: Mapping[str, Any], layers: int, usual_thickness: float, seed: int | None
 ) -> Terms:
-    """With a ``seed``, the solver also anneals."""
+    """Turn the settings into weights and limits. With a ``seed``, the solver also anneals."""
     is_layer = np.isin(np.arange(layers), chosen["reference_layers"])
     is_boundary = np.isin(np.arange(layers + 1), chosen["reference_boundaries"])
     limit = chosen["max_shift_ms"]
@@ -70,14 +65,15 @@ def terms_of(
     least = np.full(layers, float(chosen.get("min_thickness_ms", usual_thickness)))
     least[list(chosen["pinch_outs"])] = 0
     held = np.where(is_layer, max(chosen["reference_layer_weight"], 1e-6), 1)
+    shape_weight = np.where(is_boundary, chosen["reference_boundary_weight"], 1)
+    moves = 0 if seed is None else _MOVES_PER_LAYER * layers
     return Terms(
         pull=interleaved(
             np.full(layers + 1, min(chosen["shift_sd_ms"], _WIDEST) ** -2),
             held * min(chosen.get("ln_impedance_sd", USUAL_IMPEDANCE_SD), _WIDEST) ** -2,
         ),
         lateral=interleaved(
-            np.where(is_boundary, chosen["reference_boundary_weight"], 1)
-            * chosen["shape_sd_ms"] ** -2,
+            shape_weight * chosen["shape_sd_ms"] ** -2,
             np.full(layers, chosen["lateral_ln_impedance_sd"] ** -2),
         ),
         ratio_weight=float(chosen["thickness_ratio_sd"] ** -2),
@@ -85,7 +81,5 @@ def terms_of(
         strict="min_thickness_ms" in chosen,
         shift=shift,
         sweeps=int(chosen["sweeps"]),
-        moves=np.random.default_rng(seed or 0).random(
-            (_MOVES_PER_LAYER * layers * (seed is not None), 4)
-        ),
+        moves=np.random.default_rng(seed or 0).random((moves, 4)),
     )

@@ -10,16 +10,16 @@ from seisdask.core.arguments import NonNegative, Positive
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.inversion.inputs import cutoff_of
+from seisdask.inversion.inputs import Window, cutoff_of
 from seisdask.inversion.options import window_over_background
 from seisdask.inversion.poststack.kernels import filters, operators, quadratic
 from seisdask.inversion.poststack.kernels.operators import Source
-from seisdask.inversion.poststack.solving import Window, invert
+from seisdask.inversion.poststack.solving import invert
 from seisdask.wells.kernels import signals
 from seisdask.wells.positions import stack_times
 from seisdask.wells.ties import Ties, Wavelet, checked_ties, in_window, interval_of, sampled_wavelet
 
-# That of reflection coefficients which are somewhat blue, as most logs' are.
+# This slope belongs to reflection coefficients that are somewhat blue, as those of most logs are.
 _USUAL_SLOPE = -0.5
 
 
@@ -40,32 +40,58 @@ def recursive(
 ) -> xr.Dataset:
     """Integrate the traces as if they were reflection coefficients, lazily.
 
+    A positive amplitude, once the wavelet is removed, means that impedance rises downward. Gaps of
+    one or two NaN are bridged. A trace that is dead or has a longer gap keeps the background, and
+    its status says so.
+
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        Its size and phase are removed first. By default the data are taken as zero phase, and
-        sized by a statistical wavelet from the middle of the survey.
+        The wavelet, whose size and phase are removed first. By default the data are taken as zero
+        phase, and are sized by a statistical wavelet from the middle of the survey.
     background
-        Without one, the result is relative.
+        The impedance that supplies the low frequencies. Without one, the result is relative.
     WINDOW
     deconvolve
         Also flatten the wavelet's spectrum.
     whitening
-        For that: the noise, as a share of the wavelet's peak power.
+        The noise for that deconvolution, as a share of the wavelet's peak power.
     cutoff
-        Below this many Hz the background is used. By default its own cutoff, or 6.
+        The frequency in Hz below which the background is used. By default it is the background's
+        own cutoff, or 6.
 
     Returns
     -------
     xarray.Dataset
-        ``impedance``, or ``relative_impedance`` as a change in its logarithm, with
-        ``synthetic``, ``residual``, ``status`` and the survey's headers.
+        ``impedance`` in (m/s)(g/cm3), or without a background ``relative_impedance``, which is a
+        change in ln Z. Also ``synthetic`` and ``residual`` in the data's units, a ``status`` for
+        each trace, and the survey's headers.
+
+    Notes
+    -----
+    The impedance Z follows from the reflection coefficient r between samples k and k + 1:
+
+        Z[k + 1] = Z[k] (1 + r) / (1 - r)
+
+    The frequencies of ln Z below the cutoff are removed, and ln background is added.
 
     References
     ----------
     Lindseth (1979), Synthetic sonic logs, Geophysics 44.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.recursive(stack, wavelet=tie, background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> [round(100 * float(error)) for error in errors]  # Mean errors in per cent.
+    [7, 5]
     """
     solve = partial(_recursive, whitening if deconvolve else None, cutoff_of(background, cutoff))
     return invert(ds, solve, wavelet, background, Window(window_ms, horizons, top, base))
@@ -96,33 +122,59 @@ def coloured(
 ) -> xr.Dataset:
     """Filter the traces to the spectrum of impedance logs, lazily.
 
+    One filter shapes the spectrum and turns the phase by -90 degrees. Gaps of one or two NaN are
+    bridged. A trace that is dead or has a longer gap keeps the background, and its status says so.
+
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        It stands for the seismic's spectrum and phase. By default the first tie's, or else a
-        zero-phase statistical one from the middle of the survey.
+        The wavelet that stands for the seismic's spectrum and phase. By default it is the first
+        tie's, or else a zero-phase statistical one from the middle of the survey.
     background
-        Without one, the result is relative.
+        The impedance that supplies the low frequencies. Without one, the result is relative.
     WINDOW
     ties
-        Their logs give the slope, and the size of the result.
+        Results of wells.tie. Their logs give the slope, and the size of the result.
     slope
-        The power of frequency that the logs' spectrum follows. Without ties, -0.5.
+        The power of frequency that the logs' amplitude spectrum follows. By default it is fitted to
+        the ties, or else it is -0.5.
     frequencies
         The corners of a trapezoid in Hz, outside which nothing is passed.
     length_ms
-        Of the filter.
+        The length of the filter.
 
     Returns
     -------
     xarray.Dataset
-        As for recursive, with the attribute ``slope``.
+        ``impedance`` in (m/s)(g/cm3), or without a background ``relative_impedance``, which is a
+        change in ln Z. Also ``synthetic`` and ``residual`` in the data's units, a ``status`` for
+        each trace, the survey's headers, and the attribute ``slope``.
+
+    Notes
+    -----
+    At the frequency f, the filter is proportional to
+
+        -i f^slope T(f) conj(W(f)) / (|W(f)|² + ε²)
+
+    where T is the trapezoid, W is the wavelet's spectrum, and ε is 5 % of the peak of |W|.
 
     References
     ----------
     Lancaster and Whitcombe (2000), Fast-track coloured inversion, SEG Expanded Abstracts.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.coloured(stack, ties=[tie], background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> [round(100 * float(error)) for error in errors]  # Mean errors in per cent.
+    [7, 4]
     """
     interval, scale = stack_times(ds)[1], 1.0
     if (np.diff(frequencies) <= 0).any() or frequencies[1] >= 500 / interval:
@@ -139,9 +191,8 @@ def coloured(
         scale = float(pairs[0].std() / pairs[1].std())
     slope = _USUAL_SLOPE if slope is None else slope
     solve = partial(_coloured, slope, frequencies, length_ms, scale)
-    return invert(
-        ds, solve, wavelet, background, Window(window_ms, horizons, top, base)
-    ).assign_attrs(slope=slope)
+    window = Window(window_ms, horizons, top, base)
+    return invert(ds, solve, wavelet, background, window).assign_attrs(slope=slope)
 
 
 def _log_slope(tie: xr.Dataset, band: tuple[float, ...]) -> float:
@@ -156,17 +207,14 @@ def _log_slope(tie: xr.Dataset, band: tuple[float, ...]) -> float:
 def _at_well(
     tie: xr.Dataset, wavelet: Wavelet, slope: float, band: tuple[float, ...], length_ms: float
 ) -> Floats:
-    """The log within the band, and the filtered seismic, over the tie's window."""
+    """Return the band-passed log and the filtered seismic, over the tie's window."""
     times, interval = tie["time"].to_numpy(), interval_of(tie)
     shapes, centres = sampled_wavelet(wavelet, times)
     source = Source(shapes.tobytes(), tuple(centres), len(times), interval)
-    found = (
-        source.matrix(filters.colouring(source, slope, band, length_ms)) @ tie["seismic"].to_numpy()
-    )
+    colouring = source.matrix(filters.colouring(source, slope, band, length_ms))
     middles = (band[0] + band[1]) / 2, (band[2] + band[3]) / 2
-    return np.array(
-        [signals.band_pass(np.log(tie["impedance"].to_numpy()), middles, interval), found]
-    )[:, in_window(tie)]
+    log = signals.band_pass(np.log(tie["impedance"].to_numpy()), middles, interval)
+    return np.array([log, colouring @ tie["seismic"].to_numpy()])[:, in_window(tie)]
 
 
 def _coloured(
@@ -197,17 +245,20 @@ def model_based(
 ) -> xr.Dataset:
     """Find the impedance nearest the background that explains the traces, lazily.
 
+    The unknown is the logarithm of impedance at every sample. Gaps of one or two NaN are bridged. A
+    trace that is dead or has a longer gap keeps the background, and its status says so.
+
     Parameters
     ----------
     ds
-        A stack.
+        A stack over time.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with time.
     background
-        Impedance over time and any of the survey's trace dimensions.
+        Impedance in (m/s)(g/cm3), over time and any of the survey's trace dimensions.
     WINDOW
     damping
-        Towards the background, as a share of the model's peak power gain, or the result of
+        The pull towards the background, as a share of the model's peak power gain, or the result of
         choose_damping. Very good ties bear 0.01 to 0.03.
     lateral_smoothing
         The weight, on the same scale, of curvature between neighbouring traces. It acts on the
@@ -216,19 +267,40 @@ def model_based(
     Returns
     -------
     xarray.Dataset
-        ``impedance``, ``synthetic``, ``residual``, ``status`` and the survey's headers.
+        ``impedance`` in (m/s)(g/cm3), ``synthetic`` and ``residual`` in the data's units, a
+        ``status`` for each trace, and the survey's headers.
+
+    Notes
+    -----
+    With m = ln Z, and m0 the same for the background, it minimises
+
+        |d - G m|² / g + damping |m - m0|² + lateral_smoothing |L (m - m0)|²
+
+    where d is the data, G takes half the derivative in time and convolves it with the wavelet, g is
+    the peak power gain of G, and L is the Laplacian between traces.
 
     References
     ----------
     Russell and Hampson (1991), Comparison of poststack seismic inversion methods, SEG Expanded
     Abstracts.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> result = sd.inversion.model_based(stack, wavelet=tie, background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> [round(100 * float(error)) for error in errors]  # Mean errors in per cent.
+    [7, 5]
     """
     damping = _chosen_damping(damping)
     solve = partial(_model_based, damping, lateral_smoothing)
     window = Window(window_ms, horizons, top, base)
-    return invert(
-        ds, solve, wavelet, background, window, rim=quadratic.halo_depth(damping, lateral_smoothing)
-    )
+    depth = quadratic.halo_depth(damping, lateral_smoothing)
+    return invert(ds, solve, wavelet, background, window, halo_depth=depth)
 
 
 def _chosen_damping(given: float | xr.Dataset) -> float:
@@ -250,6 +322,5 @@ def _model_based(
     shape: tuple[int, ...],
 ) -> tuple[Floats, None]:
     unexplained = data - operators.synthetic(source, trend)
-    return quadratic.smooth_update(
-        source, unexplained, damping, lateral if np.prod(shape) > 1 else 0, shape
-    ), None
+    lateral = lateral if np.prod(shape) > 1 else 0
+    return quadratic.smooth_update(source, unexplained, damping, lateral, shape), None

@@ -13,10 +13,11 @@ from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
+from seisdask.inversion.inputs import Window
 from seisdask.inversion.options import window_over_background
 from seisdask.inversion.poststack.kernels import network as net
 from seisdask.inversion.poststack.kernels.operators import Source
-from seisdask.inversion.poststack.solving import Window, invert
+from seisdask.inversion.poststack.solving import invert
 from seisdask.inversion.scores import BAND, score_table, scores
 from seisdask.wells.kernels import signals
 from seisdask.wells.positions import stack_times
@@ -49,24 +50,25 @@ def train(
     """Train a network to predict a log, above the background's frequencies, from the seismic.
 
     It is scored on held-out samples only: each fifth of every well is predicted by a network that
-    was trained without it.
+    was trained without it. Impedance is predicted as its logarithm. Samples that a log lacks are
+    left out.
 
     Parameters
     ----------
     ties
-        Results of wells.tie, at one sample interval.
+        Results of wells.tie, all at one sample interval.
     log
-        Which of their logs, such as a porosity curve.
+        The name of the log to predict, such as a porosity curve.
     cutoff
-        In Hz, as for the background that the prediction will be added to.
+        The cutoff in Hz of the background that the prediction will be added to.
     length_ms
-        Of the seismic round each sample that the network sees.
+        The length of seismic round each sample that the network sees.
     hidden_units
-        How many logistic units.
+        The number of logistic units.
     population
-        Of the genetic algorithm. The best fifth survive each generation.
+        The number of networks in each generation, of which the best fifth survive.
     generations
-        How many.
+        The number of generations of the genetic algorithm.
     band
         The seismic band for the scores, in Hz.
     seed
@@ -75,7 +77,29 @@ def train(
     Returns
     -------
     xarray.Dataset
-        The ``weights`` for genetic, and a table of scores as from judge.
+        The ``weights`` and the ``wavelet`` that genetic needs. For each ``well`` and ``model`` it
+        also has ``correlation``, ``mean_error`` and ``largest_error``, and the same three with
+        ``band_`` in front. Errors of impedance are in per cent.
+
+    Notes
+    -----
+    The network's prediction at sample t of the trace d is
+
+        y[t] = Σₖ v[k] tanh((b[k] + Σⱼ w[k, j] d[t + j]) / 2)
+
+    where k counts the hidden units and j the neighbouring samples. Training lowers the mean squared
+    error, with a small penalty on the squares of the weights w, b and v.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> network = sd.inversion.train(ties=[tie], population=20, generations=60)
+    >>> network["model"].values.tolist()
+    ['genetic, held out', 'background']
+    >>> (network["band_correlation"][0] > 0.7).values.tolist()
+    [True, False]
     """
     ties = checked_ties(ties)
     interval = interval_of(ties[0])
@@ -97,26 +121,23 @@ def train(
     given, wanted = np.concatenate(inputs), np.concatenate(logs) - np.concatenate(trends)
     input_scale, output_scale = given.std(), wanted.std() or 1.0
     given, wanted = given / input_scale, wanted / output_scale
-    breeding = net.Breeding(hidden_units, population, generations)
+    training = net.Training(hidden_units, population, generations)
 
     def trained(rows: Floats, number: int) -> Floats:
-        weights = net.evolve(
-            given[rows], wanted[rows], breeding, np.random.default_rng([seed, number])
-        )
+        random = np.random.default_rng([seed, number])
+        weights = net.evolve(given[rows], wanted[rows], training, random)
         return weights * np.r_[np.ones(taps + 1), output_scale]
 
     fold = np.concatenate([np.arange(len(each)) * _FOLDS // len(each) for each in logs])
     held_out = np.choose(fold, [net.predict(trained(fold != k, k), given) for k in range(_FOLDS)])
     parts = np.split(held_out, np.cumsum([len(each) for each in logs])[:-1])
+    logarithmic = is_logarithmic(name)
     rows = [
-        [
-            scores(each, truth, band, interval, is_logarithmic(name))
-            for each in (trend + part, trend)
-        ]
+        [scores(each, truth, band, interval, logarithmic) for each in (trend + part, trend)]
         for truth, trend, part in zip(logs, trends, parts, strict=True)
     ]
     weights = trained(fold >= 0, _FOLDS) / np.r_[np.full(taps, input_scale), 1, 1]
-    table = score_table(ties, ["genetic, held out", "background"], rows, band, is_logarithmic(name))
+    table = score_table(ties, ["genetic, held out", "background"], rows, band, logarithmic)
     table["weights"] = (("unit", "weight"), weights, {"units": "1"})
     table["wavelet"] = ties[0]["wavelet"]
     return table.assign_attrs(log=name, interval_ms=interval)
@@ -137,7 +158,9 @@ def genetic(
 ) -> xr.Dataset:
     """Predict impedance or another log with a network from train, lazily.
 
-    At the training wells it flatters itself: the scores that count are those of the network.
+    At the training wells the result looks better than it is, so judge it by the held-out scores of
+    train. Gaps of one or two NaN are bridged. A trace that is dead or has a longer gap keeps the
+    background, and its status says so.
 
     Parameters
     ----------
@@ -146,15 +169,30 @@ def genetic(
     network
         The result of train.
     wavelet
-        For the synthetic only. By default that of the first training well.
+        The wavelet of the synthetic. By default it is that of the first training well.
     background
-        Of the same log. Without one, the result is relative.
+        A background of the same log. Without one, the result is relative.
     WINDOW
 
     Returns
     -------
     xarray.Dataset
-        The log under its own name, and ``status``. Impedance has ``synthetic`` and ``residual``.
+        The log under its own name and in the background's units, or without a background with
+        ``relative_`` in front. Also a ``status`` for each trace and the survey's headers, and for
+        impedance ``synthetic`` and ``residual`` in the data's units.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=2))
+    >>> background = sd.wells.background(stack, ties=[tie])
+    >>> network = sd.inversion.train(ties=[tie], population=20, generations=60)
+    >>> result = sd.inversion.genetic(stack, network=network, background=background)
+    >>> truth = stack["true_impedance"].sel(time=slice(200, 1000))
+    >>> errors = [abs(each["impedance"] / truth - 1).mean() for each in (background, result)]
+    >>> bool(errors[1] < 0.9 * errors[0])
+    True
     """
     interval = stack_times(ds)[1]
     if "weights" not in network or "log" not in network.attrs:
@@ -162,20 +200,13 @@ def genetic(
     if not np.isclose(interval, network.attrs["interval_ms"]):
         raise DatasetError(
             f"the network was trained at {network.attrs['interval_ms']:g} ms, and {origin(ds)} is "
-            "at "
-            f"{interval:g} ms: train it on ties to this survey."
+            f"at {interval:g} ms: train it on ties to this survey."
         )
     network = loaded(network, "Reading the network")
     solve = partial(_predicted, network["weights"].transpose("unit", "weight").to_numpy())
     window = Window(window_ms, horizons, top, base)
-    return invert(
-        ds,
-        solve,
-        network["wavelet"] if wavelet is None else wavelet,
-        background,
-        window,
-        log=network.attrs["log"],
-    )
+    wavelet = network["wavelet"] if wavelet is None else wavelet
+    return invert(ds, solve, wavelet, background, window, log=network.attrs["log"])
 
 
 def _predicted(weights: Floats, _: Source, data: Floats, *__: object) -> tuple[Floats, None]:

@@ -1,4 +1,4 @@
-"""Synthetic angle gathers from elastic volumes, or from a well."""
+"""Models synthetic angle gathers from elastic volumes, or from a well."""
 
 from typing import Any, Literal
 
@@ -42,34 +42,58 @@ def model_gathers(
     """Model the angle gathers of an elastic earth, lazily.
 
     Each interface lies midway between two samples. Near one that is past its critical angle the
-    gather is muted. There are no multiples, and no losses in transmission.
+    gather is muted. There are no multiples, and no losses in transmission. Velocities are in m/s
+    and density is in g/cm3. A rise in impedance reflects positively at normal incidence. A trace
+    with NaN in its earth gives a silent gather.
 
     Parameters
     ----------
     ds
-        Volumes over time, or a well: vp, vs and density, or impedance, shear_impedance and density.
-        For ruger also any of delta, epsilon and gamma.
+        Volumes over time, or a well. It needs vp, vs and density, or impedance, shear_impedance and
+        density. For ruger it also needs any of delta, epsilon and gamma.
     wavelet
-        It may vary with angle and with time.
+        The wavelet. It may vary with angle and with time.
     angles
-        Of incidence, in degrees.
+        The angles of incidence, in degrees.
     equation
-        zoeppritz is exact. ruger adds weak anisotropy to aki_richards: VTI, or with azimuths HTI.
+        The reflection equation. zoeppritz is exact. ruger adds weak anisotropy to aki_richards,
+        which is VTI, or with azimuths HTI.
     azimuths
-        From source to receiver, in degrees.
+        The directions from source to receiver, in degrees.
     axis_azimuth
-        Of the HTI axis of symmetry, unless the earth has a variable of this name.
+        The azimuth of the HTI axis of symmetry in degrees, unless the earth has a variable of this
+        name.
     interval_ms
-        For a well: the sample interval. By default 2.
+        The sample interval of a well's gather. By default it is 2.
 
     Returns
     -------
     xarray.Dataset
-        ``amplitude`` over ``angle`` and any ``azimuth``.
+        ``amplitude`` over ``angle`` and any ``azimuth``, on the scale of the wavelet.
+
+    Notes
+    -----
+    The reflection coefficients R are convolved with the wavelet. For aki_richards they are
+
+        R = ½ (1 + tan²θ) Δln Vp - 4 K sin²θ Δln Vs + ½ (1 - 4 K sin²θ) Δln ρ
+
+    where θ is the angle of incidence, K is (Vs/Vp)², and Δ is the lower value less the upper.
 
     References
     ----------
     Aki and Richards (1980), Quantitative Seismology; Fatti and others (1994); Rüger (1997, 1998).
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> vp = np.repeat([2000.0, 3000.0], 100)  # At normal incidence this step reflects 0.2.
+    >>> logs = {"vp": ("time", vp), "vs": ("time", vp / 2), "density": ("time", 0 * vp + 2.3)}
+    >>> earth = xr.Dataset(logs, {"time": np.arange(200.0)})
+    >>> gather = sd.inversion.model_gathers(earth, wavelet=sd.wells.ricker(), angles=(0, 20))
+    >>> [round(float(peak), 2) for peak in gather["amplitude"].max("time")]
+    [0.2, 0.18]
     """
     if "md" in ds.dims or "las" in ds.attrs:
         ds = _in_time(as_well(ds, *_MEDIUM, "twt"), interval_ms or 2.0)
@@ -89,9 +113,8 @@ def model_gathers(
     traces = whole_traces(stack)
     if traces.ndim > 1:
         most = _TILE_SAMPLES // int(np.prod([*sizes.values(), *traces.data.chunksize[1:]]))
-        traces = chunked(
-            traces, (int(np.clip(most, 1, traces.data.chunksize[0])), *traces.data.chunks[1:])
-        )
+        length = int(np.clip(most, 1, traces.data.chunksize[0]))
+        traces = chunked(traces, (length, *traces.data.chunks[1:]))
     others = [*names[1:], *thomsen, *["axis_azimuth"] * ("axis_azimuth" in ds)]
     found = map_blocks(
         _model_block,
@@ -108,7 +131,7 @@ def model_gathers(
     coords = {dim: (dim, np.array(labels[dim], float), DEGREES) for dim in sizes}
     plain = stack.drop_vars(["trace_index", "ibm_raw"], errors="ignore")
     plain = plain.drop_vars([name for name in plain if str(name).endswith("_resolution")])
-    return with_headers(plain, {"amplitude": found["amplitude"]}).assign_coords(coords)
+    return with_headers(plain, found).assign_coords(coords)
 
 
 def _like(ds: xr.Dataset, name: str, traces: xr.Variable) -> Any:
@@ -161,32 +184,30 @@ def _model_block(
         reach = (np.abs(matrix) > 0.1 * np.abs(matrix).max())[:, 1:].T.astype(np.float32)
         for start in range(0, len(samples), _BATCH):
             rows = slice(start, start + _BATCH)
-            medium, sound = _medium(samples[rows], fields, rows)
+            medium, valid = _medium(samples[rows], fields, rows)
             upper, lower, at = medium[..., :-1], medium[..., 1:], np.array(angle)
             formula = elastic.aki_richards if equation == "ruger" else getattr(elastic, equation)
             critical = elastic.past_critical(upper, lower, at)
             plain = np.where(critical, 0, np.real(formula(upper, lower, at)))
-            heard = sound[:, None] & (critical @ reach == 0)
+            has_data = valid[:, None] & (critical @ reach == 0)
             for s, azimuth in enumerate(sectors):
                 steps = plain
                 if equation == "ruger":
                     k = elastic.shear_ratio(upper, lower)
                     steps = plain + _anisotropic(fields, rows, k, azimuth, axis_azimuth, at)
-                out[rows, a, s] = np.where(heard, steps @ matrix[:, 1:].T, 0)
+                out[rows, a, s] = np.where(has_data, steps @ matrix[:, 1:].T, 0)
     return {"amplitude": out}
 
 
 def _medium(first: Floats, fields: Fields, rows: slice) -> tuple[Floats, Floats]:
-    """Vp, Vs and density, and the traces on which they are rock. The others reflect nothing."""
-    density = fields["density"][rows]
-    medium = np.array(
-        [first, fields["vs" if "vs" in fields else "shear_impedance"][rows], density], float
-    )
-    sound = np.isfinite(medium).all(axis=(0, 2)) & (medium[::2] > 0).all(axis=(0, 2))
-    medium[:, ~sound] = 1
+    """Return Vp, Vs and density, and which traces are valid. The others are made uniform."""
+    second = fields["vs" if "vs" in fields else "shear_impedance"][rows]
+    medium = np.array([first, second, fields["density"][rows]], float)
+    valid = np.isfinite(medium).all(axis=(0, 2)) & (medium[::2] > 0).all(axis=(0, 2))
+    medium[:, ~valid] = 1
     if "vs" not in fields:
         medium[:2] /= medium[2]
-    return medium, sound
+    return medium, valid
 
 
 def _anisotropic(

@@ -1,4 +1,4 @@
-"""From angle gathers to partial stacks, intercept and gradient."""
+"""Turns angle gathers into partial stacks, or into intercept and gradient."""
 
 from itertools import pairwise
 
@@ -8,11 +8,17 @@ import xarray as xr
 from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step
-from seisdask.core.units import PLAIN
-from seisdask.engine.blocks import Output
+from seisdask.engine.blocks import map_blocks
 from seisdask.engine.headers import with_headers
 from seisdask.errors import ParameterError
-from seisdask.inversion.prestack.gathers import Gathers, gathers_in, like_amplitude, over_angles
+from seisdask.inversion.prestack.gathers import (
+    angle_outputs,
+    gathers_in,
+    like_amplitude,
+    live_flags,
+    over_angles,
+    whole_gathers,
+)
 from seisdask.wells.elastic import Angle, Chi, chosen_chi
 from seisdask.wells.gathers import angles_of
 from seisdask.wells.kernels.elastic import squares
@@ -22,18 +28,32 @@ from seisdask.wells.kernels.elastic import squares
 def angle_stacks(ds: xr.Dataset, *, edges: tuple[Angle, ...] = (0, 15, 30, 45)) -> xr.Dataset:
     """Stack angle gathers over ranges of angle, lazily. Muted samples do not count.
 
+    Each stack is a mean. Dead traces, NaN and runs of zeros count as muted, and the sign of an
+    angle is ignored.
+
     Parameters
     ----------
     ds
         Angle gathers.
     edges
-        Of the ranges, in degrees. An angle on an edge goes to the nearer range, below it.
+        The edges of the ranges, in degrees. An angle on an edge goes to the range below it.
 
     Returns
     -------
     xarray.Dataset
-        ``amplitude`` over ``angle``, which is that of each range's mean squared sine. One range
-        gives a plain stack.
+        ``amplitude`` over ``angle`` in the data's units, and ``live``. A range's angle is the one
+        whose squared sine is the mean over the range. One range gives a plain stack.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> gathers = sd.synthetic.gathers(inlines=1, crosslines=1, angles=(5, 15, 25, 35))
+    >>> stacks = sd.inversion.angle_stacks(gathers, edges=(0, 20, 40))
+    >>> stacks["angle"].values.round().tolist()
+    [11.0, 30.0]
+    >>> near = gathers["amplitude"].sel(angle=[5, 15]).mean("angle")
+    >>> bool(abs(stacks["amplitude"].isel(angle=0) - near).max() < 0.01)
+    True
     """
     time_step(ds)
     angles = np.abs(angles_of(ds))
@@ -46,11 +66,11 @@ def angle_stacks(ds: xr.Dataset, *, edges: tuple[Angle, ...] = (0, 15, 30, 45)) 
             f"a range of `edges={edges}` holds none of the angles of {origin(ds)}, "
             f"{angles.min():g} to {angles.max():g}: choose other edges."
         )
-    outputs = {
-        "amplitude": like_amplitude(ds, angle=len(members)),
-        "live": Output({"angle": len(members)}, bool, PLAIN),
-    }
-    found = Gathers(ds, "angle").map(_stacked, outputs, members=members)
+    gathers, outputs = whole_gathers(ds), angle_outputs(ds, len(members))
+    live = live_flags(ds, gathers)
+    found = map_blocks(
+        _stacked, gathers, outputs=outputs, arrays=live, core_ndim=2, members=members
+    )
     middles = np.degrees(np.arcsin(np.sqrt(members @ squares(angles)[0] / members.sum(axis=1))))
     result = over_angles(ds, found, middles.round(2), "angle")
     return result.isel(angle=0, drop=True) if len(members) == 1 else result
@@ -69,22 +89,43 @@ def intercept_gradient(
 ) -> xr.Dataset:
     """Fit each sample of angle gathers with A + B sin² of the angle, lazily.
 
-    Muted samples are left out, and where fewer than two angles remain the result is muted.
+    Dead traces, NaN and runs of zeros count as muted, and are left out. Where fewer than two angles
+    remain the result is zero.
 
     Parameters
     ----------
     ds
         Angle gathers.
     max_angle
-        Wider angles are left out, since two terms do not describe them.
+        The widest angle to use, in degrees. Two terms do not describe wider ones.
     chi
-        Also give A cos chi + B sin chi, the stack that extended elastic impedance explains.
-        Degrees, or a result of wells.scan_chi.
+        An angle in degrees, or a result of wells.scan_chi. With it the result also has A cos chi +
+        B sin chi, which is the stack that extended elastic impedance explains.
 
     Returns
     -------
     xarray.Dataset
-        ``intercept`` and ``gradient``, and with chi that stack as ``amplitude``.
+        ``intercept`` and ``gradient`` in the data's units, and with chi that stack as
+        ``amplitude``.
+
+    Notes
+    -----
+    At each sample, least squares fits the intercept A and the gradient B over the angles θ:
+
+        amplitude = A + B sin²θ
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> angle = np.array([5, 15, 25])
+    >>> line = 0.1 - 0.3 * np.sin(np.radians(angle)) ** 2
+    >>> samples = ("angle", "time"), np.column_stack([line, line])
+    >>> gather = xr.Dataset({"amplitude": samples}, {"angle": angle, "time": [0.0, 4.0]})
+    >>> fit = sd.inversion.intercept_gradient(gather).isel(time=0)
+    >>> round(float(fit["intercept"]), 3), round(float(fit["gradient"]), 3)
+    (0.1, -0.3)
     """
     time_step(ds)
     angles = np.abs(angles_of(ds, fewest=2))
@@ -93,7 +134,12 @@ def intercept_gradient(
             f"{origin(ds)} has fewer than two angles within `max_angle={max_angle:g}`: raise it."
         )
     outputs = dict.fromkeys(("intercept", "gradient"), like_amplitude(ds))
-    found = Gathers(ds, "angle").map(_two_terms, outputs, angles=angles, widest=max_angle)
+    gathers = whole_gathers(ds)
+    powers = squares(angles)[0] ** np.arange(3)[:, None] * (angles <= max_angle)
+    live = live_flags(ds, gathers)
+    found = map_blocks(
+        _two_terms, gathers, outputs=outputs, arrays=live, core_ndim=2, powers=powers
+    )
     if chi is not None:
         turn = float(np.radians(chosen_chi(chi)))
         stack = found["intercept"] * float(np.cos(turn)) + found["gradient"] * float(np.sin(turn))
@@ -101,10 +147,13 @@ def intercept_gradient(
     return with_headers(ds, found, "angle")
 
 
-def _two_terms(samples: Floats, fields: Fields, *, angles: Floats, widest: float) -> Fields:
+def _two_terms(samples: Floats, fields: Fields, *, powers: Floats) -> Fields:
+    """Fit by least squares. ``powers`` holds 1, sin²θ and sin⁴θ, or zeros for an unused angle."""
     data, used = gathers_in(samples, fields)
-    powers = squares(angles)[0] ** np.arange(3)[:, None] * (angles <= widest)
     (count, x, xx), (y, xy) = (powers @ used).swapaxes(0, 1), (powers[:2] @ data).swapaxes(0, 1)
-    spread = count * xx - x**2
-    spread[spread < 1e-12] = np.inf
-    return {"intercept": (xx * y - x * xy) / spread, "gradient": (count * xy - x * y) / spread}
+    determinant = count * xx - x**2
+    determinant[determinant < 1e-12] = np.inf
+    return {
+        "intercept": (xx * y - x * xy) / determinant,
+        "gradient": (count * xy - x * y) / determinant,
+    }

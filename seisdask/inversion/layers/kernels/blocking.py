@@ -8,16 +8,14 @@ from seisdask.core.compiling import kernel
 
 @kernel
 def best_cuts(sums: Floats, counts: Floats, earliest: Floats, layers: int, least: int) -> Floats:
-    """The cuts with the least squared error, by dynamic programming.
+    """Find the cuts with the least squared error, by dynamic programming.
 
     ``sums`` and ``counts`` are cumulative, by cell and well. A layer that ends at a cell starts at
     ``earliest`` or later, which keeps forced cuts, and is ``least`` cells or more unless so forced.
     """
     cells = len(sums)
-    explained, starts = (
-        np.full((cells, layers + 1), -np.inf),
-        np.zeros((cells, layers + 1), np.int32),
-    )
+    explained = np.full((cells, layers + 1), -np.inf)
+    starts = np.zeros((cells, layers + 1), np.int32)
     explained[0, 0] = 0.0
     for end in range(1, cells):
         forced = end + 1 == cells or earliest[end + 1] == end

@@ -35,13 +35,12 @@ class Vertical(NamedTuple):
     @classmethod
     def of(cls, correlation: Floats, coarsen: Floats) -> "Vertical":
         root = np.linalg.cholesky(coarsen @ correlation @ coarsen.T + 1e-9 * np.eye(len(coarsen)))
-        return cls(
-            coarsen, root, linalg.solve_triangular(root, coarsen @ correlation, lower=True).T
-        )
+        fine = linalg.solve_triangular(root, coarsen @ correlation, lower=True).T
+        return cls(coarsen, root, fine)
 
 
 class Gain:
-    """For properties that are ``loadings`` times independent fields."""
+    """The Bayesian gain, for properties that are ``loadings`` times independent fields."""
 
     def __init__(self, normal: Floats, vertical: Vertical, loadings: Floats) -> None:
         mixing = np.linalg.cholesky(loadings @ loadings.T)
@@ -53,12 +52,12 @@ class Gain:
         self.to_fields = np.linalg.solve(mixing, loadings).T
 
     def target(self, matched: Floats, noise: Floats) -> Floats:
-        """From Aᵀ of the misfit of the trend, with a draw of the noise taken off."""
+        """Project Aᵀ of the trend's residual on the modes, and subtract a draw of the noise."""
         flat = matched.reshape(len(matched), -1)
         return flat @ self.from_data - noise @ self.vectors * np.sqrt(self.values)
 
     def __call__(self, target: Floats, departure: Floats, share: Floats) -> Floats:
-        """What to add to the fields, given their properties' departure from the trend."""
+        """Return what to add to the fields, given their properties' departure from the trend."""
         count, size = departure.shape[:2]
         coarse = departure.reshape(count * size, -1) @ self.vertical.coarsen.T
         modes = target - coarse.reshape(count, -1) @ self.from_model
@@ -68,9 +67,9 @@ class Gain:
 
 
 def thresholds(shares: Floats) -> Floats:
-    """A sample has the first facies whose field is below its threshold, or else the last.
+    """Return the thresholds. A sample has the first facies whose field is below its own.
 
-    ``shares`` has facies on its last axis but one.
+    If none is, it has the last facies. ``shares`` has facies on its last axis but one.
     """
     rest = np.flip(np.cumsum(np.flip(shares, -2), axis=-2), -2)
     return special.ndtri(np.clip(shares / np.maximum(rest, 1e-300), 0, 1))[..., :-1, :]
@@ -81,7 +80,7 @@ def facies_of(fields: Floats, limits: Floats) -> Floats:
 
 
 def facies_loadings(rocks: Rocks) -> Floats:
-    """The regression of the properties on the facies' fields: (properties, facies - 1)."""
+    """Regress the properties on the facies' fields. The shape is (properties, facies - 1)."""
     means, shares = rocks.means.mean(axis=2), rocks.proportions
     limits, columns = thresholds(shares[:, None])[:, 0], []
     for f, limit in enumerate(limits):
@@ -92,7 +91,7 @@ def facies_loadings(rocks: Rocks) -> Floats:
 
 
 def properties_of(rocks: Rocks, facies: Floats, scatter: Floats) -> Floats:
-    """Less the trend of all rock."""
+    """Return the logarithms of the properties, less the trend of all rock."""
     found = np.zeros_like(scatter)
     roots = np.linalg.cholesky(rocks.covariances)
     for f, (mean, root) in enumerate(zip(rocks.means - rocks.trend, roots, strict=True)):
@@ -101,7 +100,7 @@ def properties_of(rocks: Rocks, facies: Floats, scatter: Floats) -> Floats:
 
 
 class Conditioner:
-    """For all traces with one pattern of mutes."""
+    """Conditions draws on the seismic, for all traces with one pattern of mutes."""
 
     def __init__(self, normal: Floats, vertical: Vertical, rocks: Rocks) -> None:
         self.rocks, self.latent = rocks, len(rocks.proportions) - 1
@@ -113,7 +112,7 @@ class Conditioner:
     def __call__(
         self, fields: Floats, limits: Floats, matched: Floats, noise: Floats, share: Floats
     ) -> tuple[Floats, Floats]:
-        """The facies, and the properties less their trend."""
+        """Return the facies, and the logarithms of the properties less their trend."""
         latent, moved = self.latent, np.zeros_like(fields)
         if self.of_all:
             # Facies are steps in their fields. The seismic sees them blurred, and so nearly as
@@ -121,9 +120,8 @@ class Conditioner:
             target = self.of_all.target(matched, noise)
             for number in range(_FACIES_STEPS):
                 now = fields + moved
-                found = properties_of(
-                    self.rocks, facies_of(now[:, :latent], limits), now[:, latent:]
-                )
+                facies = facies_of(now[:, :latent], limits)
+                found = properties_of(self.rocks, facies, now[:, latent:])
                 wanted = self.of_all(target, found - self.loadings @ moved, share)
                 moved += _FIRST_STEP / (1 + number / 3) * (wanted - moved)
         facies = facies_of((fields + moved)[:, :latent], limits)

@@ -1,4 +1,4 @@
-"""From gathers over offset to gathers over angle."""
+"""Turns gathers over offset into gathers over angle."""
 
 from typing import Literal
 
@@ -12,11 +12,18 @@ from seisdask.core.arrays import Fields, Floats
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step, trace_dims
-from seisdask.core.units import METRES_PER_SECOND, PLAIN, velocity_units
-from seisdask.engine.blocks import Output
+from seisdask.core.units import METRES_PER_SECOND, velocity_units
+from seisdask.engine.blocks import map_blocks
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.inputs import aligned_background
-from seisdask.inversion.prestack.gathers import Gathers, gathers_in, like_amplitude, over_angles
+from seisdask.inversion.prestack.gathers import (
+    angle_outputs,
+    gathers_in,
+    live_flags,
+    one_per_gather,
+    over_angles,
+    whole_gathers,
+)
 from seisdask.wells.elastic import Angle
 from seisdask.wells.gathers import stack_beside
 from seisdask.wells.positions import stack_times
@@ -36,8 +43,9 @@ def angle_gathers(
 ) -> xr.Dataset:
     """Turn moveout-corrected offset gathers into angle gathers, lazily.
 
-    Each angle is the mean over a bin that reaches halfway to its neighbours. Where the live
-    offsets do not reach an angle, or its ray would be past critical, it is muted.
+    Each angle is the mean over a bin that reaches halfway to its neighbours. Where the live offsets
+    do not reach an angle, or its ray would be past critical, it is muted. Dead traces, NaN and runs
+    of zeros are left out, and the sign of an offset is ignored.
 
     Parameters
     ----------
@@ -47,18 +55,39 @@ def angle_gathers(
         A number in m/s, or a survey over time that holds velocity, vp, or impedance and density.
         An interval velocity should start at time zero, also where the gathers do not.
     angles
-        Of incidence, rising, in degrees.
+        The angles of incidence in degrees, in rising order.
     velocity_kind
-        An RMS velocity is turned into interval velocity by Dix's formula.
+        The kind of velocity. An RMS velocity is turned into interval velocity by Dix's formula.
 
     Returns
     -------
     xarray.Dataset
-        ``amplitude`` over ``angle``, zero where it is muted.
+        ``amplitude`` over ``angle``, in the data's units and zero where it is muted. ``live`` is
+        False for an angle that is muted at all times.
+
+    Notes
+    -----
+    At the offset x and the zero-offset time t, the angle of incidence θ follows from
+
+        sin θ = v x / (V² √(t² + x² / V²))
+
+    where v is the interval velocity and V is the RMS velocity.
 
     References
     ----------
     Walden (1991), Making AVO sections more robust, Geophysical Prospecting 39.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> offset = np.arange(0.0, 3001, 100)
+    >>> samples = ("offset", "time"), np.column_stack([offset, offset])  # Each is its offset.
+    >>> gather = xr.Dataset({"amplitude": samples}, {"offset": offset, "time": [1000.0, 1004.0]})
+    >>> found = sd.inversion.angle_gathers(gather, velocity=2000, angles=(44, 45, 46))
+    >>> round(float(found["amplitude"].sel(angle=45, time=1000)), -2)  # It is v t tan θ.
+    2000.0
     """
     time_step(ds)
     if "offset" not in trace_dims(ds) or "offset" not in ds.coords or ds.sizes["offset"] < 2:
@@ -67,7 +96,7 @@ def angle_gathers(
         )
     if not angles or (np.diff(angles) <= 0).any():
         raise ParameterError(f"`angles={angles}` do not rise: give them as in 5 15 25 35.")
-    stack, gathers = stack_beside(ds), Gathers(ds, "offset")
+    stack, gathers = stack_beside(ds), whole_gathers(ds, "offset")
     times, _ = stack_times(stack)
     if not isinstance(velocity, xr.Dataset):
         _check_velocity(np.array([velocity]))
@@ -80,21 +109,20 @@ def angle_gathers(
         raise DatasetError(f"{origin(velocity)} has no velocity over time: give one, in m/s.")
     given = velocity["velocity" if "velocity" in velocity else "amplitude"]
     speed = given * METRES_PER_SECOND[velocity_units(given)]
-    arrays = {"velocity": speed}
+    volumes = {"velocity": speed}
     if velocity_kind == "interval" and times[0] > 0:
-        arrays["overburden"] = _overburden(speed, times, origin(velocity))
-    found = gathers.map(
+        volumes["overburden"] = _overburden(speed, times, origin(velocity))
+    arrays, traces = live_flags(ds, gathers, "offset"), one_per_gather(gathers, "offset")
+    for name, each in volumes.items():
+        arrays[name] = aligned_background(
+            stack, velocity.assign(velocity=each), traces, "velocity"
+        )[0]
+    found = map_blocks(
         _to_angles,
-        {
-            "amplitude": like_amplitude(ds, angle=len(angles)),
-            "live": Output({"angle": len(angles)}, bool, PLAIN),
-        },
-        {
-            name: aligned_background(
-                stack, velocity.assign(velocity=v), gathers.traces, "velocity"
-            )[0]
-            for name, v in arrays.items()
-        },
+        gathers,
+        outputs=angle_outputs(ds, len(angles)),
+        arrays=arrays,
+        core_ndim=2,
         offsets=np.abs(ds["offset"].to_numpy().astype(float)),
         times=times / 1000,
         angles=np.array(angles, float),
@@ -104,7 +132,7 @@ def angle_gathers(
 
 
 def _overburden(speed: xr.DataArray, times: Floats, name: str) -> xr.DataArray:
-    """The mean square of the velocity above the gathers' first sample, the same at all times."""
+    """Return the mean square of the velocity above the gathers' first sample, at every time."""
     own = speed["time"].to_numpy()
     if own[0] > _LATE_MS:
         warn(
@@ -126,12 +154,12 @@ def _check_velocity(values: Floats) -> None:
 def _incidence(
     velocity: Floats, above: Floats | None, offsets: Floats, times: Floats, is_rms: bool
 ) -> Floats:
-    """In degrees as (gathers, samples, offsets), and NaN where no ray arrives."""
+    """Return angles in degrees as (gathers, samples, offsets), with NaN where no ray arrives."""
     steps = np.diff(np.maximum(times, 0), prepend=0)
     length = max(round(_SMOOTHING_MS / 1000 / (times[1] - times[0])), 1)
     with np.errstate(all="ignore"):
         power = np.where(velocity > 0, velocity, np.nan).astype(np.float64) ** 2
-        if is_rms:  # Dix's formula, which needs a smooth slope
+        if is_rms:  # Dix's formula needs a smooth slope.
             slope = np.nan_to_num(np.gradient(power, times, axis=1))
             mean, local = power, power + times * uniform_filter1d(slope, length, mode="nearest")
         else:
@@ -151,19 +179,20 @@ def _to_angles(
     out = np.zeros((len(samples), len(angles), len(times)), samples.dtype)
     gaps = np.diff(angles) if len(angles) > 1 else np.array([5.0])
     halves = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]) / 2
-    for start in range(0, len(samples), length := max(_BATCH_SAMPLES // samples.shape[1], 1)):
+    for start in range(0, len(samples), length := max(_BATCH_SAMPLES // samples[0].size, 1)):
         rows = slice(start, start + length)
         data, used = (each.swapaxes(1, 2) for each in gathers_in(samples, fields, rows))
         above = fields["overburden"][rows, 0] if "overburden" in fields else None
-        at = np.where(
-            used, _incidence(fields["velocity"][rows], above, offsets, times, is_rms), np.nan
-        )
-        out[rows] = _bin_means(at, data, angles, halves)
+        incidence = _incidence(fields["velocity"][rows], above, offsets, times, is_rms)
+        out[rows] = _bin_means(np.where(used, incidence, np.nan), data, angles, halves)
     return {"amplitude": out, "live": np.asarray(out.any(axis=2))}
 
 
 def _bin_means(at: Floats, data: Floats, angles: Floats, halves: Floats) -> Floats:
-    """Of the line through the known values. A bin at their end shrinks, and so stays centred."""
+    """Average the line through the known values over each bin of angle.
+
+    A bin that reaches past the known angles shrinks on both sides, so that it stays centred.
+    """
     order = np.argsort(at, axis=-1)
     at, data = np.take_along_axis(at, order, -1), np.take_along_axis(data, order, -1).astype(float)
     last = np.maximum(np.isfinite(at).sum(axis=-1, keepdims=True) - 1, 1)
@@ -173,9 +202,8 @@ def _bin_means(at: Floats, data: Floats, angles: Floats, halves: Floats) -> Floa
         after = np.clip((at < edge).sum(axis=-1, keepdims=True), 1, last)
         x0, x1, y0, y1 = (np.take_along_axis(v, after + k, -1) for v in (at, data) for k in (-1, 0))
         slope = (y1 - y0) / np.maximum(x1 - x0, 1e-9)
-        return np.take_along_axis(area, after - 1, -1) + (edge - x0) * (
-            y0 + slope * (edge - x0) / 2
-        )
+        last_part = (edge - x0) * (y0 + slope * (edge - x0) / 2)
+        return np.take_along_axis(area, after - 1, -1) + last_part
 
     found, lowest, highest = [], at[..., :1], np.take_along_axis(at, last, -1)
     for angle, half in zip(angles, halves, strict=True):

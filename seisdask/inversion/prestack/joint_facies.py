@@ -11,25 +11,26 @@ from seisdask.core.arrays import Fields, Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.core.units import PLAIN
-from seisdask.engine.blocks import Output, aligned
+from seisdask.engine.blocks import Output, aligned, map_blocks
 from seisdask.engine.halos import Halos
 from seisdask.errors import ParameterError
-from seisdask.inversion.options import (
-    Names,
-    Noise,
-    NoiseLevels,
-    window_over_prior,
-)
-from seisdask.inversion.poststack.solving import Window
-from seisdask.inversion.prestack.gathers import Gathers
+from seisdask.inversion.inputs import Window
+from seisdask.inversion.options import Names, Noise, NoiseLevels, window_over_prior
+from seisdask.inversion.prestack.gathers import one_per_gather, whole_gathers
 from seisdask.inversion.prestack.kernels.facies import Rocks, invert_jointly
 from seisdask.inversion.prestack.priors import facies_names, facies_numbers, rocks_from
-from seisdask.inversion.prestack.problem import STATUS, Batch, Frame, Problem, mean_ratio
-from seisdask.inversion.status import GOOD, facies_output
+from seisdask.inversion.prestack.problem import (
+    Batch,
+    Problem,
+    Setup,
+    mean_ratio,
+    warn_unless_block_is_seismic,
+)
+from seisdask.inversion.status import GOOD, STATUS_ATTRS, facies_output
 from seisdask.io.horizons.surfaces import on_ground, window_on
 from seisdask.wells.ties import Wavelet
 
-_RIM = 6
+_HALO_DEPTH = 6
 _BATCH = 1024
 
 
@@ -40,7 +41,7 @@ class Contact(NamedTuple):
     below: list[int]
 
     def allowed(self, count: int, times: Floats, level: Floats) -> Floats:
-        """As (traces, facies, samples), for a contact at each trace's ``level``."""
+        """Mark the possible facies as (traces, facies, samples), for contacts at ``level``."""
         found = np.ones((len(level), count, len(times)), bool)
         found[:, self.above] = (times <= level[:, None])[:, None]
         found[:, self.below] = (times > level[:, None])[:, None]
@@ -49,21 +50,21 @@ class Contact(NamedTuple):
 
 def contact_on(
     problem: Problem,
-    gathers: Gathers,
+    traces: xr.Variable,
     prior: xr.Dataset | None,
     horizons: xr.Dataset | None,
     contact: float | str | None,
     above: tuple[str, ...],
     below: tuple[str, ...],
 ) -> tuple[Contact, Any]:
-    """The rule, and the contact's time on each trace."""
+    """Return the rule of the contact, and its time on each trace."""
     if (contact is None) == bool(above or below) or (prior is None and contact is not None):
         raise ParameterError(
             "a contact limits the facies of a prior: pass `contact=TIME` together with "
             "`only_above=FACIES` or `only_below=FACIES`."
         )
     if prior is None or contact is None:
-        return Contact([], []), da.zeros(gathers.traces.shape[:-1], chunks=gathers.chunks)
+        return Contact([], []), da.zeros(traces.shape[:-1], chunks=traces.data.chunks[:-1])
     rule = Contact(facies_numbers(prior, above), facies_numbers(prior, below))
     if len(facies_names(prior)) in map(len, map(set, rule)) or set(rule.above) & set(rule.below):
         raise ParameterError("only_above and only_below must leave each side a facies: name fewer.")
@@ -74,7 +75,7 @@ def contact_on(
     else:
         level = np.array(contact)
     placed = problem.stack.assign(contact=on_ground(problem.stack, level))
-    return rule, aligned(placed, "contact", gathers.traces)
+    return rule, aligned(placed, "contact", traces)
 
 
 @method("lazy")
@@ -99,66 +100,83 @@ def joint_facies(
 ) -> xr.Dataset:
     """Invert gathers or a stack for facies and their elastic properties together, lazily.
 
-    It needs no background: the low frequencies come from the trend of each facies found.
+    It needs no background: the low frequencies come from the trend of each facies found. Samples
+    that are muted, NaN or past critical are left out. A dead gather keeps the prior's proportions
+    and trend, and its status says so.
 
     Parameters
     ----------
     ds
         Angle gathers, or a stack for impedance alone.
     wavelet
-        Of the seismic's size, as a tie's is. It may vary with angle and with time.
+        A wavelet in the seismic's units, as a tie's is. It may vary with angle and with time.
     prior
-        From elastic_prior, with facies.
+        A result of elastic_prior, with facies.
     WINDOW
-    noise
-        As a share of the RMS that the prior predicts for the data. By default what the wavelet's
-        tie left unexplained at each angle, or else 0.15.
-    noise_rms
-        In its place, in the data's units: one value, or one for each angle.
-    proportions
-        Of the facies, in place of those at the wells.
-    contact
-        A fluid contact: its time in ms, or the name of one of the horizons.
-    only_above
-        The facies that cannot lie below the contact.
-    only_below
-        Those that cannot lie above it.
+    NOISE
+    CONTACT
     continuity
         The log odds that a facies gains if all neighbouring traces have it at that time. Try 1.
     iterations
-        Of the alternation between properties and facies.
+        How many times to alternate between solving for the properties and for the facies.
 
     Returns
     -------
     xarray.Dataset
-        The properties and the fit as for simultaneous, the likeliest ``facies``, and a volume such
-        as ``probability_sand`` for each.
+        The likeliest ``facies``, numbered from 0, and a volume such as ``probability_sand`` for
+        each. Also ``impedance`` in (m/s)(g/cm3), ``synthetic`` and ``residual`` in the data's
+        units, and a ``status`` for each trace. Gathers also give ``shear_impedance``, ``density``
+        in g/cm3, ``vp_vs``, ``poisson_ratio``, and ``lambda_rho`` and ``mu_rho`` in GPa g/cm3.
+
+    Notes
+    -----
+    Each iteration solves the problem of bayesian about the prior mean
+
+        m0 = Σ P(facies) mean(facies)
+
+    where mean is a facies' trend of the logarithms. It then updates the probabilities P along a
+    Markov chain in time.
 
     References
     ----------
     Kemper and Gunning (2014), Joint impedance and facies inversion, First Break 32.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> gathers = sd.synthetic.gathers(inlines=1, crosslines=3).compute()
+    >>> tie = sd.wells.tie(gathers, well=sd.synthetic.elastic_well(inline=1, crossline=2))
+    >>> prior = sd.inversion.elastic_prior(ties=[tie], facies_log="FACIES")
+    >>> part = gathers.sel(time=slice(400, 700))
+    >>> result = sd.inversion.joint_facies(part, wavelet=tie, prior=prior, iterations=5)
+    >>> right = result["facies"] == part["true_facies"]
+    >>> bool(right.mean() > 0.8)
+    True
     """
     problem = Problem(ds, wavelet, Window(window_ms, horizons, top, base), noise, noise_rms)
-    names, gathers, sizes = facies_names(prior), Gathers(ds, "angle"), {"time": len(problem.times)}
-    whole = rocks_from(prior, len(problem.frame.names), problem.times, proportions)
-    rocks = whole._replace(means=whole.means[..., problem.frame.span])
-    problem.with_prior(rocks.spread())
-    rule, level = contact_on(problem, gathers, prior, horizons, contact, only_above, only_below)
-    outputs = problem.outputs() | problem.used_output() | {"status": STATUS}
-    outputs["facies"] = facies_output(names, sizes)
+    names, gathers, sizes = facies_names(prior), whole_gathers(ds), {"time": len(problem.times)}
+    traces = one_per_gather(gathers)
+    whole = rocks_from(prior, len(problem.setup.names), problem.times, proportions)
+    rocks = whole._replace(means=whole.means[..., problem.setup.span])
+    problem.with_prior(rocks.gaussian())
+    rule, level = contact_on(problem, traces, prior, horizons, contact, only_above, only_below)
+    outputs = problem.outputs() | {"facies": facies_output(names, sizes)}
     outputs |= {f"probability_{name}": Output(sizes, attrs=PLAIN) for name in names}
     halos = None
-    if continuity and gathers.dims:
-        size = 16 * (len(names) + len(problem.frame.angles or (0,))) * len(problem.times)
-        halos = Halos.for_shape(gathers.traces.shape[:-1], size, _RIM)
+    if continuity and traces.ndim > 1:
+        size = 16 * (len(names) + len(problem.setup.angles or (0,))) * len(problem.times)
+        halos = Halos.for_shape(traces.shape[:-1], size, _HALO_DEPTH)
     ratio = mean_ratio(rocks.trend)
-    found = gathers.map(
+    found = map_blocks(
         _joint_block,
-        outputs,
-        problem.windows(gathers) | {"contact": level},
-        halos,
+        gathers,
+        outputs=outputs,
+        status=STATUS_ATTRS,
+        arrays=problem.fields(gathers) | {"contact": level},
+        core_ndim=problem.core_ndim,
+        halos=halos,
         shared=ratio,
-        frame=problem.frame,
+        setup=problem.setup,
         rocks=whole,
         names=names,
         times=problem.times,
@@ -166,14 +184,14 @@ def joint_facies(
         iterations=iterations,
         continuity=continuity if halos else 0,
     )
-    return problem.result(found, ratio, found.pop("used"))
+    return problem.result(found, ratio)
 
 
 def _joint_block(
     samples: Floats,
     fields: Fields,
     *,
-    frame: Frame,
+    setup: Setup,
     rocks: Rocks,
     names: list[str],
     times: Floats,
@@ -181,37 +199,36 @@ def _joint_block(
     iterations: int,
     continuity: float,
 ) -> Fields:
-    # Double precision, since a choice between facies magnifies rounding.
-    model, count, span = frame.model(fields, np.float64), len(samples), frame.span
+    warn_unless_block_is_seismic(samples, fields, setup)
+    # Work in double precision, because a choice between facies magnifies rounding.
+    model, count, span = setup.model(fields, np.float64), len(samples), setup.span
     allowed = rule.allowed(len(names), times, fields["contact"])
-    chances = allowed * rocks.proportions[:, None].astype(samples.dtype)
-    chances /= chances.sum(axis=1, keepdims=True)
-    values = np.exp(np.einsum("nft,fpt->npt", chances, rocks.means.astype(samples.dtype)))
-    fields = {**fields, **dict(zip(frame.names, values.swapaxes(0, 1), strict=True))}
+    probabilities = allowed * rocks.proportions[:, None].astype(samples.dtype)
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
+    values = np.exp(np.einsum("nft,fpt->npt", probabilities, rocks.means.astype(samples.dtype)))
+    fields = {**fields, **dict(zip(setup.names, values.swapaxes(0, 1), strict=True))}
     rocks, shape = rocks._replace(means=rocks.means[..., span]), fields["block_shape"].tolist()
     status, used = np.empty(count, np.uint8), []
     for start in range(0, count, length := count if continuity else _BATCH):
         rows = slice(start, start + length)
-        batch = Batch.of(samples, fields, rows, frame, model)
-        batch.estimate(frame, model)
+        batch = Batch.of(samples, fields, rows, setup, model)
+        batch.estimate(setup, model)
+        possible = allowed[rows, :, span]
         logs, found = invert_jointly(
-            model,
-            rocks,
-            batch.data,
-            batch.used,
-            allowed[rows, :, span],
-            iterations,
-            continuity,
-            shape,
+            model, rocks, batch.data, batch.used, possible, iterations, continuity, shape
         )
-        inside, good = frame.inside(fields, rows), (batch.status == GOOD)[:, None, None]
+        inside, good = setup.inside(fields, rows), (batch.status == GOOD)[:, None, None]
         kept = good if inside is None else good & inside
         update = (logs - batch.trend) * kept
         batch.check(update)
         values[rows, :, span] *= np.exp(update)
-        np.copyto(chances[rows, :, span], found, "same_kind", kept)
+        np.copyto(probabilities[rows, :, span], found, "same_kind", kept)
         status[rows] = batch.status
         used.append(batch.packed)
-    out = {name: fields[name] for name in frame.names}
-    out |= {f"probability_{name}": chances[:, f] for f, name in enumerate(names)}
-    return out | {"facies": chances.argmax(axis=1), "status": status, "used": np.concatenate(used)}
+    out = {name: fields[name] for name in setup.names}
+    out |= {f"probability_{name}": probabilities[:, f] for f, name in enumerate(names)}
+    return out | {
+        "facies": probabilities.argmax(axis=1),
+        "status": status,
+        "used": np.concatenate(used),
+    }

@@ -1,4 +1,4 @@
-"""Predicts each well from the others."""
+"""Cross-validation: predicts each well from the others."""
 
 import warnings
 from collections.abc import Callable
@@ -22,13 +22,7 @@ from seisdask.inversion.poststack.sparse import SolverName, sparse_spike
 from seisdask.inversion.scores import BAND, score_table
 from seisdask.wells import background as make_background
 from seisdask.wells import positions
-from seisdask.wells.ties import (
-    Ties,
-    checked_ties,
-    is_logarithmic,
-    log_of,
-    mean_wavelet,
-)
+from seisdask.wells.ties import Ties, checked_ties, is_logarithmic, log_of, mean_wavelet
 
 
 @method("reduce")
@@ -56,32 +50,45 @@ def cross_validate(
     Parameters
     ----------
     ds
-        The stack.
+        The stack that the wells were tied to.
     ties
-        Two or more.
+        Two or more results of wells.tie.
     horizons
-        For the background.
+        The horizons along which the background or the prior is spread.
     inversion
-        Which one.
+        The method to test.
     solver
-        As in sparse_spike.
+        The solver of sparse_spike.
     damping
-        As in the inversion.
+        The damping of model_based or sparse_spike. By default it is the method's own.
     sparsity
-        Likewise.
+        The sparsity of sparse_spike. By default it is the solver's own.
     lateral_smoothing
-        Likewise.
+        The lateral smoothing of model_based or sparse_spike. By default there is none.
     log
-        For genetic: which log to predict.
+        The log that genetic predicts. The other methods give only impedance.
     cutoff
-        Of the background, in Hz.
+        The cutoff of the background, in Hz.
     band
         The seismic band, in Hz.
 
     Returns
     -------
     xarray.Dataset
-        A table as from judge.
+        For each ``well``, and for the inversion and the background as ``model``: ``correlation``,
+        ``mean_error`` and ``largest_error``, and the same three with ``band_`` in front for the
+        seismic band. Errors of impedance are in per cent.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=4).compute()
+    >>> wells = [sd.synthetic.well(inline=1, crossline=line) for line in (1, 4)]
+    >>> ties = [sd.wells.tie(stack, well=well, max_stretch=0) for well in wells]
+    >>> table = sd.inversion.cross_validate(stack, ties=ties)
+    >>> errors = table["mean_error"].mean("well").to_series()
+    >>> {model: round(error) for model, error in errors.items()}
+    {'model_based, left out': 4, 'background, left out': 7}
     """
     times = positions.stack_times(ds)[0]
     ties = checked_ties(ties)
@@ -97,35 +104,28 @@ def cross_validate(
         "lateral_smoothing": lateral_smoothing,
     }
     options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    known = {"model_based": ("damping", "lateral_smoothing"), "sparse_spike": tuple(given)}.get(
-        inversion, ()
-    )
-    if foreign := [key for key in options if key not in known] + ["log"] * (
-        name != "impedance" and inversion != "genetic"
-    ):
+    known = {"model_based": ("damping", "lateral_smoothing"), "sparse_spike": tuple(given)}
+    unused = [key for key in options if key not in known.get(inversion, ())]
+    if name != "impedance" and inversion != "genetic":
+        unused.append("log")
+    if unused:
         raise ParameterError(
-            f"{foreign[0]} does not apply to `inversion={inversion!r}`: leave it out."
+            f"{unused[0]} does not apply to `inversion={inversion!r}`: leave it out."
         )
     methods: dict[str, Callable[..., xr.Dataset]] = {
         f.__name__: f for f in (model_based, recursive, coloured, sparse_spike, genetic, layered)
     }
-    rows, reach = (
-        [],
-        USUAL_SWEEPS
-        if inversion == "layered"
-        else halo_depth(damping or 0.03, lateral_smoothing or 0),
-    )
+    rows, depth = [], halo_depth(damping or 0.03, lateral_smoothing or 0)
+    reach = USUAL_SWEEPS if inversion == "layered" else depth
     for tie in ties:
         rest = [other for other in ties if other is not tie]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*does not tie", SeisdaskWarning)
             trend = make_background(ds, ties=rest, horizons=horizons, cutoff=cutoff, log=log)
-            options |= {"ties": rest} if inversion == "coloured" else {}
-            options |= (
-                {"network": train(ties=rest, log=log, cutoff=cutoff)}
-                if inversion == "genetic"
-                else {}
-            )
+            if inversion == "coloured":
+                options["ties"] = rest
+            elif inversion == "genetic":
+                options["network"] = train(ties=rest, log=log, cutoff=cutoff)
             part, own = near_well(ds, trend, tie, reach)
             given = {
                 "wavelet": mean_wavelet(rest, times),
@@ -133,33 +133,20 @@ def cross_validate(
                 "window_ms": tuple(tie.attrs["window_ms"]),
             }
             if inversion == "layered":
-                given = {
-                    "prior": near_well(ds, layered_prior(ds, ties=rest, horizons=horizons), tie, 0)[
-                        1
-                    ]
-                }
+                prior = layered_prior(ds, ties=rest, horizons=horizons)
+                given = {"prior": near_well(ds, prior, tie, 0)[1]}
             result = methods[inversion](part, **given, **options)
         rows.append([score_at_well(each, own, tie, name, band) for each in (result, own)])
-    return score_table(
-        ties,
-        [f"{label_of(result)}, left out", "background, left out"],
-        rows,
-        band,
-        is_logarithmic(name),
-    )
+    labels = [f"{label_of(result)}, left out", "background, left out"]
+    return score_table(ties, labels, rows, band, is_logarithmic(name))
 
 
 def near_well(
     ds: xr.Dataset, background: xr.Dataset, tie: xr.Dataset, reach: int
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The traces round a well, and the background, with labels, so that they match."""
+    """Return the traces round a well, and the background with line numbers that match theirs."""
     path = positions.path_of(ds, tie)
     unlabelled = {dim: np.arange(ds.sizes[dim]) for dim in lateral_dims(ds) if dim not in ds.coords}
-    shared = {
-        dim: labels
-        for dim, labels in unlabelled.items()
-        if background.sizes.get(dim) == len(labels)
-    }
-    return positions.patch(ds.assign_coords(unlabelled), path, reach)[0], background.assign_coords(
-        shared
-    )
+    shared = {dim: v for dim, v in unlabelled.items() if background.sizes.get(dim) == len(v)}
+    part = positions.patch(ds.assign_coords(unlabelled), path, reach)[0]
+    return part, background.assign_coords(shared)
