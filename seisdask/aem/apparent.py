@@ -1,9 +1,8 @@
-"""Apparent resistivity."""
+"""The apparent resistivity of each datum, and the half-space that best fits each sounding."""
 
 import numpy as np
 import xarray as xr
 
-from seisdask.aem import status as outcomes
 from seisdask.aem.packing import (
     Packing,
     measurements,
@@ -12,12 +11,23 @@ from seisdask.aem.packing import (
     usable_data,
     without_results,
 )
+from seisdask.aem.status import (
+    GOOD,
+    MISFIT_ATTRS,
+    NO_HALF_SPACE,
+    REJECTED,
+    STATUS_ATTRS,
+    SurveyName,
+    off_scale,
+    rms_misfit,
+    status_before_fitting,
+    warn_of_units,
+)
 from seisdask.core.arguments import NonNegative
 from seisdask.core.arrays import Fields, Floats, float_type
-from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
-from seisdask.core.soundings import CHANNEL, SOUNDING
+from seisdask.core.soundings import CHANNEL
 from seisdask.core.systems import System
 from seisdask.engine.blocks import Output, map_blocks
 
@@ -39,26 +49,46 @@ def apparent_resistivity(ds: xr.Dataset, *, min_signal: NonNegative = 1) -> xr.D
     Returns
     -------
     xarray.Dataset
-        The survey with ``apparent_resistivity`` per channel, ``half_space_resistivity``, which best
-        fits all channels, its ``misfit`` and ``status``. A sounding that is of another size or sign
-        than any half-space's is rejected.
+        The survey with ``apparent_resistivity`` over sounding and channel, and
+        ``half_space_resistivity``, which best fits all channels, both in ohm m. ``misfit`` is the
+        RMS of that half-space's residuals, each divided by its noise, so 1 is a fit to the noise.
+        ``status`` rejects a sounding whose size or sign no half-space can give.
+
+    Notes
+    -----
+    The apparent resistivity ρₐ of a channel solves
+
+        f(ρₐ, h) = d
+
+    where f is that channel's response to a half-space, h the measured height and d the datum.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> survey = sd.synthetic.aem_survey(soundings=1, only="coils")
+    >>> uniform = survey.assign(resistivity=(("sounding", "layer"), [[50.0]]))
+    >>> result = sd.aem.apparent_resistivity(sd.aem.forward(uniform)).compute()
+    >>> result["apparent_resistivity"][0, :4].round().values.tolist()
+    [50.0, 50.0, 50.0, 50.0]
+    >>> round(float(result["half_space_resistivity"][0]))
+    50
     """
     ds, system = survey_and_system(ds)
     packed, packing = pack(measurements(ds, system), 256)
     dtype, attrs = float_type(ds["response"].dtype), {"units": "ohm m"}
     found = map_blocks(
         _apparent_block,
-        xr.Variable((SOUNDING, "packed"), packed),
+        packed,
         outputs={
             "apparent_resistivity": Output({CHANNEL: ds.sizes[CHANNEL]}, dtype, attrs),
             "half_space_resistivity": Output({}, dtype, attrs),
-            "misfit": Output({}, dtype, outcomes.MISFIT_ATTRS),
-            "status": Output({}, np.uint8, outcomes.STATUS_ATTRS),
+            "misfit": Output({}, dtype, MISFIT_ATTRS),
         },
+        status=STATUS_ATTRS,
         packing=packing,
         system=system,
         min_signal=min_signal,
-        source=outcomes.Source(origin(ds)),
+        source=SurveyName(origin(ds)),
     )
     return without_results(ds).assign(found)
 
@@ -70,35 +100,32 @@ def _apparent_block(
     packing: Packing,
     system: System,
     min_signal: float,
-    source: outcomes.Source,
+    source: SurveyName,
 ) -> Fields:
     from seisdask.aem.kernels import half_space
     from seisdask.aem.physics import FOR_MODELLING, physics_of
 
     values = packing.unpack(rows)
-    geometry = {name: values[name] for name in system.geometry}
-    modeller, placed = physics_of(system, FOR_MODELLING).modeller(geometry)
+    modeller, placed = physics_of(system, FOR_MODELLING).modeller(values)
     data, precision = usable_data(values)
-    status = outcomes.status_before_fitting(precision, placed)
+    status = status_before_fitting(precision, placed)
     precision = precision * placed
-    groups = np.repeat(
-        range(len(system.instruments)), [len(i.channels) for i in system.instruments]
-    )
+    counts = [len(instrument.channels) for instrument in system.instruments]
+    groups = np.repeat(range(len(counts)), counts)
     each = half_space.per_channel(modeller, data, precision, groups)
     best, modelled = half_space.best_fit(modeller, data, precision, steps=8)
-    misfit = outcomes.misfit(data, precision, modelled)
+    misfit = rms_misfit(data, precision, modelled)
     bounds = np.log([1.01 * half_space.LEAST_RESISTIVITY, 0.99 * half_space.MOST_RESISTIVITY])
-    off = outcomes.off_scale(data, precision, modelled)
+    off = off_scale(data, precision, modelled)
     off |= (best != np.clip(best, *bounds)) & (misfit > 3)
-    status[off] = outcomes.REJECTED
-    if off.sum() > np.sum(status == outcomes.GOOD):
-        status[off] = outcomes.NO_HALF_SPACE
-        warn(outcomes.units_warning(source))
+    status[off] = REJECTED
+    if off.sum() > np.sum(status == GOOD):
+        status[off] = NO_HALF_SPACE
+        warn_of_units(source)
+    above_noise = np.abs(data) * precision >= min_signal
     return {
-        "apparent_resistivity": np.where(
-            np.abs(data) * precision >= min_signal, np.exp(each), np.nan
-        ),
-        "half_space_resistivity": np.where(status == outcomes.GOOD, np.exp(best), np.nan),
+        "apparent_resistivity": np.where(above_noise, np.exp(each), np.nan),
+        "half_space_resistivity": np.where(status == GOOD, np.exp(best), np.nan),
         "misfit": misfit,
         "status": status,
     }

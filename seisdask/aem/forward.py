@@ -1,4 +1,4 @@
-"""The response of layered earths."""
+"""Forward modelling: the response of an airborne system to layered earths."""
 
 from pathlib import Path
 from typing import Any
@@ -7,8 +7,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.aem import status as outcomes
 from seisdask.aem.packing import BLOCK_SOUNDINGS, Packing, pack, per_sounding
+from seisdask.aem.status import status_before_fitting
 from seisdask.core.arguments import Positive, Seed
 from seisdask.core.arrays import Fields, Floats, float_type
 from seisdask.core.methods import method
@@ -46,22 +46,47 @@ def forward(
         Models, such as the result of an inversion: resistivity in ohm m or conductivity in S/m
         over sounding and layer, with the depth of each layer's top or its thickness.
     system
-        A system file, whose columns are ignored. By default the system that the models carry.
+        A system file, whose columns are ignored. By default the system that the models carry is
+        used.
     height
-        Of the transmitter above ground, in m. By default that of each sounding, as an inversion
-        corrected it.
+        The height of the transmitter above ground, in m. By default each sounding has its own, with
+        any correction that an inversion found.
     jacobian
         Also return the derivatives by the natural logarithm of each resistivity, and by height.
     add_noise
-        Add Gaussian noise of the system's relative level and floor; 5 % where it has neither.
+        Add Gaussian noise with the system's relative level and floor, or 5 % where it has neither.
     seed
-        Of that noise.
+        The seed of the random noise.
 
     Returns
     -------
     xarray.Dataset
-        The models with ``response``, ``noise`` and ``status``, and if asked ``jacobian`` and
-        ``height_derivative``. A sounding without a whole model or a usable height is NaN.
+        The models with ``status``, and with ``response`` and its standard deviation ``noise`` over
+        sounding and channel, in the system's units. ``jacobian=True`` adds ``jacobian``, in the
+        same units, and ``height_derivative``, in those units per m. A sounding without a whole
+        model or a usable height is NaN.
+
+    Notes
+    -----
+    The secondary vertical field of a vertical dipole of unit moment is
+
+        Hz(ω) = 1/(4π) ∫ r(λ, ω) exp(-λH) λ² J₀(λs) dλ
+
+    where r is the reflection coefficient of the layers at wavenumber λ, H the sum of the heights
+    of transmitter and receiver, and s their horizontal distance. Other orientations change only
+    the Bessel function. Gates are linear sums of this spectrum, which include the waveform and the
+    receiver's filters. Displacement currents are neglected.
+
+    Examples
+    --------
+    A better conductor gives a stronger in-phase response, here in ppm at 1800 Hz.
+
+    >>> import seisdask as sd
+    >>> survey = sd.synthetic.aem_survey(soundings=2, only="coils")
+    >>> models = survey.assign(resistivity=(("sounding", "layer"), [[100.0], [10.0]]))
+    >>> result = sd.aem.forward(models, height=30).compute()
+    >>> result["response"].sel(channel="I_1800").round(-1).values.tolist()
+    [60.0, 610.0]
     """
     ds = _as_models(ds)
     instruments = system_of(ds) if system is None else _read(system)
@@ -87,17 +112,15 @@ def forward(
         outputs["height_derivative"] = Output(channels, dtype, {"units": f"({units})/m"})
     found = map_blocks(
         _model_block,
-        xr.Variable((SOUNDING, "packed"), packed),
+        packed,
         outputs=outputs,
         packing=packing,
         system=instruments,
         jacobian=jacobian,
         seed=seed,
     )
-    ds = ds.assign(found)
-    return ds.assign_coords(instruments.coordinates()).assign_attrs(
-        system=instruments.as_attribute()
-    )
+    ds = ds.assign(found).assign_coords(instruments.coordinates())
+    return ds.assign_attrs(system=instruments.as_attribute())
 
 
 def _read(system: str | Path) -> System:
@@ -108,7 +131,10 @@ def _read(system: str | Path) -> System:
 
 
 def _as_models(ds: xr.Dataset) -> xr.Dataset:
-    """A table's array fields, in any case, serve as a model too."""
+    """Return ``ds`` with resistivity over sounding and layer.
+
+    The array fields of a table also serve as a model, whether their names are upper or lower case.
+    """
     spelt = {str(name).lower(): name for name in ds.variables if ds[name].ndim}
     ds = ds.rename({spelt[n]: n for n in _MODEL_NAMES if n in spelt and n not in ds.variables})
     if "resistivity" not in ds and "conductivity" in ds:
@@ -122,7 +148,7 @@ def _as_models(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _thicknesses(ds: xr.Dataset) -> Any:
-    """Of all layers but the last, for each sounding."""
+    """Return the thicknesses of all layers but the last, with a row for each sounding."""
     count, layers = ds.sizes[SOUNDING], ds.sizes[LAYER]
     names = [name for name in ("thickness", "depth") if name in ds.variables]
     # A result may still carry a thickness column of the file that it was inverted from.
@@ -143,9 +169,8 @@ def _thicknesses(ds: xr.Dataset) -> Any:
     values = values[..., 1:] - values[..., :-1] if name == "depth" else values[..., : layers - 1]
     if SOUNDING in given.dims:
         return values
-    return da.broadcast_to(
-        da.asarray(values).rechunk(-1), (count, layers - 1), (BLOCK_SOUNDINGS, layers - 1)
-    )
+    shared = da.asarray(values).rechunk(-1)
+    return da.broadcast_to(shared, (count, layers - 1), (BLOCK_SOUNDINGS, layers - 1))
 
 
 def _model_block(
@@ -155,18 +180,16 @@ def _model_block(
     from seisdask.aem.physics import FOR_MODELLING, physics_of
 
     values = packing.unpack(rows)
-    geometry = {name: values[name] for name in system.geometry}
-    modeller, placed = physics_of(system, FOR_MODELLING).modeller(geometry)
+    modeller, placed = physics_of(system, FOR_MODELLING).modeller(values)
     resistivity = values["resistivity"]
     thickness = values["thickness"][:, : resistivity.shape[1] - 1]
-    whole = (np.isfinite(resistivity) & (resistivity > 0)).all(axis=1)
+    whole: Any = (np.isfinite(resistivity) & (resistivity > 0)).all(axis=1)
     whole &= (np.isfinite(thickness) & (thickness >= 0)).all(axis=1)
     states = np.log(np.where(whole[:, None], resistivity, 1))
     states = np.ascontiguousarray(np.pad(states, [(0, 0), (0, 1)]))
     out = np.empty((len(rows), states.shape[1] + 1 if jacobian else 1, len(system.channels)))
-    evaluate_all(
-        modeller, states, np.ascontiguousarray(np.where(whole[:, None], thickness, 1.0)), out
-    )
+    thickness = np.ascontiguousarray(np.where(whole[:, None], thickness, 1.0))
+    evaluate_all(modeller, states, thickness, out)
     out = np.where((whole[:, None] & placed)[:, None], out, np.nan)
     response = out[:, -1]
     relative, floor = system.per_channel("relative"), system.per_channel("floor")
@@ -174,7 +197,7 @@ def _model_block(
     if "number" in values:
         draws = np.random.default_rng([seed, int(values["number"][0])])
         response = response + noise * draws.standard_normal(noise.shape)
-    status = outcomes.status_before_fitting(placed * 0 + whole[:, None], placed)
+    status = status_before_fitting(placed * 0 + whole[:, None], placed)
     found = {"response": response, "noise": noise, "status": status}
     if jacobian:
         found |= {"jacobian": out[:, :-2].transpose(0, 2, 1), "height_derivative": out[:, -2]}

@@ -10,11 +10,10 @@ import numpy as np
 import xarray as xr
 from annotated_types import Interval
 
-from seisdask.aem import layering, status
+from seisdask.aem import layering
 from seisdask.aem.layering import Prior
 from seisdask.aem.lines import Piece, map_lines
 from seisdask.aem.packing import (
-    Packing,
     measurements,
     pack,
     per_sounding,
@@ -22,18 +21,21 @@ from seisdask.aem.packing import (
     without_results,
 )
 from seisdask.aem.settings import Settings, SolverName
+from seisdask.aem.status import MISFIT_ATTRS, STATUS_ATTRS, SurveyName
 from seisdask.core.arguments import Count, NonNegative, Positive
-from seisdask.core.arrays import Floats, float_type
+from seisdask.core.arrays import Fields, Floats, float_type
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, line_starts
+from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import Output
 from seisdask.errors import ParameterError
 
 _SUM = "sum"
 _MOST_LAYERS = 200
 _OVERLAP_LENGTHS = 6
+_DEPTH_ATTRS = {"units": "m", "long_name": "depth of top"}
 
 
 @method("lazy")
@@ -63,8 +65,8 @@ def invert(
     """Invert soundings to resistivity by iterated Kalman filtering, lazily.
 
     All channels are fitted together, in frequency and in time. Soundings are coupled along their
-    line and never across lines. One that has no data or no usable height, or that no model fits,
-    gets a status and NaN, and does not affect its neighbours.
+    line and never across lines. Depths are below the ground. A sounding that has no data or no
+    usable height, or that no model fits, gets a status and NaN, and does not affect its neighbours.
 
     Parameters
     ----------
@@ -75,32 +77,35 @@ def invert(
         pass, which lags behind changes. independent couples nothing. published is Karshakov's
         recursion, a random walk that never forgets an error.
     layers
-        How many, with the half-space. By default 30, or 4 with free thicknesses.
+        The number of layers, including the half-space. By default 30, or 4 with free thicknesses.
     first_thickness
-        Of the top layer, in m. The others grow by one factor. By default from the system.
+        The thickness of the top layer, in m. The others grow by a constant factor. By default it is
+        chosen to suit the system.
     max_depth
-        Where the half-space begins, in m. By default from the system.
+        The depth at which the half-space begins, in m. By default it is chosen to suit the system.
     thicknesses
-        Of all layers but the half-space, in m, in place of the three options above.
+        The thicknesses of all layers but the half-space, in m, in place of layers, first_thickness
+        and max_depth.
     free_thicknesses
         Solve for the thicknesses too. The layers given are then the prior.
     prior_resistivity
-        In ohm m. By default the median of each line's best half-spaces.
+        The resistivity expected before the data are seen, in ohm m. By default the median of each
+        line's best half-spaces.
     prior_sd
-        Standard deviation of log10 resistivity before the data are seen.
+        The standard deviation of log10 resistivity before the data are seen.
     vertical_correlation
-        Over how many layers resistivity is alike. By default a sixth of them, and 0 with free
-        thicknesses.
+        The vertical correlation length of resistivity, in layers. By default a sixth of the layers,
+        or 0 with free thicknesses.
     lateral_correlation
-        Over how many metres along a line resistivity is alike.
+        The correlation length of resistivity along a line, in m.
     noise_correlation
         Coupled soundings within this many metres share their noise, and together count as one.
     altimeter_error
-        Standard deviation of the height, in m. 0 trusts the altimeter.
+        The standard deviation of the height, in m. With 0 the height is not corrected.
     outlier_threshold
         A datum loses weight beyond this many standard deviations. 0 keeps plain least squares.
     passes
-        Of the anchored smoother.
+        The number of passes that the anchored solver makes along each line.
     min_estimability
         The depth of investigation is the base of the deepest layer whose estimability exceeds
         this, times the misfit where that is above 1.
@@ -108,27 +113,53 @@ def invert(
         Depths in m. The mean of log resistivity between each two is reported with its own
         uncertainty and estimability, which are often good where those of thin layers are not.
     weights
-        The same for any weighted sum of log resistivities: a weight per layer, and so on for
-        each further sum.
+        Weighted sums of log resistivity to report as the intervals are: one weight per layer for
+        the first sum, then for the next, and so on.
     block_soundings
         A longer line is solved in blocks of at most this many soundings.
     overlap
-        How far each block reaches into its neighbours, in m. By default six lateral correlations.
+        The halo that each block shares with its neighbours, in m. By default six lateral
+        correlation lengths.
 
     Returns
     -------
     xarray.Dataset
-        The survey with ``resistivity``, ``uncertainty`` (the standard deviation of its log10) and
-        ``estimability`` (0 where nothing was learned, up to 1) over sounding and layer, the
-        ``depth`` of each layer's top, ``depth_of_investigation``, ``height_correction``,
-        ``predicted``, ``misfit`` and ``status``. Free thicknesses add ``thickness`` and
-        ``thickness_uncertainty``. Intervals and weights add ``sum_resistivity``,
-        ``sum_uncertainty`` and ``sum_estimability``.
+        The survey with ``resistivity`` in ohm m, ``uncertainty`` (the standard deviation of its
+        log10) and ``estimability`` (0 where nothing was learned, up to 1) over sounding and layer.
+        The ``depth`` of each layer's top, ``depth_of_investigation`` and ``height_correction`` are
+        in m, and ``predicted`` is in the units of the data. ``misfit`` is the RMS of the residuals,
+        each divided by its noise, so 1 is a fit to the noise. ``status`` says what became of each
+        sounding. Free thicknesses add ``thickness`` in m and ``thickness_uncertainty`` in decades.
+        Intervals and weights add ``sum_resistivity``, ``sum_uncertainty`` and ``sum_estimability``.
+
+    Notes
+    -----
+    The state x of a sounding holds ln resistivity of each layer, any free ln thicknesses, and the
+    height correction. A sounding that is fitted alone minimises
+
+        Σ L(rᵢ) + (x - m)ᵀ P⁻¹ (x - m)
+
+    where m and P are the mean and covariance of the prior, and rᵢ is the residual of channel i in
+    standard deviations, taken on an asinh scale. L(r) is r² up to outlier_threshold and grows as a
+    logarithm beyond it. Soundings s metres apart have a prior correlation of
+    exp(-s / lateral_correlation). From the standard deviations before and after the fit,
+
+        estimability = 1 - σ_after / σ_before
 
     References
     ----------
     Karshakov (2020), Iterated extended Kalman filter for airborne electromagnetic data inversion,
     Exploration Geophysics 51.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> survey = sd.synthetic.aem_survey(soundings=5, only="coils")
+    >>> earth = survey.assign(resistivity=(("sounding", "layer"), [[100.0, 10.0]] * 5))
+    >>> data = sd.aem.forward(earth.assign_coords(depth=("layer", [0, 20])))
+    >>> result = sd.aem.invert(data, thicknesses=[20]).compute()
+    >>> result["resistivity"][2].round().values.tolist()
+    [100.0, 10.0]
     """
     ds, system = survey_and_system(ds)
     if thicknesses is not None and (layers or first_thickness or max_depth):
@@ -143,63 +174,47 @@ def invert(
         vertical_correlation = 0 if free_thicknesses else (len(thicknesses) + 1) / 6
     spread = prior_sd * math.log(10)
     prior = Prior(
-        thicknesses,
-        free_thicknesses,
-        prior_resistivity,
-        spread,
-        vertical_correlation,
-        altimeter_error,
+        thicknesses=thicknesses,
+        free=free_thicknesses,
+        resistivity=prior_resistivity,
+        spread=spread,
+        vertical=vertical_correlation,
+        altimeter=altimeter_error,
     )
     usual = layering.choose_thicknesses(system, False, None, None, None)
     sums, names = _sums(prior, intervals, weights)
 
     positions = [name for name in ("x", "y") if name in ds.variables]
-    if (
-        "x" not in positions
-        and solver != "independent"
-        and lateral_correlation
-        and ds.sizes[SOUNDING] > 1
-    ):
+    is_coupled = solver != "independent" and lateral_correlation and ds.sizes[SOUNDING] > 1
+    if is_coupled and "x" not in positions:
         warn(
             f"{origin(ds)} has no x, so each sounding is inverted alone: "
             "name x and y in the system file."
         )
-    packed, given = pack(measurements(ds, system) | per_sounding(ds, positions))
-    outputs = _outputs(ds, prior, len(sums))
-    wanted = Packing(
-        tuple(outputs), tuple(next(iter(o.sizes.values()), None) for o in outputs.values())
-    )
+    packed, packing = pack(measurements(ds, system) | per_sounding(ds, positions))
     settings = Settings(
-        system,
-        prior,
-        prior._replace(thicknesses=usual, free=False, vertical=layering.FIXED_LAYERS / 6),
-        solver,
-        float(lateral_correlation),
-        float(noise_correlation),
-        float(outlier_threshold or math.inf),
-        passes,
-        _OVERLAP_LENGTHS * lateral_correlation if overlap is None else overlap,
-        min_estimability,
-        tuple(map(tuple, sums.tolist())),
-        given,
-        wanted,
-        status.Source(origin(ds)),
+        system=system,
+        prior=prior,
+        fine=prior._replace(thicknesses=usual, free=False, vertical=layering.FIXED_LAYERS / 6),
+        solver=solver,
+        lateral=float(lateral_correlation),
+        shared_noise=float(noise_correlation),
+        threshold=float(outlier_threshold or math.inf),
+        passes=passes,
+        overlap=_OVERLAP_LENGTHS * lateral_correlation if overlap is None else overlap,
+        least_estimability=min_estimability,
+        sums=tuple(map(tuple, sums.tolist())),
+        packing=packing,
+        source=SurveyName(origin(ds)),
     )
     # A random walk remembers all of its line, so no overlap would be enough.
     block = None if solver == "published" else block_soundings
-    solved = map_lines(partial(_solve, settings), packed, _line_starts(ds), block, wanted.width)
-    variables = {
-        name: xr.Variable(
-            (SOUNDING, *outputs[name].sizes),
-            values.astype(outputs[name].dtype),
-            dict(outputs[name].attrs),
-        )
-        for name, values in wanted.unpack(solved).items()
-    }
+    outputs = _outputs(ds, prior, len(sums))
+    variables = map_lines(partial(_solve, settings), packed, _line_starts(ds), block, outputs)
     return _with_layers(without_results(ds), variables, prior, sums, names)
 
 
-def _solve(settings: Settings, rows: Floats, pieces: Sequence[Piece]) -> Floats:
+def _solve(settings: Settings, rows: Floats, pieces: Sequence[Piece]) -> Fields:
     from seisdask.aem.solving import solve_pieces
 
     return solve_pieces(settings, rows, pieces)
@@ -243,38 +258,32 @@ def _outputs(ds: xr.Dataset, prior: Prior, sums: int) -> dict[str, Output]:
     graded = {
         "resistivity": {"units": "ohm m"},
         "uncertainty": {"units": "decades", "long_name": "standard deviation of log10 resistivity"},
-        "estimability": {"units": "1"},
+        "estimability": PLAIN,
     }
     moving = {
-        "depth": {"units": "m", "long_name": "depth of top"},
+        "depth": _DEPTH_ATTRS,
         "thickness": {"units": "m"},
         "thickness_uncertainty": {"units": "decades"},
     }
     by_layer = graded | (moving if prior.free else {})
+    by_sum = {f"sum_{name}": attrs for name, attrs in graded.items() if sums}
+    data_units = {"units": ds["response"].attrs.get("units", "1")}
     return {
         **{name: Output({LAYER: prior.layers}, dtype, attrs) for name, attrs in by_layer.items()},
-        **{
-            f"sum_{name}": Output({_SUM: sums}, dtype, attrs)
-            for name, attrs in graded.items()
-            if sums
-        },
+        **{name: Output({_SUM: sums}, dtype, attrs) for name, attrs in by_sum.items()},
         "depth_of_investigation": Output({}, dtype, {"units": "m"}),
         "height_correction": Output({}, dtype, {"units": "m"}),
-        "predicted": Output(
-            {CHANNEL: ds.sizes[CHANNEL]}, dtype, {"units": ds["response"].attrs.get("units", "1")}
-        ),
-        "misfit": Output({}, dtype, status.MISFIT_ATTRS),
-        "status": Output({}, np.uint8, status.STATUS_ATTRS),
+        "predicted": Output({CHANNEL: ds.sizes[CHANNEL]}, dtype, data_units),
+        "misfit": Output({}, dtype, MISFIT_ATTRS),
+        "status": Output({}, np.uint8, STATUS_ATTRS),
     }
 
 
 def _with_layers(
     ds: xr.Dataset, variables: dict[str, xr.Variable], prior: Prior, sums: Floats, names: list[str]
 ) -> xr.Dataset:
-    plain = {"units": "1"}
-    fixed = xr.Variable(LAYER, prior.tops, {"units": "m", "long_name": "depth of top"})
-    coordinates: dict[str, Any] = {LAYER: (LAYER, np.arange(1, prior.layers + 1), plain)}
-    coordinates["depth"] = variables.pop("depth", fixed)
+    coordinates: dict[str, Any] = {LAYER: (LAYER, np.arange(1, prior.layers + 1), PLAIN)}
+    coordinates["depth"] = variables.pop("depth", xr.Variable(LAYER, prior.tops, _DEPTH_ATTRS))
     if names:
-        coordinates |= {_SUM: (_SUM, names, plain), "sum_weights": ((_SUM, LAYER), sums, plain)}
+        coordinates |= {_SUM: (_SUM, names, PLAIN), "sum_weights": ((_SUM, LAYER), sums, PLAIN)}
     return ds.assign(variables).assign_coords(coordinates)

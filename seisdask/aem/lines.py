@@ -1,49 +1,54 @@
-"""Cuts a survey into lines and overlapping blocks, and builds the graph that solves them."""
+"""Cuts a survey into flight lines and blocks with halos, and maps a solver over them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
-from dask.task_spec import Task, TaskRef
-from dask.tokenize import tokenize
+import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.arrays import Floats
-from seisdask.engine.dask_internals import array_from_tasks
+from seisdask.core.arrays import Fields, Floats
+from seisdask.engine.blocks import Output, map_blocks
+from seisdask.engine.chunks import chunked, rechunk
+from seisdask.engine.halos import Halos, Span
 
 # Short lines share a task up to this many soundings, which is about a second of work.
 _TASK_SOUNDINGS = 2048
-# A task is given this many soundings on each side of a block, and uses those within the overlap.
+# A block gets a halo of this many soundings, and uses those that lie within `overlap` metres.
 _MOST_OVERLAP = 8192
-# A longer line has a prior for each stretch, so that no task needs all of it.
-_STRETCH = 32768
+# A longer line gets a prior for each part of this length, so that no task needs the whole line.
+_PRIOR_SOUNDINGS = 32768
 
 
 class Piece(NamedTuple):
-    own: range  # the soundings whose results it gives
-    reach: range  # those of its line that it may be coupled to
-    stretch: range  # those that set its prior
+    """A part of one line that is solved at once.
+
+    It gives results for the soundings ``own``, which may be coupled to those in ``with_halo``.
+    The soundings ``for_prior`` set its prior resistivity.
+    """
+
+    own: range
+    with_halo: range
+    for_prior: range
 
     def shifted(self, by: int) -> "Piece":
         return Piece(*(range(part.start + by, part.stop + by) for part in self))
 
 
-Solver = Callable[[Floats, Sequence[Piece]], Floats]
+Solver = Callable[[Floats, Sequence[Piece]], Fields]
 
 
 def cut_lines(starts: NDArray[np.bool_], block: int | None) -> Iterator[Piece]:
-    """``starts`` marks the first sounding of each line. Without ``block``, lines stay whole."""
+    """Cut lines into pieces of at most ``block`` soundings. ``starts`` marks where lines begin."""
     for first, last in pairwise([*np.flatnonzero(starts).tolist(), len(starts)]):
         line = range(first, last)
-        for stretch in _equal_parts(line, max(_STRETCH, block or len(line))):
-            for own in _equal_parts(stretch, block or len(stretch)):
-                reach = range(
-                    max(own.start - _MOST_OVERLAP, first), min(own.stop + _MOST_OVERLAP, last)
-                )
-                yield Piece(own, reach, stretch)
+        for part in _equal_parts(line, max(_PRIOR_SOUNDINGS, block or len(line))):
+            for own in _equal_parts(part, block or len(part)):
+                low, high = own.start - _MOST_OVERLAP, own.stop + _MOST_OVERLAP
+                yield Piece(own, range(max(low, first), min(high, last)), part)
 
 
 def _equal_parts(whole: range, most: int) -> list[range]:
@@ -53,6 +58,7 @@ def _equal_parts(whole: range, most: int) -> list[range]:
 
 
 def _grouped(pieces: Iterator[Piece]) -> list[list[Piece]]:
+    """Group neighbouring pieces into the blocks that tasks solve."""
     groups: list[list[Piece]] = []
     for piece in pieces:
         if groups and piece.own.stop - groups[-1][0].own.start <= _TASK_SOUNDINGS:
@@ -63,37 +69,40 @@ def _grouped(pieces: Iterator[Piece]) -> list[list[Piece]]:
 
 
 def map_lines(
-    solve: Solver, packed: da.Array, starts: Any, block: int | None, width: int
-) -> da.Array:
-    """``solve(rows, pieces)`` returns ``width`` values for each of the pieces' own soundings.
+    solve: Solver,
+    packed: xr.Variable,
+    starts: Any,
+    block: int | None,
+    outputs: Mapping[str, Output],
+) -> dict[str, xr.Variable]:
+    """Apply ``solve(rows, pieces)`` lazily. It returns the outputs for the pieces' own soundings.
 
     If ``starts`` is itself lazy, the lines are not known yet, and one task solves them all.
     """
+    mapped = partial(map_blocks, outputs=outputs, solve=solve)
     if isinstance(starts, da.Array):
-        whole = partial(_solve_survey, solve, block)
-        arguments = (packed.rechunk(-1), (0, 1), starts.rechunk(-1), (0,))
-        return da.blockwise(
-            whole, (0, 2), *arguments, new_axes={2: width}, concatenate=True, meta=np.empty((0, 0))
-        )
+        arrays = {"starts": rechunk(starts, -1)}
+        return mapped(_solve_survey, chunked(packed, -1), arrays=arrays, block=block)
     groups = _grouped(cut_lines(starts, block))
-    name = f"lines-{tokenize(solve, packed.name, starts, block)}"
-    length = packed.chunks[0][0]
-    tasks = {}
-    for index, pieces in enumerate(groups):
-        first = min(pieces[0].reach.start, pieces[0].stretch.start) // length
-        last = (max(pieces[-1].reach.stop, pieces[-1].stretch.stop) - 1) // length
-        call = partial(_solve_pieces, solve, [piece.shifted(-first * length) for piece in pieces])
-        blocks = (TaskRef((packed.name, i, 0)) for i in range(first, last + 1))
-        tasks[name, index, 0] = Task((name, index, 0), call, *blocks)
-    chunks = (tuple(pieces[-1].own.stop - pieces[0].own.start for pieces in groups), (width,))
-    return array_from_tasks(name, tasks, chunks, float, [packed])
+    halos = Halos((tuple(map(_span, groups)),))
+    return mapped(_solve_lines, packed, halos=halos, per_block=partial(_pieces_of, groups))
 
 
-def _solve_pieces(solve: Solver, pieces: Sequence[Piece], *blocks: Floats) -> Floats:
-    return solve(np.concatenate(blocks), pieces)
+def _span(pieces: Sequence[Piece]) -> Span:
+    first, last = pieces[0], pieces[-1]
+    low, high = min(part.start for part in first), max(part.stop for part in last)
+    return Span(first.own.start, last.own.stop, low, high)
 
 
-def _solve_survey(
-    solve: Solver, block: int | None, rows: Floats, starts: NDArray[np.bool_]
-) -> Floats:
-    return solve(rows, list(cut_lines(starts, block)))
+def _pieces_of(groups: Sequence[Sequence[Piece]], index: tuple[int, ...]) -> dict[str, list[Piece]]:
+    """Return the pieces of one block, counted from the start of its halo."""
+    low = _span(groups[index[0]]).low
+    return {"pieces": [piece.shifted(-low) for piece in groups[index[0]]]}
+
+
+def _solve_lines(rows: Floats, _: Fields, *, solve: Solver, pieces: Sequence[Piece]) -> Fields:
+    return solve(rows, pieces)
+
+
+def _solve_survey(rows: Floats, fields: Fields, *, solve: Solver, block: int | None) -> Fields:
+    return solve(rows, list(cut_lines(fields["starts"], block)))

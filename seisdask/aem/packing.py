@@ -1,17 +1,16 @@
-"""A survey as one array with a row per sounding, which is what the tasks of a method receive."""
+"""Checks a survey's variables, and packs them into one array with a row for each sounding."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.schema import origin, require_variables
 from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, as_soundings
 from seisdask.core.systems import System, system_of
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.chunks import rechunk
 from seisdask.errors import DatasetError
 
@@ -19,51 +18,41 @@ BLOCK_SOUNDINGS = 2048
 
 
 class Packing(NamedTuple):
-    """Where each variable lies in a row."""
+    """The names of the variables in a row, and their widths. A width of None is a single value."""
 
     names: tuple[str, ...]
-    widths: tuple[int | None, ...]  # None for one value per sounding
+    widths: tuple[int | None, ...]
 
-    def unpack(self, rows: Any) -> dict[str, Any]:
+    def unpack(self, rows: Floats) -> dict[str, Floats]:
         found, start = {}, 0
         for name, width in zip(self.names, self.widths, strict=True):
             found[name] = rows[:, start] if width is None else rows[:, start : start + width]
             start += 1 if width is None else width
         return found
 
-    def pack(self, values: Mapping[str, NDArray[Any]]) -> Floats:
-        return np.column_stack([values[name] for name in self.names]).astype(np.float64, copy=False)
 
-    @property
-    def width(self) -> int:
-        return sum(1 if width is None else width for width in self.widths)
+def pack(arrays: Mapping[str, Any], rows: int = BLOCK_SOUNDINGS) -> tuple[xr.Variable, Packing]:
+    """Put arrays side by side in float64, lazily. The first must have two dimensions.
 
-
-def pack(arrays: Mapping[str, Any], rows: int = BLOCK_SOUNDINGS) -> tuple[da.Array, Packing]:
-    """In blocks of our own, so that the caller's chunks cannot change a result."""
-    packing = Packing(
-        tuple(arrays), tuple(a.shape[1] if a.ndim > 1 else None for a in arrays.values())
+    The blocks have a fixed length, so that the caller's chunks cannot change a result.
+    """
+    names, widths = (
+        tuple(arrays),
+        tuple(a.shape[1] if a.ndim > 1 else None for a in arrays.values()),
     )
-    inputs: list[Any] = []
-    for axis, array in enumerate(arrays.values(), 2):
-        inputs += [rechunk(array, (rows, -1)[: array.ndim]), (0, axis)[: array.ndim]]
-    packed = da.blockwise(
-        _side_by_side,
-        (0, 1),
-        *inputs,
-        new_axes={1: packing.width},
-        concatenate=True,
-        meta=np.empty((0, 0)),
-    )
-    return packed, packing
+    blocks = {name: rechunk(array, (rows, -1)[: array.ndim]) for name, array in arrays.items()}
+    first = xr.Variable((SOUNDING, "column"), blocks.pop(names[0]))
+    row = Output({"column": sum(1 if width is None else width for width in widths)}, np.float64)
+    found = map_blocks(_pack_block, first, outputs={"packed": row}, arrays=blocks, others=names[1:])
+    return found["packed"], Packing(names, widths)
 
 
-def _side_by_side(*blocks: NDArray[Any]) -> Floats:
-    return np.column_stack(blocks).astype(np.float64, copy=False)
+def _pack_block(first: Floats, fields: Fields, *, others: Sequence[str]) -> Fields:
+    return {"packed": np.column_stack([first, *(fields[name] for name in others)])}
 
 
 def survey_and_system(ds: xr.Dataset) -> tuple[xr.Dataset, System]:
-    """The survey, checked, with its channels in the order of its system."""
+    """Check the survey, and return it with its system, with the channels in the system's order."""
     ds = as_soundings(ds, "response", CHANNEL)
     system = system_of(ds)
     if ds[CHANNEL].to_numpy().tolist() != system.channels:
@@ -85,7 +74,7 @@ def per_sounding(ds: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
 
 
 def measurements(ds: xr.Dataset, system: System) -> dict[str, Any]:
-    """The data, their noise and the geometry."""
+    """Return the arrays of the data, their noise and the geometry, by name."""
     require_variables(ds, ["noise"], "give it with aem.set_noise")
     noise = ds["noise"].variable
     if set(noise.dims) - {SOUNDING, CHANNEL}:
@@ -93,15 +82,15 @@ def measurements(ds: xr.Dataset, system: System) -> dict[str, Any]:
             f"noise in {origin(ds)} has dimensions {noise.dims}: give those of response."
         )
     noise = noise.set_dims(dict(ds["response"].sizes)).transpose(SOUNDING, CHANNEL)
-    return {
-        "response": ds["response"].data,
-        "noise": noise.data,
-        **per_sounding(ds, system.geometry),
-    }
+    data = {"response": ds["response"].data, "noise": noise.data}
+    return data | per_sounding(ds, system.geometry)
 
 
 def usable_data(values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-    """The data and 1 / noise, both zero where there is no datum. A row of zeros is none."""
+    """Return the data and 1 / noise, both zero where a datum is missing.
+
+    A sounding whose data are all zero counts as missing.
+    """
     data, noise = values["response"], values["noise"]
     usable = np.isfinite(data) & np.isfinite(noise) & (noise > 0) & (np.abs(data) < 1e100)
     usable &= (usable & (data != 0)).any(axis=1, keepdims=True)
@@ -109,7 +98,7 @@ def usable_data(values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
 
 
 def without_results(ds: xr.Dataset) -> xr.Dataset:
-    """The survey alone, without what an earlier method found from it."""
+    """Drop the variables that an earlier method added to the survey."""
     found = ["depth_of_investigation", "height_correction", "predicted", "misfit", "status"]
     found += ["apparent_resistivity", "half_space_resistivity"]
     return ds.drop_dims([LAYER, "sum"], errors="ignore").drop_vars(found, errors="ignore")

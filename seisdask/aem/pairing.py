@@ -1,4 +1,4 @@
-"""Two surveys over the same ground as one."""
+"""Joins two surveys over the same ground into one, by pairing their nearest soundings."""
 
 from typing import Any
 
@@ -33,14 +33,26 @@ def pair(
         A survey in the same coordinates. As a file, it must be a store or a table that carries
         its system.
     max_distance
-        How far apart two soundings may be, in m.
+        The greatest distance between two paired soundings, in m.
     keep_unpaired
         Keep the soundings that have no partner, with their own channels only.
 
     Returns
     -------
     xarray.Dataset
-        A survey with the channels of both, and ``pair_distance``.
+        A survey with the channels of both, and ``pair_distance`` in m. Where names clash, those of
+        the other survey begin with ``other_``.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> coils = sd.synthetic.aem_survey(soundings=3, only="coils")
+    >>> loop = sd.synthetic.aem_survey(soundings=3, only="moments")
+    >>> both = sd.aem.pair(coils, other=loop.assign(y=loop["y"] + 4))
+    >>> [survey.sizes["channel"] for survey in (coils, loop, both)]
+    [12, 21, 33]
+    >>> both["pair_distance"].round(3).values.tolist()
+    [4.0, 4.0, 4.0]
     """
     (ds, own), (other, theirs) = survey_and_system(ds), survey_and_system(other)
     found = _partners(ds, other, theirs)
@@ -59,15 +71,14 @@ def pair(
     for channels, distance, partner in found:
         part = other.isel({SOUNDING: partner[kept]}).sel({CHANNEL: channels})
         ds = _joined(ds, part, (distance <= max_distance)[kept], prefix)
-    return ds.assign(
-        pair_distance=(SOUNDING, np.where(paired, nearest, np.nan)[kept], {"units": "m"})
-    )
+    distance = np.where(paired, nearest, np.nan)[kept]
+    return ds.assign(pair_distance=(SOUNDING, distance, {"units": "m"}))
 
 
 def _joined(ds: xr.Dataset, other: xr.Dataset, near: Any, prefix: str) -> xr.Dataset:
     own, theirs = system_of(ds), system_of(other)
     first, second = measurements(ds, own), measurements(other, theirs)
-    names = {name: _free(name, ds.variables) for name in theirs.geometry}
+    names = {name: _unused_name(name, ds.variables) for name in theirs.geometry}
     added = _renamed(theirs, prefix, names)
     system = System(coils=own.coils + added.coils, moments=own.moments + added.moments)
     order = [(own.channels + added.channels).index(name) for name in system.channels]
@@ -84,7 +95,7 @@ def _joined(ds: xr.Dataset, other: xr.Dataset, near: Any, prefix: str) -> xr.Dat
 def _partners(
     ds: xr.Dataset, other: xr.Dataset, system: System
 ) -> list[tuple[list[str], Any, Any]]:
-    """Channels, with the distance and the number of the nearest sounding that has them.
+    """List sets of channels, each with the distance and index of the nearest sounding with them.
 
     Moments may take turns along a line, so each instrument is looked for by itself.
     """
@@ -118,23 +129,21 @@ def _partners(
     return found
 
 
-def _free(name: str, taken: Any) -> str:
+def _unused_name(name: str, taken: Any) -> str:
     while name in taken:
         name = f"other_{name}"
     return name
 
 
 def _renamed(system: System, prefix: str, variables: dict[str, str]) -> System:
-    """With channels and variables whose names the first survey does not use."""
+    """Return the system with names for channels and variables that the first survey lacks."""
 
-    def moved(instrument: Any) -> Any:
-        lengths = {
-            key: getattr(instrument, key, None) for key in ("height", "behind", "above", "beside")
-        }
-        update: dict[str, Any] = {
-            key: variables[v] for key, v in lengths.items() if isinstance(v, str)
-        }
-        update["channels"] = tuple(prefix + name for name in instrument.channels)
-        return instrument.model_copy(update=update)
+    def renamed(instrument: Any) -> Any:
+        keys = ("height", "behind", "above", "beside")
+        lengths = {key: getattr(instrument, key, None) for key in keys}
+        update = {key: variables[v] for key, v in lengths.items() if isinstance(v, str)}
+        channels = tuple(prefix + name for name in instrument.channels)
+        return instrument.model_copy(update={**update, "channels": channels})
 
-    return System(coils=tuple(map(moved, system.coils)), moments=tuple(map(moved, system.moments)))
+    coils, moments = tuple(map(renamed, system.coils)), tuple(map(renamed, system.moments))
+    return System(coils=coils, moments=moments)

@@ -14,7 +14,7 @@ from seisdask.core.arrays import Floats
 from seisdask.core.systems import Coils, Moment, System
 from seisdask.core.units import MU0
 
-_LOWEST, _HIGHEST = 1.0, 1500.0  # m above ground; outside this a height is a fault or a null
+_LOWEST, _HIGHEST = 1.0, 1500.0  # A height in m outside these limits is a fault or a null.
 
 
 class Accuracy(NamedTuple):
@@ -29,6 +29,8 @@ FOR_MODELLING = Accuracy(Grid(24, 1e-4, 1e-6, 0.3, 40), Grid(24, 1e-4, 1e-6, 0.3
 
 
 class _Coupling(NamedTuple):
+    """One geometry of source and receiver. A length is a number in m, or a variable's name."""
+
     pattern: Pattern
     height: str
     behind: float | str
@@ -38,29 +40,30 @@ class _Coupling(NamedTuple):
 
 
 class Physics(NamedTuple):
+    """All that a system's soundings share. ``owners`` numbers the coupling of each channel."""
+
     induction: Floats
     channels: Floats
     couplings: list[_Coupling]
-    owners: NDArray[np.intp]  # the coupling of each channel
+    owners: NDArray[np.intp]
     grid: Grid
 
     def modeller(self, geometry: Mapping[str, Floats]) -> tuple[Modeller, NDArray[np.bool_]]:
-        """Also which channels of each sounding have a geometry that can be modelled."""
+        """Return a Modeller, and a mask of the channels whose geometry can be modelled."""
         paths, placed = zip(*(_path(each, geometry) for each in self.couplings), strict=True)
         valid = np.array(placed)
         # An instrument with no height must not change the nodes of one that has.
         spare = np.nan_to_num(np.fmax.reduce([path.height for path in paths]), nan=100.0)
-        sound = [
+        usable = [
             p._replace(height=np.where(ok, p.height, spare))
             for p, ok in zip(paths, valid, strict=True)
         ]
-        nodes = quadrature.nodes(sound, self.grid)
-        return Modeller(self.induction, float(self.grid.hidden), self.channels, *nodes), valid[
-            self.owners
-        ].T
+        nodes = quadrature.nodes(usable, self.grid)
+        modeller = Modeller(self.induction, float(self.grid.hidden), self.channels, *nodes)
+        return modeller, valid[self.owners].T
 
     def clearance(self, geometry: Mapping[str, Floats]) -> Floats:
-        """Of the lowest transmitter or receiver that has a usable height; else NaN."""
+        """Return the height of the lowest transmitter or receiver, or NaN if none is usable."""
         heights = [
             _path(each, geometry)[0].height / 2 - np.abs(_length(each.above, geometry)) / 2
             for each in self.couplings
@@ -80,9 +83,8 @@ def _path(coupling: _Coupling, geometry: Mapping[str, Floats]) -> tuple[Path, ND
     lower = np.minimum(height, height + above)
     valid = (lower >= _LOWEST) & (height <= _HIGHEST) & (path.steepness >= quadrature.FLATTEST_PATH)
     behind, beside = (np.where(valid, length, 0.0) for length in (behind, beside))
-    return path._replace(
-        height=np.where(valid, path.height, np.nan), behind=behind, beside=beside
-    ), valid
+    height = np.where(valid, path.height, np.nan)
+    return path._replace(height=height, behind=behind, beside=beside), valid
 
 
 def _coupling(instrument: Coils | Moment) -> _Coupling:
@@ -108,9 +110,7 @@ def recording(moment: Moment) -> gates.Recording:
 @functools.lru_cache(maxsize=16)
 def physics_of(system: System, accuracy: Accuracy) -> Physics:
     couplings = list(dict.fromkeys(map(_coupling, system.instruments)))
-    owners = np.array(
-        [couplings.index(_coupling(i)) for i in system.instruments for _ in i.channels]
-    )
+    owners = [couplings.index(_coupling(i)) for i in system.instruments for _ in i.channels]
     recordings = [recording(moment) for moment in system.moments]
     tones = list(dict.fromkeys(pair.frequency for pair in system.coils))
     band = gates.frequencies(recordings, accuracy.per_decade) if recordings else np.empty(0)
@@ -121,18 +121,16 @@ def physics_of(system: System, accuracy: Accuracy) -> Physics:
         per_primary = -1e6 * np.pi * pair.separation**3 * (2 if pair.orientation == "VCX" else 4)
         for part in pair.parts:
             rows.append(np.zeros((2, len(omega))))
-            rows[-1][int(part == "quadrature"), tones.index(pair.frequency)] = (
-                pair.scale * per_primary
-            )
+            column = tones.index(pair.frequency)
+            rows[-1][int(part == "quadrature"), column] = pair.scale * per_primary
     for moment, recorded in zip(system.moments, recordings, strict=True):
         # A decay is positive, so what is called dB/dt is its negative.
-        matrix = (
-            gates.gate_matrix(recorded, band) * MU0 * moment.scale * (-1 if recorded.rate else 1)
-        )
+        sign = -1 if recorded.rate else 1
+        matrix = gates.gate_matrix(recorded, band) * MU0 * moment.scale * sign
         matrix = matrix[:-1] - matrix[-1] if moment.subtracted_gate else matrix
         rows += list(np.pad(matrix, [(0, 0), (0, 0), (len(tones), 0)]))
     channels = np.array(rows)[..., None] * np.eye(len(couplings))[owners][:, None, None]
     order = np.argsort(omega)
     channels = np.ascontiguousarray(channels[:, :, order]).reshape(len(rows), -1)
     grid = accuracy.moments if system.moments else accuracy.coils
-    return Physics(MU0 * omega[order], channels, couplings, owners, grid)
+    return Physics(MU0 * omega[order], channels, couplings, np.array(owners), grid)

@@ -1,4 +1,4 @@
-"""Parts of a survey."""
+"""Selects lines, soundings and channels of an airborne survey."""
 
 from fnmatch import fnmatchcase
 from typing import Literal
@@ -26,6 +26,9 @@ def subset(
 ) -> xr.Dataset:
     """Keep some lines, soundings or channels of a survey or a result, lazily.
 
+    The system that the survey carries loses the same channels, so the result can be inverted.
+    If channels are left out, any misfit is dropped, because it was measured over all of them.
+
     Parameters
     ----------
     ds
@@ -42,6 +45,15 @@ def subset(
     Returns
     -------
     xarray.Dataset
+        The same variables in the same units, over fewer soundings or channels.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> survey = sd.synthetic.aem_survey(soundings=10, lines=3, only="coils")
+    >>> part = sd.aem.subset(survey, lines=[int(survey["line"][0])], every=2, without=["Q_*"])
+    >>> part.sizes["sounding"], part["channel"].values.tolist()
+    (5, ['I_400', 'I_1800', 'I_3300', 'I_8200', 'I_40000', 'I_140000'])
     """
     ds = as_soundings(ds, "response", CHANNEL)
     system = system_of(ds)
@@ -50,9 +62,8 @@ def subset(
             raise DatasetError(
                 f"the lines of {origin(ds)} are not in memory: open it with seisdask.open."
             )
-        ds = ds.isel(
-            {SOUNDING: np.flatnonzero(on_lines(ds, ds["line"].to_numpy(), lines, "lines"))}
-        )
+        wanted = on_lines(ds, ds["line"].to_numpy(), lines, "lines")
+        ds = ds.isel({SOUNDING: np.flatnonzero(wanted)})
     names = [name for each in getattr(system, only or "instruments") for name in each.channels]
     for pattern in without:
         if not any(fnmatchcase(name, pattern) for name in system.channels):
@@ -63,8 +74,7 @@ def subset(
     if not names or not ds.sizes[SOUNDING]:
         raise ParameterError(f"nothing of {origin(ds)} would be left: ask for more of it.")
     if names != system.channels:
-        ds = ds.drop_vars("misfit", errors="ignore")  # It was that of all channels.
+        ds = ds.drop_vars("misfit", errors="ignore")  # It was measured over all the channels.
     ds = ds.isel({SOUNDING: slice(None, None, every)}).sel({CHANNEL: names})
-    return ds.assign(response=ds["response"].variable.chunk()).assign_attrs(
-        system=system.only(names).as_attribute()
-    )
+    ds = ds.assign(response=ds["response"].variable.chunk())
+    return ds.assign_attrs(system=system.only(names).as_attribute())

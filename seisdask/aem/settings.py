@@ -1,19 +1,26 @@
-"""All that a task of an inversion is told, beside its soundings."""
+"""The settings that every task of an inversion gets beside its soundings."""
 
 from typing import Literal, NamedTuple
 
 from seisdask.aem.layering import Prior
 from seisdask.aem.packing import Packing
-from seisdask.aem.status import Source
+from seisdask.aem.status import SurveyName
 from seisdask.core.systems import System
 
 SolverName = Literal["anchored", "sequential", "independent", "published"]
 
 
 class Settings(NamedTuple):
+    """The options of ``invert``, as the solvers need them.
+
+    ``fine`` has the many fixed layers on which a model with free thicknesses gets its depth of
+    investigation. ``lateral`` and ``shared_noise`` are the correlation lengths of resistivity and
+    noise, in m. ``sums`` has a weight per layer for each weighted sum that is reported.
+    """
+
     system: System
     prior: Prior
-    fine: Prior  # fixed layers, on which the depth of investigation is found
+    fine: Prior
     solver: SolverName
     lateral: float
     shared_noise: float
@@ -22,6 +29,5 @@ class Settings(NamedTuple):
     overlap: float
     least_estimability: float
     sums: tuple[tuple[float, ...], ...]
-    given: Packing
-    wanted: Packing
-    source: Source
+    packing: Packing
+    source: SurveyName

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from seisdask.aem import status as outcomes
 from seisdask.aem.kernels import filters, half_space, smoother
 from seisdask.aem.kernels.correction import Problem
 from seisdask.aem.kernels.earth import evaluate_all
@@ -15,12 +14,24 @@ from seisdask.aem.lines import Piece
 from seisdask.aem.packing import usable_data
 from seisdask.aem.physics import FOR_FITTING, Physics, physics_of
 from seisdask.aem.settings import Settings
-from seisdask.core.arrays import Floats
+from seisdask.aem.status import (
+    GOOD,
+    NO_HALF_SPACE,
+    REJECTED,
+    UNITS_ADVICE,
+    off_scale,
+    rms_misfit,
+    status_before_fitting,
+    warn_of_units,
+)
+from seisdask.core.arrays import Fields, Floats
 from seisdask.core.messages import warn
 from seisdask.core.soundings import steps_along
 
-_ALTIMETER_MEMORY = 100.0  # m
-_LARGEST_SHIFT = 15.0  # m; and at most a third of the clearance downwards, for the quadrature
+_ALTIMETER_MEMORY = 100.0  # The altimeter's error has this correlation length, in m.
+# The height may be corrected by this many metres. Downwards the limit is also a third of the
+# clearance, beyond which the quadrature loses its accuracy.
+_LARGEST_SHIFT = 15.0
 _SHORTEST_STEP = 0.05  # m
 _THICKNESS_RANGE = (0.1, 3000.0)
 _PRIOR_SAMPLES = (8, 64)
@@ -29,71 +40,68 @@ _FEWEST_REJECTED = 4
 _CONTACT = 6.0
 
 
-def solve_pieces(settings: Settings, rows: Floats, pieces: Sequence[Piece]) -> Floats:
-    solved = np.concatenate([_solve_piece(settings, rows, piece) for piece in pieces])
-    counts = np.bincount(settings.wanted.unpack(solved)["status"].astype(int), minlength=5)
-    if counts[outcomes.NO_HALF_SPACE]:
-        warn(outcomes.units_warning(settings.source))
-    elif counts[outcomes.REJECTED] > max(counts[outcomes.GOOD], _FEWEST_REJECTED):
+def solve_pieces(settings: Settings, rows: Floats, pieces: Sequence[Piece]) -> Fields:
+    parts = [_solve_piece(settings, rows, piece) for piece in pieces]
+    solved = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    counts = np.bincount(solved["status"], minlength=5)
+    if counts[NO_HALF_SPACE]:
+        warn_of_units(settings.source)
+    elif counts[REJECTED] > max(counts[GOOD], _FEWEST_REJECTED):
         warn(
             f"no model fits much of {settings.source.name}: allow more layers, more depth or a "
-            f"wider prior, or else {outcomes.UNITS_ADVICE}"
+            f"wider prior, or else {UNITS_ADVICE}"
         )
     return solved
 
 
-def _solve_piece(settings: Settings, rows: Floats, piece: Piece) -> Floats:
+def _solve_piece(settings: Settings, rows: Floats, piece: Piece) -> Fields:
     physics = physics_of(settings.system, FOR_FITTING)
-    level, off_scale = _line_level(
-        settings, physics, rows[piece.stretch.start : piece.stretch.stop]
-    )
+    for_prior = rows[piece.for_prior.start : piece.for_prior.stop]
+    level, is_off_scale = _prior_level(settings, physics, for_prior)
     span, steps = _with_overlap(settings, rows, piece)
-    values = settings.given.unpack(rows[span.start : span.stop])
+    values = settings.packing.unpack(rows[span.start : span.stop])
     problem, status = _problem(settings, physics, values, level)
     sums = np.zeros((len(settings.sums), len(problem.mean)))
     sums[:, : settings.prior.layers] = np.reshape(settings.sums, (-1, settings.prior.layers))
     out = _estimates(problem, np.vstack([np.eye(len(problem.mean)), sums]))
     _run(settings, problem, steps, out)
 
-    rejected = (status == outcomes.GOOD) & ~out.fitted
-    status[rejected] = outcomes.REJECTED
-    if off_scale:
-        far = outcomes.off_scale(problem.data, problem.precision, out.modelled)
-        status[rejected | far] = outcomes.NO_HALF_SPACE
-    found = _results(settings, problem, steps, out, status)
-    return settings.wanted.pack(found)[piece.own.start - span.start : piece.own.stop - span.start]
+    rejected = (status == GOOD) & ~out.fitted
+    status[rejected] = REJECTED
+    if is_off_scale:
+        status[rejected | off_scale(problem.data, problem.precision, out.modelled)] = NO_HALF_SPACE
+    own = slice(piece.own.start - span.start, piece.own.stop - span.start)
+    return {name: v[own] for name, v in _results(settings, problem, steps, out, status).items()}
 
 
-def _line_level(settings: Settings, physics: Physics, rows: Floats) -> tuple[float, bool]:
-    """The median ln ρ of the best half-spaces, and whether most are far from their data."""
-    values = settings.given.unpack(rows)
+def _prior_level(settings: Settings, physics: Physics, rows: Floats) -> tuple[float, bool]:
+    """Return the prior's ln ρ, and whether most soundings are far from every half-space.
+
+    Unless the user gave it, the level is the median of the best half-spaces of some soundings.
+    """
+    values = settings.packing.unpack(rows)
     data, precision = usable_data(values)
-    geometry = {name: values[name] for name in settings.system.geometry}
-    usable = np.flatnonzero(precision.any(axis=1) & np.isfinite(physics.clearance(geometry)))
-    level, off_scale = np.log(100.0), False
+    usable = np.flatnonzero(precision.any(axis=1) & np.isfinite(physics.clearance(values)))
+    level, is_off_scale = np.log(100.0), False
     if usable.size:
-        # The same soundings in whichever direction the line is listed.
-        half = np.linspace(
-            0, len(usable) // 2, np.clip(len(usable) // 10, *_PRIOR_SAMPLES) // 2
-        ).astype(int)
+        # A symmetric choice takes the same soundings in whichever direction the line is listed.
+        count = np.clip(len(usable) // 10, *_PRIOR_SAMPLES)
+        half = np.linspace(0, len(usable) // 2, count // 2).astype(int)
         chosen = usable[np.unique(np.r_[half, len(usable) - 1 - half])]
-        modeller, placed = physics.modeller({name: v[chosen] for name, v in geometry.items()})
+        modeller, placed = physics.modeller(settings.packing.unpack(rows[chosen]))
         data, precision = data[chosen], precision[chosen] * placed
         best, modelled = half_space.best_fit(modeller, data, precision, steps=1)
-        level, off_scale = (
-            np.median(best),
-            outcomes.off_scale(data, precision, modelled).mean() > 0.5,
-        )
+        level, is_off_scale = np.median(best), off_scale(data, precision, modelled).mean() > 0.5
     given = settings.prior.resistivity
-    return float(np.log(given) if given else level), bool(off_scale)
+    return float(np.log(given) if given else level), bool(is_off_scale)
 
 
 def _with_overlap(settings: Settings, rows: Floats, piece: Piece) -> tuple[range, Floats]:
-    """The soundings to solve, and the metres between them."""
-    own, reach = piece.own, piece.reach
-    if settings.solver == "independent" or "x" not in settings.given.names:
+    """Return the piece's own soundings with those that overlap it, and the metres between them."""
+    own, reach = piece.own, piece.with_halo
+    if settings.solver == "independent" or "x" not in settings.packing.names:
         return own, np.full(len(own) - 1, np.inf)
-    values = settings.given.unpack(rows[reach.start : reach.stop])
+    values = settings.packing.unpack(rows[reach.start : reach.stop])
     steps = steps_along(values["x"], values.get("y", np.zeros(len(reach))))
     if len(steps) > 1 and np.isinf(steps).all() and settings.lateral:
         warn(
@@ -110,29 +118,22 @@ def _with_overlap(settings: Settings, rows: Floats, piece: Piece) -> tuple[range
 def _problem(
     settings: Settings, physics: Physics, values: Mapping[str, Floats], level: float
 ) -> tuple[Problem, Any]:
-    prior = settings.prior
-    geometry = {name: values[name] for name in settings.system.geometry}
-    modeller, placed = physics.modeller(geometry)
+    modeller, placed = physics.modeller(values)
     data, precision = usable_data(values)
-    status = outcomes.status_before_fitting(precision, placed)
-    drop = -np.fmin(physics.clearance(geometry) / 3, _LARGEST_SHIFT)
-    problem = Problem(
-        modeller,
-        np.ascontiguousarray(data),
-        np.ascontiguousarray(precision * placed),
-        settings.threshold,
-        *_belief(prior, level),
-        drop,
-    )
-    return problem, status
+    status = status_before_fitting(precision, placed)
+    data, precision = np.ascontiguousarray(data), np.ascontiguousarray(precision * placed)
+    prior = _prior_arrays(settings.prior, level)
+    drop = -np.fmin(physics.clearance(values) / 3, _LARGEST_SHIFT)
+    return Problem(modeller, data, precision, settings.threshold, *prior, drop), status
 
 
-def _belief(prior: Prior, level: float) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
-    """The thicknesses, mean, root, uniform step and bounds of a Problem."""
+def _prior_arrays(
+    prior: Prior, level: float
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
+    """Return the fields of a Problem from ``thickness`` to ``highest``."""
     resistivity = (half_space.LEAST_RESISTIVITY, half_space.MOST_RESISTIVITY)
-    logs = np.log(
-        [resistivity] * prior.layers + [_THICKNESS_RANGE] * (prior.free * (prior.layers - 1))
-    )
+    free = prior.free * (prior.layers - 1)
+    logs = np.log([resistivity] * prior.layers + [_THICKNESS_RANGE] * free)
     lowest, highest = np.vstack([logs, [-_LARGEST_SHIFT, _LARGEST_SHIFT]]).T.copy()
     root, layers = prior.root(), prior.layers
     uniform = np.zeros(root.shape[1])
@@ -156,31 +157,30 @@ def _coupling(settings: Settings, problem: Problem, steps: Floats) -> Coupling:
     lengths = np.full(padded, max(settings.lateral, 1e-9))
     lengths[states - 1] = min(_ALTIMETER_MEMORY, lengths[0])
     memory = np.exp(-np.r_[np.inf, steps][:, None] / lengths)
-    trust = np.ones(len(memory))
+    weighting = np.ones(len(memory))
     if settings.shared_noise and settings.lateral and len(steps):
         # Within the length over which noise is shared, all soundings together count as one.
         shares = np.minimum(steps / settings.shared_noise, 1)
-        trust = np.sqrt((np.r_[shares[0], shares] + np.r_[shares, shares[-1]]) / 2)
-    return Coupling(memory, trust)
+        weighting = np.sqrt((np.r_[shares[0], shares] + np.r_[shares, shares[-1]]) / 2)
+    return Coupling(memory, weighting)
 
 
 def _continuity(problem: Problem, out: Estimates) -> Floats:
-    """1 between neighbours, and less across a contact, which smoothing would smear far."""
+    """Return 1 for each pair of neighbours, or less across a contact, which must not be smeared."""
     fitted, size = np.flatnonzero(out.fitted), len(problem.mean) - 1
     changes = np.diff(out.states[fitted, :size], axis=0)
     jumps = (np.linalg.solve(problem.root[:size, :size], changes.T) ** 2).sum(axis=0)
     links, spans = np.ones(len(out.fitted) - 1), np.diff(fitted)
     if spans.size:
-        links[fitted[0] : fitted[-1]] = np.repeat(
-            (_CONTACT / np.maximum(jumps, _CONTACT)) ** (2 / spans), spans
-        )
+        across = (_CONTACT / np.maximum(jumps, _CONTACT)) ** (2 / spans)
+        links[fitted[0] : fitted[-1]] = np.repeat(across, spans)
     return links
 
 
 def _run(settings: Settings, problem: Problem, steps: Floats, out: Estimates) -> None:
     starts, (count, channels) = settings.prior.starts(), problem.data.shape
     if settings.solver == "published":
-        # Its variance grows as the square of the speed, and so of the step.
+        # The variance of the random walk grows as the square of the speed, and so of the step.
         wander = np.minimum(np.r_[0, steps] / max(settings.lateral, 1e-9), 1) ** 2
         filters.published(problem, wander, out)
     elif settings.solver == "sequential":
@@ -201,12 +201,12 @@ def _estimability(problem: Problem, out: Estimates) -> Floats:
 
 
 def _on_fixed_layers(settings: Settings, problem: Problem, steps: Floats, out: Estimates) -> Floats:
-    """The estimability that a few-layer model has once it is cut into many layers."""
+    """Return the estimability of a few-layer model after it is cut into many fixed layers."""
     fine, layers = settings.fine, settings.prior.layers
     middles = fine.tops + np.r_[fine.thicknesses, fine.thicknesses[-1]] / 2
     bottoms = np.cumsum(np.exp(out.states[:, layers:-1]), axis=1)
     within = (middles[:, None] > bottoms[:, None]).sum(axis=2)
-    cut = Problem(*problem[:4], *_belief(fine, problem.mean[0]), problem.deepest_drop)
+    cut = Problem(*problem[:4], *_prior_arrays(fine, problem.mean[0]), problem.deepest_drop)
     states = np.c_[np.take_along_axis(out.states, within, axis=1), out.states[:, -1]]
     found = _estimates(cut, np.eye(fine.layers + 1))._replace(states=states, fitted=out.fitted)
     kept = np.empty((len(states), fine.layers + 2, problem.data.shape[1]))
@@ -221,7 +221,7 @@ def _results(
     prior, layers, states = settings.prior, settings.prior.layers, len(problem.mean)
     decades = np.sqrt(np.maximum(out.variances, 0)) / np.log(10)
     estimability = _estimability(problem, out)
-    misfit = outcomes.misfit(problem.data, problem.precision, out.modelled)
+    misfit = rms_misfit(problem.data, problem.precision, out.modelled)
     graded = (
         _on_fixed_layers(settings, problem, steps, out) if prior.free else estimability[:, :layers]
     )
@@ -243,10 +243,6 @@ def _results(
         found["thickness"] = np.c_[thickness, none]
         found["thickness_uncertainty"] = np.c_[decades[:, layers : states - 1], none]
     for values in found.values():
-        values[status != outcomes.GOOD] = np.nan
-    tried = problem.precision.any(axis=1, keepdims=True)
-    return found | {
-        "predicted": np.where(tried, out.modelled, np.nan),
-        "misfit": misfit,
-        "status": status,
-    }
+        values[status != GOOD] = np.nan
+    predicted = np.where(problem.precision.any(axis=1, keepdims=True), out.modelled, np.nan)
+    return found | {"predicted": predicted, "misfit": misfit, "status": status}

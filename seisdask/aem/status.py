@@ -1,4 +1,4 @@
-"""How a sounding's fit is judged."""
+"""The status codes of a sounding, its misfit, and the test for data in the wrong units."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.core.arrays import Floats
+from seisdask.core.messages import warn
 from seisdask.core.status import status_attrs
 
 GOOD, NO_DATA, BAD_HEIGHT, REJECTED, NO_HALF_SPACE = range(5)
@@ -22,7 +23,7 @@ MISFIT_ATTRS = {"units": "1", "long_name": "RMS misfit"}
 
 # A layered earth departs from its best half-space by less than this factor.
 _FAR_OFF = 30
-# Data that stay this far within their noise do not even hold that noise.
+# Data that all stay below this many standard deviations are too small even to be noise.
 _SILENT = 0.3
 
 
@@ -31,14 +32,15 @@ def status_before_fitting(precision: Floats, placed: NDArray[np.bool_]) -> NDArr
     return np.select([usable, has_data], [GOOD, BAD_HEIGHT], NO_DATA)
 
 
-def misfit(data: Floats, precision: Floats, modelled: Floats) -> Floats:
+def rms_misfit(data: Floats, precision: Floats, modelled: Floats) -> Floats:
+    """Return the RMS of each sounding's residuals, in standard deviations of their noise."""
     squares = np.where(precision > 0, ((data - modelled) * precision) ** 2, 0).sum(axis=1)
     counts = (precision > 0).sum(axis=1)
     return np.sqrt(squares / np.where(counts, counts, np.nan))
 
 
 def off_scale(data: Floats, precision: Floats, half_space: Floats) -> NDArray[np.bool_]:
-    """Soundings that are of another size or sign than any half-space's."""
+    """Mark the soundings whose size or sign no half-space can give."""
     z, f = data * precision, half_space * precision
     clear = np.abs(z) > 3
     far = clear & (np.abs(np.arcsinh(z / 3) - np.arcsinh(f / 3)) > np.log(_FAR_OFF) / 2)
@@ -48,7 +50,7 @@ def off_scale(data: Floats, precision: Floats, half_space: Floats) -> NDArray[np
 
 
 @dataclass(frozen=True)
-class Source:
+class SurveyName:
     """A survey's name for messages. It is no part of a task's identity, so a run can resume."""
 
     name: str
@@ -57,5 +59,5 @@ class Source:
         return "source"
 
 
-def units_warning(source: Source) -> str:
-    return f"no half-space fits much of {source.name}: {UNITS_ADVICE}"
+def warn_of_units(source: SurveyName) -> None:
+    warn(f"no half-space fits much of {source.name}: {UNITS_ADVICE}")

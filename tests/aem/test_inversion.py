@@ -319,6 +319,18 @@ def test_lazy_lines_give_the_same_without_being_read():
     assert decades(lazy.compute(), inverted(ds)) == 0
 
 
+def test_blocks_with_halos_give_the_same_as_one_task(monkeypatch):
+    ds = sd.synthetic.aem_survey(soundings=30, lines=2, only="coils").compute()
+    options = {"layers": 5, "block_soundings": 8}
+    monkeypatch.setattr(lines, "_MOST_OVERLAP", 5)
+    monkeypatch.setattr(lines, "_PRIOR_SOUNDINGS", 15)
+    expected = inverted(ds, **options)
+    monkeypatch.setattr(lines, "_TASK_SOUNDINGS", 8)
+    found = sd.aem.invert(ds, **options)
+    assert found["resistivity"].chunks[0] == (7, 8) * 4
+    xr.testing.assert_identical(found.compute(), expected)
+
+
 def test_very_long_line_is_cut_into_bounded_tasks():
     pieces = list(lines.cut_lines(np.arange(1_000_000) == 0, 10_000))
     assert [i for piece in pieces for i in piece.own] == list(range(1_000_000))

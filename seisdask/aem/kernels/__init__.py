@@ -1,1 +1,1 @@
-"""The physics and the filters, on NumPy arrays."""
+"""The physics of airborne EM and its Kalman filters, on NumPy arrays."""

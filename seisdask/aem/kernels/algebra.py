@@ -17,7 +17,7 @@ def factor(matrix: Floats) -> None:
         scale = 1 / math.sqrt(row[i])
         for j in range(size):
             row[j] = row[j] * scale if j >= i else 0.0
-        # Whole rows, though their first part is not needed: a loop of one length is faster.
+        # The first part of each row is not needed, but a loop of fixed length is faster.
         for k in range(i + 1, size):
             share = row[k]
             for j in range(size):
@@ -58,7 +58,7 @@ def solve(upper: Floats, vector: Floats) -> None:
 
 @helper
 def invert(matrix: Floats, root: Floats, out: Floats) -> None:
-    """``out`` becomes the inverse, as the square of ``root``. ``matrix`` is left as its factor."""
+    """Put the inverse in ``out``, and its root in ``root``. ``matrix`` becomes its own factor."""
     factor(matrix)
     for i in range(len(root)):
         for j in range(len(root)):

@@ -1,7 +1,8 @@
 """The iterated Kalman correction of one sounding, in square-root form.
 
 With the prior's mean m and root S, the state is x = m + Sη, and the cost is the loss of the
-residuals plus |η|². S has spare columns of zeros, up to a length that vectorises well.
+residuals plus |η|². S has spare columns of zeros, up to a length that vectorises well. B is the
+Jacobian of the weighted data by η, and ``at`` is the index of the sounding.
 """
 
 import math
@@ -15,38 +16,52 @@ from seisdask.core.arrays import Floats
 from seisdask.core.compiling import helper
 
 MOST_ITERATIONS = 15
-_LONGEST_STEP = 2.0  # in ln ρ
+_LONGEST_STEP = 2.0  # One step changes ln ρ by no more than this.
 _TRIALS, _SHRINK = 5, 0.4
 _CONVERGED = 0.01
-# Of the loss per datum: above the first, other starts are tried; above the second, all fail.
+# Above the first loss per datum other starts are tried. Above the second the sounding is rejected.
 _DOUBTFUL_LOSS, _WORST_LOSS = 4.0, 9.0
 _LEVELS = 12
 
 
 class Problem(NamedTuple):
-    """A run of soundings, and all that the filters need to know of them."""
+    """A run of soundings, and all that the filters need to know of them.
+
+    Attributes
+    ----------
+    data, precision
+        The data and 1 / noise, over sounding and channel. A missing datum has a precision of 0.
+    threshold
+        A residual loses weight beyond this many standard deviations.
+    uniform
+        The η that raises ln ρ of every layer by 1.
+    lowest, highest
+        The bounds of the state.
+    deepest_drop
+        The most negative height correction that each sounding may have.
+    """
 
     modeller: Modeller
-    data: Floats  # (sounding, channel)
-    precision: Floats  # 1 / noise; 0 where there is no datum
-    threshold: float  # in standard deviations, beyond which a residual loses weight
+    data: Floats
+    precision: Floats
+    threshold: float
     thickness: Floats
     mean: Floats
     root: Floats
-    uniform: Floats  # the η that raises ln ρ of every layer by 1
-    lowest: Floats  # bounds of the state
+    uniform: Floats
+    lowest: Floats
     highest: Floats
-    deepest_drop: Floats  # the least correction of the altimeter, per sounding
+    deepest_drop: Floats
 
 
 class Scratch(NamedTuple):
     earth: Workspace
-    found: Floats  # derivatives and data at the present state
-    tried: Floats  # the same at a trial state
-    slopes: Floats  # weighted derivatives, (state, channel)
-    whitened: Floats  # Bᵀ, the same by η
+    found: Floats  # This holds the derivatives and the data at the present state.
+    tried: Floats  # This holds them at a trial state.
+    slopes: Floats  # These are the weighted derivatives, over state and channel.
+    whitened: Floats  # This is Bᵀ, the weighted derivatives by η.
     residuals: Floats
-    information: Floats  # BᵀB, or the factor of I + BᵀB
+    information: Floats  # This is BᵀB, and later the factor of I + BᵀB.
     gradient: Floats
     vectors: Floats
 
@@ -70,7 +85,7 @@ def scratch(problem: Problem) -> Scratch:
 
 @helper
 def copy(source: Floats, target: Floats) -> None:
-    """Much quicker to compile than an assignment to a slice."""
+    """Copy an array. This compiles much faster than an assignment to a slice."""
     flat, out = source.reshape(source.size), target.reshape(target.size)
     for i in range(len(flat)):
         out[i] = flat[i]
@@ -86,7 +101,10 @@ def has_data(problem: Problem, at: int) -> int:
 
 @helper
 def _compare(datum: float, modelled: float, precision: float) -> tuple[float, float]:
-    """The residual and the weight of a derivative in asinh space, which suits decades and signs."""
+    """Return a residual and its derivative's weight on an asinh scale.
+
+    That scale suits data which span decades and change sign.
+    """
     z, f = datum * precision / 3, modelled * precision / 3
     stretch = math.sqrt(z * z + 1)
     residual = 3 * stretch * (math.asinh(z) - math.asinh(f))
@@ -94,15 +112,18 @@ def _compare(datum: float, modelled: float, precision: float) -> tuple[float, fl
 
 
 @helper
-def loss(problem: Problem, at: int, modelled: Floats, threshold: float, trust: float) -> float:
-    """Squares, which turn logarithmic beyond the threshold. ``trust`` scales every precision."""
+def loss(problem: Problem, at: int, modelled: Floats, threshold: float, weighting: float) -> float:
+    """Sum the squared residuals, which grow only logarithmically beyond the threshold.
+
+    ``weighting`` scales every precision.
+    """
     total = 0.0
     for c in range(len(modelled)):
         size = abs(_compare(problem.data[at, c], modelled[c], problem.precision[at, c])[0])
         total += (
             size**2 if size <= threshold else threshold**2 * (1 + 2 * math.log(size / threshold))
         )
-    return total * trust**2
+    return total * weighting**2
 
 
 @helper
@@ -113,18 +134,18 @@ def linearise(
     mean: Floats,
     root: Floats,
     threshold: float,
-    trust: float,
+    weighting: float,
     work: Scratch,
 ) -> None:
-    """BᵀB and Bᵀ times the residuals about ``mean``, from ``work.found`` at ``state``."""
+    """Form BᵀB and Bᵀ times the residuals about ``mean``, from ``work.found`` at ``state``."""
     found, states = work.found, len(state)
     for c in range(found.shape[1]):
         residual, weight = _compare(problem.data[at, c], found[-1, c], problem.precision[at, c])
-        gate = trust if abs(residual) <= threshold else trust * threshold / abs(residual)
+        factor = weighting if abs(residual) <= threshold else weighting * threshold / abs(residual)
         for k in range(states):
-            work.slopes[k, c] = gate * weight * found[k, c]
+            work.slopes[k, c] = factor * weight * found[k, c]
             residual += weight * found[k, c] * (state[k] - mean[k])
-        work.residuals[c] = gate * residual
+        work.residuals[c] = factor * residual
     np.dot(root.T, work.slopes, work.whitened)
     np.dot(work.whitened, work.whitened.T, work.information)
     np.dot(work.whitened, work.residuals, work.gradient)
@@ -141,7 +162,7 @@ def factor_posterior(work: Scratch) -> None:
 
 @helper
 def posterior_root(root: Floats, work: Scratch, out: Floats) -> None:
-    """The transpose of S⁺ = S U⁻¹, from the factor U in ``work``."""
+    """Put the transpose of the posterior's root S U⁻¹ in ``out``, from the factor U in ``work``."""
     for k in range(root.shape[0]):
         for i in range(root.shape[1]):
             out[i, k] = root[k, i]
@@ -150,7 +171,7 @@ def posterior_root(root: Floats, work: Scratch, out: Floats) -> None:
 
 @helper
 def place(problem: Problem, at: int, mean: Floats, root: Floats, eta: Floats, out: Floats) -> None:
-    """m + Sη, within the bounds."""
+    """Put the state m + Sη in ``out``, clipped to its bounds."""
     np.dot(root, eta, out)
     for k in range(len(out)):
         out[k] = min(max(mean[k] + out[k], problem.lowest[k]), problem.highest[k])
@@ -159,7 +180,7 @@ def place(problem: Problem, at: int, mean: Floats, root: Floats, eta: Floats, ou
 
 @helper
 def longest_change(change: Floats) -> float:
-    """Among the logarithms, which are all but the last element of a state."""
+    """Return the largest change among the logarithms, which are all but a state's last element."""
     longest = 1e-12
     for k in range(len(change) - 1):
         longest = max(longest, abs(change[k]))
@@ -174,7 +195,7 @@ def correct(
     root: Floats,
     start: Floats,
     threshold: float,
-    trust: float,
+    weighting: float,
     state: Floats,
     work: Scratch,
 ) -> float:
@@ -187,9 +208,9 @@ def correct(
     copy(start, eta)
     place(problem, at, mean, root, eta, state)
     evaluate(problem.modeller, at, state, work.earth, work.found)
-    cost = loss(problem, at, work.found[-1], threshold, trust) + np.dot(eta, eta)
+    cost = loss(problem, at, work.found[-1], threshold, weighting) + np.dot(eta, eta)
     for iteration in range(MOST_ITERATIONS + 1):
-        linearise(problem, at, state, mean, root, threshold, trust, work)
+        linearise(problem, at, state, mean, root, threshold, weighting, work)
         factor_posterior(work)
         for i in range(len(eta)):
             step[i] = work.gradient[i] - eta[i]
@@ -203,7 +224,7 @@ def correct(
                 trial[i] = eta[i] + length * step[i]
             place(problem, at, mean, root, trial, moved)
             evaluate(problem.modeller, at, moved, work.earth, work.tried)
-            lower = loss(problem, at, work.tried[-1], threshold, trust) + np.dot(trial, trial)
+            lower = loss(problem, at, work.tried[-1], threshold, weighting) + np.dot(trial, trial)
             if lower < cost:
                 break
             length *= _SHRINK
@@ -228,8 +249,8 @@ def mean_loss(problem: Problem, at: int, modelled: Floats) -> float:
 
 @helper
 def correct_alone(problem: Problem, at: int, starts: Floats, state: Floats, work: Scratch) -> bool:
-    """Fit from the line's prior. False if the sounding is to be rejected."""
-    mean, root, gated = problem.mean, problem.root, problem.threshold
+    """Fit one sounding from the line's prior. Return False if it is to be rejected."""
+    mean, root, threshold = problem.mean, problem.root, problem.threshold
     reached, best, level = work.vectors[0], work.vectors[4], work.vectors[5]
     least, is_last = np.inf, True
     for number in range(len(starts) + 2):
@@ -242,19 +263,19 @@ def correct_alone(problem: Problem, at: int, starts: Floats, state: Floats, work
             # Far from the answer every datum looks like an outlier, so plain squares go first.
             correct(problem, at, mean, root, start, np.inf, 1.0, state, work)
             start = reached
-        cost = correct(problem, at, mean, root, start, gated, 1.0, state, work)
+        cost = correct(problem, at, mean, root, start, threshold, 1.0, state, work)
         is_last = not cost >= least
         if is_last:
             least = cost
             copy(reached, best)
     if not is_last:
-        correct(problem, at, mean, root, best, gated, 1.0, state, work)
+        correct(problem, at, mean, root, best, threshold, 1.0, state, work)
     return is_fitted(problem, at, work)
 
 
 @helper
 def _best_level(problem: Problem, at: int, eta: Floats, state: Floats, work: Scratch) -> None:
-    """The η of the sounding's own half-space: the sea is far from the prior of a line on rock."""
+    """Find the η of the sounding's best half-space, since the sea is far from a prior of rock."""
     low, high = problem.lowest[0] - problem.mean[0], problem.highest[0] - problem.mean[0]
     least, best = np.inf, 0.0
     for step in range(_LEVELS + 1):

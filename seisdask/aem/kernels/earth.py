@@ -21,20 +21,35 @@ _DEEPEST_DECAY = 30.0
 
 
 class Modeller(NamedTuple):
-    """A system over a run of soundings. A coupling is one geometry of source and receiver."""
+    """A system over a run of soundings. A coupling is one geometry of source and receiver.
 
-    induction: Floats  # ωμ0, per frequency, rising
-    hidden: float  # A frequency does not see what lies below this many e-folds, down and up.
-    channels: Floats  # (channel, real or imaginary x frequency x coupling): spectra to data
-    counts: NDArray[np.int64]  # wavenumbers in use, per sounding
-    wavenumbers: Floats  # (sounding, wavenumber)
-    weights: Floats  # (sounding, coupling, wavenumber), with the measured height in them
+    Attributes
+    ----------
+    induction
+        The rising values of ωμ0, one for each frequency.
+    hidden
+        A frequency does not see a layer if its field decays by more e-folds than this, down and up.
+    channels
+        The matrix from spectra to data, over channel and (real or imaginary, frequency, coupling).
+    counts
+        How many wavenumbers each sounding uses.
+    wavenumbers, weights
+        The nodes of the Hankel transform over (sounding, wavenumber), and their weights over
+        (sounding, coupling, wavenumber). The weights include the measured height.
+    """
+
+    induction: Floats
+    hidden: float
+    channels: Floats
+    counts: NDArray[np.int64]
+    wavenumbers: Floats
+    weights: Floats
 
 
 class Workspace(NamedTuple):
-    thickness: Floats  # used as it is, unless the state holds thicknesses
+    thickness: Floats  # These are used as they are, unless the state holds thicknesses.
     conductivity: Floats
-    seen_by: NDArray[np.int64]  # per layer, how many of the pairs reach it
+    seen_by: NDArray[np.int64]  # This counts the pairs that reach each layer.
     nodes: Floats
     links: Floats
     terms: Floats
@@ -116,7 +131,7 @@ def _unpack(modeller: Modeller, count: int, state: Floats, work: Workspace) -> N
 
 @helper
 def _reflect(work: Workspace, free: bool, nodes: Floats, links: Floats, terms: Floats) -> None:
-    """The reflection coefficient r in the last row of ``terms``, and its derivatives before it."""
+    """Put the reflection coefficient r in the last row of ``terms``, after its derivatives."""
     layers = len(work.conductivity)
     _half_space(work.conductivity[-1], nodes, terms[layers - 1])
     for k in range(layers - 2, -1, -1):
@@ -210,7 +225,7 @@ def _descend(pairs: int, term: Floats, chain: Floats, link: Floats, onward: bool
 
 @inlined
 def _decay(u: complex, path: float) -> complex:
-    """exp(-u path) by a series and six squarings: a call of exp would not vectorise."""
+    """Return exp(-u path) by a series and six squarings, since exp would not vectorise."""
     z = _scaled(u, -path / 64)
     z2 = z * z
     low = _line(z, 1.0, 1.0) + z2 * _line(z, 1 / 2, 1 / 6)

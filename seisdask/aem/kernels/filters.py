@@ -1,4 +1,4 @@
-"""Passes along a line that correct one sounding at a time."""
+"""Kalman filters that pass along a line and correct one sounding at a time."""
 
 import math
 from typing import NamedTuple
@@ -14,23 +14,32 @@ from seisdask.core.compiling import helper, kernel
 
 
 class Estimates(NamedTuple):
-    """What a pass fills in, per sounding."""
+    """The results of a pass, with a row for each sounding.
+
+    ``sums`` is an input: it holds the weighted sums of the state whose variances are wanted.
+    """
 
     states: Floats
     modelled: Floats
     fitted: NDArray[np.bool_]
-    sums: Floats  # given: the weighted sums of the state whose variances are wanted
+    sums: Floats
     variances: Floats
 
 
 class Coupling(NamedTuple):
-    memory: Floats  # Φ between each sounding and the one before, per element of η; 0 at the first
-    trust: Floats  # below 1 where close soundings share their noise
+    """How each sounding is tied to the one before it.
+
+    ``memory`` is their correlation Φ for each element of η, and is 0 at the first sounding.
+    ``weighting`` scales a sounding's precision, and is below 1 where close ones share their noise.
+    """
+
+    memory: Floats
+    weighting: Floats
 
 
 @helper
 def add_variances(root: Floats, sums: Floats, out: Floats) -> None:
-    """Of each weighted sum, from the transpose of the covariance's root."""
+    """Put the variance of each weighted sum in ``out``. ``root`` is the transposed root."""
     projected = np.dot(sums, root.T)
     for row in range(len(out)):
         out[row] = np.dot(projected[row], projected[row])
@@ -45,7 +54,7 @@ def _record(at: int, root: Floats, work: Scratch, posterior: Floats, out: Estima
 
 @kernel
 def independent(problem: Problem, starts: Floats, out: Estimates, kept: Floats) -> None:
-    """Each sounding alone. Where ``kept`` has room, it gets derivatives in place of variances."""
+    """Fit each sounding alone. If ``kept`` has rows, it gets derivatives in place of variances."""
     work, posterior = correction.scratch(problem), np.empty(problem.root.T.shape)
     for at in range(len(out.states)):
         if not correction.has_data(problem, at):
@@ -69,7 +78,7 @@ def _take_root(covariance: Floats, root: Floats) -> None:
 
 @kernel
 def sequential(problem: Problem, coupling: Coupling, starts: Floats, out: Estimates) -> None:
-    """One forward pass, under a process that reverts to the prior."""
+    """Make one forward pass, with a process model that reverts to the prior."""
     work, posterior = correction.scratch(problem), np.empty(problem.root.T.shape)
     prior = np.dot(problem.root, problem.root.T)
     mean, covariance, root = problem.mean.copy(), prior.copy(), problem.root.copy()
@@ -82,9 +91,11 @@ def sequential(problem: Problem, coupling: Coupling, starts: Floats, out: Estima
         if not correction.has_data(problem, at):
             continue
         _take_root(covariance, root)
-        trust, used = coupling.trust[at], root
+        weighting, used = coupling.weighting[at], root
         start = starts[0]
-        correction.correct(problem, at, mean, root, start, problem.threshold, trust, state, work)
+        correction.correct(
+            problem, at, mean, root, start, problem.threshold, weighting, state, work
+        )
         out.fitted[at] = correction.is_fitted(problem, at, work)
         if not out.fitted[at]:
             out.fitted[at] = correction.correct_alone(problem, at, starts, state, work)
@@ -97,7 +108,7 @@ def sequential(problem: Problem, coupling: Coupling, starts: Floats, out: Estima
 
 @kernel
 def published(problem: Problem, wander: Floats, out: Estimates) -> None:
-    """Karshakov's recursion: a random walk, re-centred and rescaled at every iteration.
+    """Run Karshakov's recursion: a random walk, re-centred and rescaled at every iteration.
 
     ``wander`` is the covariance that each step adds, as a share of the prior's.
     """
@@ -127,15 +138,15 @@ def published(problem: Problem, wander: Floats, out: Estimates) -> None:
 
 @helper
 def _recentre(problem: Problem, at: int, root: Floats, state: Floats, work: Scratch) -> None:
-    moved, gated = work.vectors[3][: len(state)], problem.threshold
+    moved, threshold = work.vectors[3][: len(state)], problem.threshold
     evaluate(problem.modeller, at, state, work.earth, work.found)
-    cost = correction.loss(problem, at, work.found[-1], gated, 1.0)
+    cost = correction.loss(problem, at, work.found[-1], threshold, 1.0)
     for iteration in range(correction.MOST_ITERATIONS):
-        correction.linearise(problem, at, state, state, root, gated, 1.0, work)
+        correction.linearise(problem, at, state, state, root, threshold, 1.0, work)
         correction.factor_posterior(work)
         correction.place(problem, at, state, root, work.gradient, moved)
         evaluate(problem.modeller, at, moved, work.earth, work.tried)
-        lower = correction.loss(problem, at, work.tried[-1], gated, 1.0)
+        lower = correction.loss(problem, at, work.tried[-1], threshold, 1.0)
         if not lower < cost:
             break
         settled = lower > 0.99 * cost or iteration == correction.MOST_ITERATIONS - 1

@@ -25,10 +25,10 @@ class Recording(NamedTuple):
 
     times: Floats
     currents: Floats
-    gates: Floats  # (gate, start and end)
-    tapered: bool  # each gate slopes off over its own width on both sides
-    rate: bool  # the time derivative of the field, not the field
-    poles: Sequence[complex]  # time constants of the receiver's low-pass stages
+    gates: Floats  # Each row has the start and the end of a gate.
+    tapered: bool  # If true, each gate slopes off over its own width on both sides.
+    rate: bool  # If true, the time derivative of the field is recorded.
+    poles: Sequence[complex]  # These are the time constants of the receiver's low-pass stages.
 
     @property
     def half_period(self) -> float:
@@ -36,7 +36,7 @@ class Recording(NamedTuple):
 
 
 def delays(recording: Recording) -> Floats:
-    """The time scale of each gate: how long ago the current last changed quickly."""
+    """Return the time scale of each gate, which is how long ago the current last changed fast."""
     slopes = np.abs(np.diff(recording.currents) / np.diff(recording.times))
     steep = slopes > 0.05 * slopes.max()
     starts, ends = recording.times[:-1][steep], recording.times[1:][steep]
@@ -46,7 +46,7 @@ def delays(recording: Recording) -> Floats:
 
 
 def frequencies(recordings: Sequence[Recording], per_decade: float) -> Floats:
-    """Angular frequencies that serve all the recordings."""
+    """Choose angular frequencies that serve all the recordings."""
     scales = np.concatenate([delays(recording) for recording in recordings])
     longest = max(scales.max(), *(recording.half_period / 4 for recording in recordings))
     low, high = 0.1 / longest, 10 / scales.min()
@@ -54,7 +54,7 @@ def frequencies(recordings: Sequence[Recording], per_decade: float) -> Floats:
 
 
 def gate_matrix(recording: Recording, omega: Floats) -> Floats:
-    """Shaped (gate, real or imaginary, frequency)."""
+    """Return the matrix from a spectrum to the gates, over (gate, real or imaginary, frequency)."""
     tau = np.geomspace(0.01 / omega.max(), 100 / omega.min(), _RELAXATIONS)
     spectra = 1j * np.outer(tau, omega) / (1 + 1j * np.outer(tau, omega))
     design = np.hstack([spectra.real, spectra.imag])
@@ -69,7 +69,10 @@ def gate_matrix(recording: Recording, omega: Floats) -> Floats:
 
 
 def filtered_gates(recording: Recording, tau: Floats) -> Floats:
-    """By partial fractions, a filtered relaxation is a sum of plain ones."""
+    """Return the gates of each relaxation after the receiver's filters.
+
+    By partial fractions, a filtered relaxation is a sum of plain ones.
+    """
     poles = np.array(
         [
             pole * (1 + (count > 1) * _POLE_SPREAD * np.exp(1j * np.pi * (2 * k + 1) / count))
@@ -87,7 +90,7 @@ def filtered_gates(recording: Recording, tau: Floats) -> Floats:
 
 
 def _gates(recording: Recording, tau: NDArray[Any]) -> NDArray[Any]:
-    """Averages over each gate, shaped (tau, gate). A taper is a sum of ever wider boxes."""
+    """Average each relaxation over each gate, as (tau, gate). A taper is a sum of wider boxes."""
     start, end = recording.gates.T
     points, shares = np.polynomial.legendre.leggauss(8 if recording.tapered else 1)
     total, length = 0.0, 0.0
@@ -103,14 +106,14 @@ def _gates(recording: Recording, tau: NDArray[Any]) -> NDArray[Any]:
 
 
 def _relaxed(recording: Recording, at: Floats, tau: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
-    """The current at any times, and the response of each relaxation to it."""
+    """Return the current at the times ``at``, and the response of each relaxation to it."""
     times, half = recording.times, recording.half_period
     cycles, within = np.divmod(at - times[0], half)
     sign, at = 1 - 2 * (cycles % 2), within + times[0]
     changes = np.diff(recording.currents)
     starts, ends = times[:-1][changes != 0], times[1:][changes != 0]
     slopes, tau = changes[changes != 0] / (ends - starts), tau[:, None]
-    # All earlier half-cycles, as they stand at the end of the last one.
+    # This sums the response to all earlier half-cycles, as it stands when the last one ends.
     before = np.exp(-(times[-1] - ends) / tau) * np.expm1(-(ends - starts) / tau)
     before = (before @ slopes)[:, None] / (1 + np.exp(-half / tau))
     response = before * np.exp(-within / tau)

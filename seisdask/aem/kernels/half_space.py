@@ -12,7 +12,7 @@ _NEIGHBOURS = 2
 
 
 def responses(modeller: Modeller, log_resistivity: Floats | float) -> tuple[Floats, Floats]:
-    """The data, and their derivatives by ln ρ."""
+    """Return the data over a half-space, and their derivatives by ln ρ."""
     count = len(modeller.counts)
     states, out = np.zeros((count, 2)), np.empty((count, 3, len(modeller.channels)))
     states[:, 0] = log_resistivity
@@ -28,7 +28,7 @@ def _residuals(data: Floats, precision: Floats, modelled: Floats) -> Floats:
 def best_fit(
     modeller: Modeller, data: Floats, precision: Floats, steps: int
 ) -> tuple[Floats, Floats]:
-    """ln ρ by a scan and Gauss-Newton steps, and the data there."""
+    """Find the best ln ρ by a scan and Gauss-Newton steps, and return it with its data."""
     scan = np.log(np.geomspace(0.3, 1e4, 10))
     tried = np.array([responses(modeller, value)[0] for value in scan])
     best = scan[(_residuals(data, precision, tried) ** 2).sum(axis=2).argmin(axis=0)]
@@ -45,7 +45,7 @@ def best_fit(
 def per_channel(
     modeller: Modeller, data: Floats, precision: Floats, groups: NDArray[np.intp]
 ) -> Floats:
-    """ln ρ that gives each datum exactly; NaN where none does.
+    """Find the ln ρ that gives each datum exactly, or NaN where none does.
 
     Most channels rise and then fall with resistivity. Of two answers, the one is taken that better
     fits the neighbouring channels of the same group.
@@ -61,9 +61,9 @@ def per_channel(
 
     index = np.arange(data.shape[1])
     near = (groups[:, None] == groups) & (np.abs(index[:, None] - index) <= _NEIGHBOURS)
-    near = (near + 1e-6) * (index[:, None] != index)  # A lone channel asks all the others.
+    near = (near + 1e-6) * (index[:, None] != index)  # A lone channel is judged by all the others.
     costs = [_residuals(data, precision, _cubic(ends, t)) ** 2 @ near for t in (0.25, 0.75)]
-    # Among equals, the resistive branch, as is the custom for late gates.
+    # A tie goes to the resistive branch, as is the custom for late gates.
     cost = np.concatenate([each - 1e-12 * scan[1:, None, None] for each in costs])
     upper, cell = np.divmod(np.where(crossed, cost, np.inf).argmin(axis=0), len(cut))
 
@@ -79,6 +79,6 @@ def per_channel(
 
 
 def _cubic(ends: Floats, t: Floats | float) -> Floats:
-    """Between two values with their slopes, at a share ``t`` of the way."""
+    """Interpolate between two values with their slopes, at a share ``t`` of the way."""
     f0, f1, s0, s1 = ends
     return f0 + t * (s0 + t * (3 * (f1 - f0) - 2 * s0 - s1 + t * (2 * (f0 - f1) + s0 + s1)))

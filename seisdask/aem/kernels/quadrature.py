@@ -19,10 +19,10 @@ FLATTEST_PATH = 0.12
 
 
 class Path(NamedTuple):
-    """From source to ground to receiver, per sounding."""
+    """The path from source to ground to receiver at each sounding. ``height`` is H."""
 
     pattern: Pattern
-    height: Floats  # H
+    height: Floats
     behind: Floats
     beside: Floats
     loop_radius: float
@@ -37,17 +37,21 @@ class Path(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Nodes run from λH = ``highest`` down to ``lowest``, and to λ = ``least`` at least."""
+    """The nodes of the rule, ``step`` apart in ln λ.
+
+    They run from λH = ``highest`` down to ``lowest``, and further if need be to reach λ =
+    ``least``. ``hidden`` is passed on to the Modeller.
+    """
 
     highest: float
     lowest: float
     least: float
     step: float
-    hidden: float  # as in a Modeller
+    hidden: float
 
 
 def nodes(paths: list[Path], grid: Grid) -> tuple[NDArray[np.int64], Floats, Floats]:
-    """How many wavenumbers each sounding uses, the wavenumbers, and a weight per path and node."""
+    """Return each sounding's count of wavenumbers, the wavenumbers, and each path's weights."""
     heights = np.array([path.height for path in paths])
     step = grid.step * np.minimum(1, 1.1 * np.min([path.steepness for path in paths], axis=0))
     top = grid.highest / heights.min(axis=0)

@@ -16,14 +16,14 @@ from seisdask.core.compiling import helper, kernel
 
 # A full step from the linearised model spoils the fit.
 _DAMPING = 0.5
-# How much loss per datum a sounding may give up, beyond its fit alone, to resemble its neighbours.
+# A sounding's loss per datum may rise this much above its own fit, to resemble its neighbours.
 _SLACK = 1.5
 _TRIALS = 3
 
 
 @kernel
 def smooth(problem: Problem, coupling: Coupling, passes: int, out: Estimates, kept: Floats) -> None:
-    """``kept`` holds each fitted sounding's derivatives and data, at its state in ``out``."""
+    """Smooth a line. ``kept`` holds each fitted sounding's derivatives and data at its state."""
     count, padded = len(out.states), problem.root.shape[1]
     inverses, etas = np.empty((count, padded, padded)), np.empty((count, padded))
     work, limits = correction.scratch(problem), np.empty(count)
@@ -64,13 +64,13 @@ def _step(
         rise = correction.mean_loss(problem, at, found[-1]) - before
         if rise <= room:
             break
-        # In proportion, so that a block and its whole line cannot decide very differently.
+        # The step shrinks in proportion, so that a block and its whole line decide nearly alike.
         length, gone = length * room / rise, length
 
 
 @helper
 def _link(memory: Floats, out: Floats) -> None:
-    """Minus the information matrix's diagonal block between two neighbours."""
+    """Put minus the diagonal of the information block between two neighbours in ``out``."""
     for i in range(len(out)):
         out[i] = memory[i] / (1 - memory[i] ** 2)
 
@@ -84,7 +84,7 @@ def solve_line(
     inverses: Floats,
     etas: Floats,
 ) -> None:
-    """The η that is best for the line as it is linearised in ``kept``."""
+    """Solve for the η of every sounding, with the line linearised as in ``kept``."""
     work, memory = correction.scratch(problem), coupling.memory
     block, gradient = work.information, work.gradient
     link, pull, root = work.vectors[0], work.vectors[1], np.empty(block.shape)
@@ -92,8 +92,10 @@ def solve_line(
     for at in range(count):
         if out.fitted[at]:
             copy(kept[at], work.found)
-            state, gated, trust = out.states[at], problem.threshold, coupling.trust[at]
-            correction.linearise(problem, at, state, problem.mean, problem.root, gated, trust, work)
+            state, threshold, weighting = out.states[at], problem.threshold, coupling.weighting[at]
+            correction.linearise(
+                problem, at, state, problem.mean, problem.root, threshold, weighting, work
+            )
         else:
             block.fill(0)
             gradient.fill(0)

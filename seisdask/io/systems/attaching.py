@@ -1,19 +1,18 @@
-"""Makes a survey of a table, by its system file."""
+"""Turns a table into an airborne survey, with the columns that its system file names."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.history import history_entry, history_of
 from seisdask.core.messages import warn
 from seisdask.core.schema import origin
 from seisdask.core.soundings import CHANNEL, NO_LINES, SOUNDING, line_labels, with_line_index
 from seisdask.core.units import METRES
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.systems.building import Build, Feed, build_system, free_name
 from seisdask.io.systems.columns import USUAL_NAMES, Catalogue, Pick, plain_name
@@ -28,12 +27,12 @@ from seisdask.io.systems.workbench import (
 from seisdask.io.table.layout import Field
 
 _LONG_NAMES = {"elevation": "ground elevation", "height": "transmitter height"}
-# What methods add to a survey. A file's own columns must not be taken for these.
+# Methods add these to a survey, so a file's own columns must not keep these names.
 _RESULTS = ("status", "misfit", "depth", "predicted", "uncertainty", "estimability", "layer")
 
 
 def needed_at_once(file: SystemFile) -> Callable[[int, Field], bool]:
-    """Picks the columns that are kept while a table is scanned, to spare a second pass."""
+    """Return a test for the columns to keep while a table is scanned, to spare a second pass."""
     line = file.keys.columns.line
     names = {*MOMENT_COLUMNS, *(USUAL_NAMES["line"] if line is None else [plain_name(str(line))])}
     return lambda index, field: index + 1 == line or plain_name(field.name) in names
@@ -49,9 +48,8 @@ def attach_system(table: xr.Dataset, file: SystemFile) -> xr.Dataset:
     build = build_system(file, catalogue)
     own, taken = _per_sounding(build, catalogue)
     system = build.system
-    data, used = _channels(table, build.feeds)
-    for name, values in zip(("response", "noise"), data, strict=True):
-        own[name] = xr.Variable((SOUNDING, CHANNEL), values, {"units": system.units})
+    channels, used = _channels(table, build.feeds, system.units)
+    own |= channels
     columns = [feed.data for feed, _ in build.feeds if feed.data]
     if twice := [pick.label for pick in columns if columns.count(pick) > 1]:
         raise ParameterError(
@@ -80,7 +78,7 @@ def _per_sounding(build: Build, catalogue: Catalogue) -> tuple[dict[str, xr.Vari
     wanted = {role: (given, f"{place} {role}") for role, given in build.file.keys.columns}
     if wanted["height"][0] is None and "height" in build.system.geometry:
         usual = catalogue.usual("height")
-        # Several altimeters are the rule, and the wrong one gives a plausible wrong section.
+        # Most surveys have several altimeters, and the wrong one gives a plausible wrong section.
         if not usual or usual.name.lower() != "height":
             raise ParameterError(
                 f"{place} does not say which column holds the transmitter's height above ground: "
@@ -98,9 +96,8 @@ def _per_sounding(build: Build, catalogue: Catalogue) -> tuple[dict[str, xr.Vari
         values = source.data if pick.element is None else source.data[:, pick.element]
         attrs = {"units": "1" if name in ("line", "fiducial") else "m", "column": pick.label}
         if name == "line":
-            values = line_labels(
-                values.compute(scheduler="synchronous") if source.chunks else values
-            )
+            labels = values.compute(scheduler="synchronous") if source.chunks else values
+            values = line_labels(labels)
         elif name != "fiducial":
             values = _in_metres(values, given, source.attrs.get("units", ""))
         if name in ("x", "y") and source.attrs.get("units", "").lower().startswith("deg"):
@@ -122,50 +119,53 @@ def _in_metres(values: Any, given: object, units: str) -> Any:
 
 
 def _channels(
-    table: xr.Dataset, feeds: Sequence[tuple[Feed, Feed | None]]
-) -> tuple[list[da.Array], list[Pick]]:
-    """The data and their noise, each block from one task."""
+    table: xr.Dataset, feeds: Sequence[tuple[Feed, Feed | None]], units: str
+) -> tuple[dict[str, xr.Variable], list[Pick]]:
+    """Make ``response`` and ``noise`` lazily, and list the columns that they come from."""
     picks = [p for pair in feeds for feed in pair if feed for p in feed if isinstance(p, Pick)]
-    names = list(dict.fromkeys(pick.variable for pick in picks))
-    variables = [table.variables[name] for name in names]
-    rows = next((v.chunks[0] for v in variables if v.chunks), 2**15)
-    inputs: list[Any] = []
-    for axis, variable in enumerate(variables, 2):
-        blocked = variable.chunk(dict.fromkeys(variable.dims, -1) | {SOUNDING: rows})
-        inputs += [blocked.data, (0, axis)[: variable.ndim]]
-    both = da.blockwise(
-        partial(_gather_channels, names, feeds),
-        (0, 1),
-        *inputs,
-        new_axes={1: 2 * len(feeds)},
-        concatenate=True,
-        meta=np.empty((0, 0)),
-        token="channels",
+    variables = {_field(pick): table.variables[pick.variable] for pick in picks}
+    rows = next((v.chunks[0] for v in variables.values() if v.chunks), 2**15)
+    blocked = [v.chunk(dict.fromkeys(v.dims, -1) | {SOUNDING: rows}) for v in variables.values()]
+    output = Output({CHANNEL: len(feeds)}, np.float64, {"units": units})
+    found = map_blocks(
+        _channels_block,
+        blocked[0],
+        outputs={"response": output, "noise": output},
+        arrays={name: each.data for name, each in zip(variables, blocked, strict=True)},
+        core_ndim=blocked[0].ndim - 1,
+        feeds=feeds,
     )
-    return [both[:, : len(feeds)], both[:, len(feeds) :]], picks
+    return found, picks
 
 
-def _gather_channels(
-    names: Sequence[str], feeds: Sequence[tuple[Feed, Feed | None]], *blocks: NDArray[Any]
-) -> NDArray[np.float64]:
-    columns = dict(zip(names, blocks, strict=True))
-    both = np.empty((len(blocks[0]), 2, len(feeds)))
+def _field(pick: Pick) -> str:
+    """The prefix keeps a column's name apart from the fields that ``map_blocks`` adds."""
+    return f"column {pick.variable}"
+
+
+def _channels_block(
+    first: Array, columns: Fields, *, feeds: Sequence[tuple[Feed, Feed | None]]
+) -> Fields:
+    response, noise = np.empty((2, len(first), len(feeds)))
     for channel, (feed, subtracted) in enumerate(feeds):
         data, variance = _read_feed(feed, columns)
         less, more = _read_feed(subtracted, columns) if subtracted else (0, 0)
-        both[:, 0, channel], both[:, 1, channel] = data - less, np.sqrt(variance + more)
-    return both.reshape(len(both), -1)
+        response[:, channel], noise[:, channel] = data - less, np.sqrt(variance + more)
+    return {"response": response, "noise": noise}
 
 
-def _read_feed(feed: Feed, columns: Mapping[str, NDArray[Any]]) -> tuple[Any, Any]:
+def _read_feed(feed: Feed, columns: Fields) -> tuple[Any, Any]:
+    """Return the data of one column and their variance."""
+
     def values(pick: Pick | None) -> Any:
         if pick is None:
             return 0.0
-        block = columns[pick.variable]
+        block = columns[_field(pick)]
         return (block if pick.element is None else block[:, pick.element]).astype(np.float64)
 
     data = values(feed.data)
-    # A column of noise is the contractor's total, so the levels beside it are only its least.
+    # A column of noise is the contractor's total, so the relative level and floor only bound it
+    # from below.
     stated = values(feed.noise) ** 2 + (values(feed.relative_noise) * data) ** 2
     return data, np.maximum(stated, (feed.relative * data) ** 2 + feed.floor**2)
 

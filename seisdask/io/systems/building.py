@@ -19,13 +19,14 @@ from seisdask.io.systems.waveforms import half_cycle
 T = TypeVar("T")
 
 _ASSUMED = {"coils": Noise(relative=0.05, floor=10.0), "moments": Noise(relative=0.05)}
-# Of the primary field's size on the axis: nearer to its zero, ppm is all error of position.
+# This is a share of the primary field on the axis. Where the field is weaker, a value in ppm mostly
+# shows errors of position.
 _WEAKEST_PRIMARY = 0.025
 _PREFIXES = {1e3: "m", 1e6: "u", 1e9: "n", 1e12: "p", 1e15: "f"}
 
 
 class Feed(NamedTuple):
-    """One column of data, and its noise."""
+    """The column that feeds a channel with data, and the levels and columns of its noise."""
 
     data: Pick | None
     relative: float
@@ -36,13 +37,17 @@ class Feed(NamedTuple):
 
 @dataclass
 class Build:
-    """``catalogue`` is None where only the instruments are wanted, as for modelling."""
+    """A system as it is being built, with the columns that feed its channels.
+
+    ``feeds`` has a pair for each channel: its own feed, and any that is subtracted from it.
+    ``catalogue`` is None where only the instruments are wanted, as for modelling.
+    """
 
     file: SystemFile
     catalogue: Catalogue | None
     coils: list[Coils] = field(default_factory=list)
     moments: list[Moment] = field(default_factory=list)
-    feeds: list[tuple[Feed, Feed | None]] = field(default_factory=list)  # each less its second
+    feeds: list[tuple[Feed, Feed | None]] = field(default_factory=list)
     lengths: dict[str, tuple[Converted, str]] = field(default_factory=dict)
     assumed_noise: bool = False
 
@@ -54,7 +59,7 @@ class Build:
         return self.catalogue.many(columns, place) if self.catalogue and columns else None
 
     def length(self, name: str, given: Any, place: str) -> str:
-        """The variable that will hold a column's lengths."""
+        """Note a column of lengths, and return the name of the variable that will hold it."""
         given = given if isinstance(given, Converted) else Converted(column=given)
         if same := [key for key, (known, _) in self.lengths.items() if known == given]:
             return same[0]
@@ -135,15 +140,13 @@ def _add_moment(build: Build, given: MomentBlock, number: int, place: str) -> No
     if build.catalogue:
         _require(given, ["columns"], place)
     picks = build.picks(given.columns, f"{place} columns")
-    from_file = moment_in_file(
-        build.file, given, place.rstrip(":"), lambda n: n == len(picks or ())
-    )
+    where = place.rstrip(":")
+    from_file = moment_in_file(build.file, given, where, lambda n: n == len(picks or ()))
     block = merged(from_file, given)
-    _require(
-        block, ("base_frequency", "waveform", "gates", "receiver_behind", "receiver_above"), place
-    )
+    needed = ("base_frequency", "waveform", "gates", "receiver_behind", "receiver_above")
+    _require(block, needed, place)
     assert block.waveform and block.base_frequency  # noqa: PT018
-    waveform = half_cycle(block.waveform, block.base_frequency, place.rstrip(":"))
+    waveform = half_cycle(block.waveform, block.base_frequency, where)
     gates = _gates(block, place)
     if any(np.ravel(stage)[0] < 100 for stage in block.filters):
         raise ParameterError(
@@ -157,12 +160,8 @@ def _add_moment(build: Build, given: MomentBlock, number: int, place: str) -> No
         )
     used = _used_gates(block, len(gates), place)
     # A list may cover all the gates, those that the system's own file keeps, or those in use.
-    spans = [
-        range(len(gates)),
-        _used_gates(from_file, len(gates), place),
-        _span(block, len(gates)),
-        used,
-    ]
+    in_file = _used_gates(from_file, len(gates), place)
+    spans = [range(len(gates)), in_file, _span(block, len(gates)), used]
     data = _for_gates(picks, spans, f"{place} columns") if picks else [None] * len(used)
     noise = build.noise(block.noise, "moments")
     feeds = _feeds(build, data, noise, spans, place)
@@ -173,10 +172,8 @@ def _add_moment(build: Build, given: MomentBlock, number: int, place: str) -> No
         last, last_gate = feeds.pop(), tuple(gates[used.pop()])
     if not used:
         raise ParameterError(f"{place} no gate is left: widen use_gates.")
-    only = len(build.file.keys.moments) == 1
-    name = free_name(
-        block.name or ("gate" if only else f"moment{number}"), [m.name for m in build.moments]
-    )
+    unnamed = "gate" if len(build.file.keys.moments) == 1 else f"moment{number}"
+    name = free_name(block.name or unnamed, [moment.name for moment in build.moments])
     lengths = {
         key: value
         if isinstance(value, float | int)
@@ -222,8 +219,7 @@ def _gates(block: MomentBlock, place: str) -> np.ndarray[Any, Any]:
     if np.ptp(gates) > 2.01 * half or np.abs(gates).max() > 4 * half:
         raise ParameterError(
             f"{place} its gates reach {np.abs(gates).max():g} s, and the current repeats every "
-            f"{half:g} s: "
-            "give them and time_shift in seconds, and base_frequency in Hz."
+            f"{half:g} s: give them and time_shift in seconds, and base_frequency in Hz."
         )
     instant = gates[:, 1] == gates[:, 0]
     gates[instant] += np.outer(np.abs(gates[instant, 0]).clip(1e-6), [-1e-3, 1e-3])
@@ -247,7 +243,10 @@ def _used_gates(block: MomentBlock, count: int, place: str) -> list[int]:
 
 
 def _for_gates(values: Sequence[T], spans: Sequence[Sequence[int]], place: str) -> list[T]:
-    """The values of the channels in use, which are the last span."""
+    """Return the values of the gates in use, which are the last of ``spans``.
+
+    The values belong to the first span that is as long as they are and holds those gates.
+    """
     used = spans[-1]
     for span in spans:
         if len(span) == len(values) and set(used) <= set(span):
@@ -279,14 +278,13 @@ def _feeds(
     for key in ("relative", "floor", "columns", "relative_columns"):
         value, where = getattr(noise, key), f"{place} noise {key}"
         value = build.picks(value, where) if key.endswith("columns") else value
-        lists.append(
-            _for_gates(value, spans, where) if isinstance(value, list) else [value] * len(data)
-        )
+        each = _for_gates(value, spans, where) if isinstance(value, list) else [value] * len(data)
+        lists.append(each)
     return [Feed(*row) for row in zip(*lists, strict=True)]
 
 
 def _per_primary(block: MomentBlock, waveform: Sequence[tuple[float, float]], place: str) -> float:
-    """The factor that turns a field into ppm of the primary one."""
+    """Return the factor that turns a field into ppm of the primary field."""
     if not block.ppm:
         return 1.0
     behind = block.receiver_behind if block.reference_behind is None else block.reference_behind
@@ -296,11 +294,10 @@ def _per_primary(block: MomentBlock, waveform: Sequence[tuple[float, float]], pl
             f"{place} ppm needs a fixed geometry: add reference_behind and reference_above."
         )
     distance = math.hypot(behind, above) or math.nan
-    shape = (
-        3 * above**2 / distance**2 - 1
-        if block.component == "z"
-        else 3 * behind * above / distance**2
-    )
+    if block.component == "z":
+        shape = 3 * above**2 / distance**2 - 1
+    else:
+        shape = 3 * behind * above / distance**2
     if not abs(shape) > 2 * _WEAKEST_PRIMARY:
         raise ParameterError(
             f"{place} the primary field is near zero {behind:g} m behind and {above:g} m above the "
@@ -314,7 +311,7 @@ def _per_primary(block: MomentBlock, waveform: Sequence[tuple[float, float]], pl
 
 
 def _units(block: MomentBlock) -> str:
-    """A scale that is no power of a thousand holds the transmitter's moment."""
+    """Name the data's units. A scale that is no power of 1000 includes the transmitter's moment."""
     scale = abs(block.scale or 1)
     if block.ppm:
         return "ppm" if scale == 1 else f"{1 / scale:g} ppm"

@@ -13,17 +13,11 @@ from seisdask.errors import FormatError, ParameterError
 from seisdask.io.combine.joining import natural_order
 from seisdask.io.systems.keys import Columns
 
-# In order of preference, as `plain_name` spells them.
+# The names are in order of preference, and are spelt as `plain_name` returns them.
 USUAL_NAMES = {
     "line": (
-        "line",
-        "lineno",
-        "linenumber",
-        "linenum",
-        "lineid",
-        "linename",
-        "flightline",
-        "fltline",
+        *("line", "lineno", "linenumber", "linenum", "lineid", "linename"),
+        *("flightline", "fltline"),
     ),
     "fiducial": ("fiducial", "fid", "record"),
     "x": ("x", "easting", "east", "utmx", "e", "utme", "longitude", "lon", "long"),
@@ -36,18 +30,22 @@ USUAL_NAMES = {
 }
 
 
-# As in X_NAD83, E_MGA54 or Easting_m.
+# A name may end in a datum or a unit, as X_NAD83, E_MGA54 and Easting_m do.
 _DATUM = re.compile(r"(?<=.)((nad|wgs|gda|mga|utm|etrs|itm|n83|z\d)\w*|m)$")
 
 
 class Pick(NamedTuple):
-    """One column: a variable, or one element of it."""
+    """One column of a table, which is a variable or one element of an array variable.
+
+    ``name`` is spelt as in the file, and ``label`` adds the file's own number for the element.
+    ``number`` counts the columns from 1, with every element of an array counted.
+    """
 
     variable: str
     element: int | None
-    name: str  # as the file spells it
-    label: str  # the same with the file's own number of the element
-    number: int  # from 1, with every element of an array counted
+    name: str
+    label: str
+    number: int
 
 
 def plain_name(name: str) -> str:
@@ -55,6 +53,8 @@ def plain_name(name: str) -> str:
 
 
 class Catalogue:
+    """All the columns of a table, which can be looked up by name, number, range or pattern."""
+
     def __init__(self, table: xr.Dataset) -> None:
         self.table = table
         self.picks: list[Pick] = []
@@ -67,16 +67,15 @@ class Catalogue:
                 self.picks.append(Pick(str(key), None, name, name, first))
                 continue
             labels = attrs.get("elements", range(count))
-            numbers = attrs.get(
-                "column_numbers", range(first, first + count) if first else [0] * count
-            )
+            in_turn = range(first, first + count) if first else [0] * count
+            numbers = attrs.get("column_numbers", in_turn)
             self.picks += [
                 Pick(str(key), i, name, f"{name}[{labels[i]}]", numbers[i]) for i in range(count)
             ]
         self.picks.sort(key=lambda pick: pick.number)
 
     def usual(self, role: str) -> Pick | None:
-        """A role's column by its usual names. x and y are found as a pair, if there is one."""
+        """Find a role's column by its usual names. x and y are found as a pair, if there is one."""
         found = self._by_usual_names(role)
         if role in ("x", "y"):
             partners = self._by_usual_names("y" if role == "x" else "x")
@@ -111,9 +110,8 @@ class Catalogue:
     def require_numbers(self, pick: Pick, place: str) -> None:
         variable = self.table.variables[pick.variable]
         if variable.dtype.kind not in "fiub":
-            problem = variable.attrs.get(
-                "not_numeric", f"{pick.label} in {origin(self.table)} is text"
-            )
+            usual = f"{pick.label} in {origin(self.table)} is text"
+            problem = variable.attrs.get("not_numeric", usual)
             raise FormatError(f"{problem}: correct it, or give another column for {place}.")
 
     def _find(self, wanted: int | str, place: str) -> list[Pick]:
@@ -134,7 +132,7 @@ class Catalogue:
         return found
 
     def _listed(self) -> str:
-        """With a run of numbered names as its first and last."""
+        """List the columns for a message, with a long run of numbered names as FIRST..LAST."""
         runs: list[list[str]] = []
         for pick in self.picks:
             stem = re.sub(r"\d+\]?$", "", pick.label)
@@ -161,7 +159,7 @@ class Catalogue:
         return []
 
     def _range(self, wanted: str, place: str) -> list[Pick]:
-        """FIRST..LAST, in the order of the file."""
+        """Find the columns that FIRST..LAST stands for, in the order of the file."""
         ends = [end.strip() for end in wanted.split("..")]
         if len(ends) != 2:
             return []
@@ -182,7 +180,7 @@ class Catalogue:
 
 
 def _by_number(picks: Sequence[Pick]) -> list[Pick]:
-    """Gate 2 before gate 10, even in a file whose columns were sorted as text."""
+    """Sort gate 2 before gate 10, even in a file whose columns were sorted as text."""
     if len({re.sub(r"\d+", "", pick.label) for pick in picks}) > 1:
         return list(picks)
     return sorted(picks, key=lambda pick: natural_order(pick.label))

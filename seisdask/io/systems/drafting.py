@@ -26,10 +26,8 @@ def draft_system(table: xr.Dataset) -> str:
         line = f"{role} = {_named(catalogue, pick)}" if pick else f'# {role} = "NAME"'
         lines.append(line + "  # of the transmitter above ground, in m" * (role == "height"))
     blocks = [*_coils(catalogue), *_moments(catalogue)]
-    blocks = blocks or [
-        _commented(_coil_block(1000, "HCP", 7, 8)),
-        _commented(_moment_block("NAME*")),
-    ]
+    if not blocks:
+        blocks = [_commented(_coil_block(1000, "HCP", 7, 8)), _commented(_moment_block("NAME*"))]
     return "\n\n".join(["\n".join(lines), *blocks]) + "\n"
 
 
@@ -63,11 +61,9 @@ def _coils(catalogue: Catalogue) -> Iterator[str]:
 def _coil_block(
     frequency: float | None, orientation: str, in_phase: object, quadrature: object
 ) -> str:
-    stated = (
-        f"frequency = {frequency:g}  # Hz; a name may round it"
-        if frequency
-        else "# frequency =  # Hz"
-    )
+    stated = "# frequency =  # Hz"
+    if frequency:
+        stated = f"frequency = {frequency:g}  # Hz; a name may round it"
     return (
         f'[[coils]]\n{stated}\norientation = "{orientation}"  # HCP, VCP or VCX\n'
         f"# separation =  # m\nin_phase = {in_phase}\nquadrature = {quadrature}\n"
@@ -89,13 +85,10 @@ def _moments(catalogue: Catalogue) -> Iterator[str]:
             families[name] = families.get(name, 0) + 1
     coils = any(_coils(catalogue))
     for name, count in families.items():
-        if (
-            count >= _FEWEST_GATES
-            and not _NOT_DATA.search(name)
-            and not (coils and _COIL.fullmatch(name.replace("*", "1")))
-        ):
-            across = re.search(r"(?:^|[_\W]|em|[lh]m|sf|bf)y(?![a-z])", name, re.IGNORECASE)
-            yield from [] if across else [_moment_block(name, count)]
+        is_coil = coils and _COIL.fullmatch(name.replace("*", "1"))
+        across = re.search(r"(?:^|[_\W]|em|[lh]m|sf|bf)y(?![a-z])", name, re.IGNORECASE)
+        if count >= _FEWEST_GATES and not (_NOT_DATA.search(name) or is_coil or across):
+            yield _moment_block(name, count)
 
 
 def _moment_block(columns: str, count: int | None = None) -> str:

@@ -30,12 +30,10 @@ class _Section:
         return self.numbers(key, 1, default)[0]
 
     def rows(self, count: int, *stems: str) -> list[list[float]]:
-        """The numbered keys of the first stem that has any."""
+        """Read keys such as GateTime01 as rows of numbers, for the first stem that has any."""
         for stem in stems:
-            keys = [
-                key for key in self.values if re.fullmatch(rf"{re.escape(stem.lower())}\d+", key)
-            ]
-            if keys:
+            pattern = rf"{re.escape(stem.lower())}\d+"
+            if keys := [key for key in self.values if re.fullmatch(pattern, key)]:
                 keys.sort(key=lambda key: int(key[len(stem) :]))
                 return [self.numbers(key, count) for key in keys]
         raise FormatError(f"{self.place} has no {stems[0]}01: add it.")
@@ -46,7 +44,7 @@ def is_gex(lines: Sequence[str]) -> bool:
 
 
 def gex_moments(source: Location, lines: Sequence[str]) -> dict[int, dict[str, Any]]:
-    """Each channel that measures Z or X, by its number, as the keys of a [[moments]] block."""
+    """Return the keys of a [[moments]] block for each channel that measures Z or X, by number."""
     sections: dict[str, _Section] = {}
     section = _Section("")
     for line in map(str.strip, lines):
@@ -81,9 +79,8 @@ def _moment(general: _Section, channel: _Section) -> dict[str, Any]:
         order, cutoff = max(round(butterworth[0]), 0), butterworth[-1]
         dampings = (math.sin(math.pi * (2 * k + 1) / (2 * order)) for k in range(order // 2))
         filters += [[cutoff, damping] for damping in dampings] + [cutoff] * (order % 2)
-    area = general.text("TxLoopArea", "") or str(
-        math.prod(general.numbers("TxLoopSides", 2, "0 0"))
-    )
+    area = general.text("TxLoopArea", "")
+    area = area or str(math.prod(general.numbers("TxLoopSides", 2, "0 0")))
     return {
         "name": (name or "gate") + "X" * (component == "x"),
         "base_frequency": channel.number("RepFreq"),

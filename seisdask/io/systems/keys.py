@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from annotated_types import Ge, Gt, Len
+from annotated_types import Ge, Len
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from seisdask.core.arguments import Count, NonNegative, Positive, explain
@@ -79,14 +79,14 @@ class MomentBlock(_Block):
     tapered_gates: bool = False
     time_shift: float = 0
     gate_factor: Positive = 1
-    filters: list[Positive | Annotated[list[Annotated[float, Gt(0)]], Len(2, 2)]] = []
+    filters: list[Positive | Annotated[list[Positive], Len(2, 2)]] = []
     component: Annotated[Literal["z", "x"], _in_any_case("z", "x")] = "z"
     quantity: Annotated[Literal["B", "dB/dt"], _in_any_case("B", "dB/dt")] = "dB/dt"
     ppm: bool | Literal["peak_to_peak"] = False
     reference_behind: float | None = None
     reference_above: float | None = None
-    loop_radius: Annotated[float, Ge(0)] | None = None
-    loop_area: Annotated[float, Ge(0)] | None = None
+    loop_radius: NonNegative | None = None
+    loop_area: NonNegative | None = None
     receiver_behind: float | str | Converted | None = None
     receiver_above: float | str | Converted | None = None
     receiver_beside: float | str | Converted = 0.0
@@ -121,7 +121,10 @@ def checked_keys(document: Mapping[str, Any], source: str) -> SystemKeys:
 
 
 def _worded(document: Mapping[str, Any], problem: Mapping[str, Any]) -> tuple[str, str]:
-    """The steps of a location that are not in the document name the members of a union."""
+    """Return the place of one of pydantic's errors in the file, and a sentence about it.
+
+    Steps of the error's location that are not in the document only name the members of a union.
+    """
     table: type[_Table] = SystemKeys
     value: Any = document
     owner, place = table, ""

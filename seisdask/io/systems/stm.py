@@ -12,7 +12,7 @@ _AXES = {"z": "HCP", "y": "VCP", "x": "VCX"}
 
 
 class _Blocks:
-    """Values and tables by their path, such as ``transmitter.basefrequency``."""
+    """The values and tables of a .stm file, by paths such as ``transmitter.basefrequency``."""
 
     def __init__(self, source: Location, lines: Sequence[str]) -> None:
         self.source = source
@@ -81,7 +81,7 @@ def is_stm(lines: Sequence[str]) -> bool:
 
 
 def stm_moment(source: Location, lines: Sequence[str], component: str) -> dict[str, Any]:
-    """The file as the keys of a [[moments]] block."""
+    """Return a time-domain .stm as the keys of a [[moments]] block."""
     stm = _Blocks(source, lines)
     if stm.text("Type", "").lower().startswith("frequency"):
         raise FormatError(f"{source} is a frequency-domain system: name it in a [[coils]] block.")
@@ -130,7 +130,7 @@ def stm_moment(source: Location, lines: Sequence[str], component: str) -> dict[s
 
 
 def stm_coils(source: Location, lines: Sequence[str]) -> list[dict[str, Any]]:
-    """The file as the keys of [[coils]] blocks."""
+    """Return a frequency-domain .stm as the keys of [[coils]] blocks."""
     if not is_stm(lines):
         return _coil_table(source, lines)
     stm = _Blocks(source, lines)
@@ -143,10 +143,8 @@ def stm_coils(source: Location, lines: Sequence[str]) -> list[dict[str, Any]]:
     ]
     if len(set(map(len, lists))) > 1:
         raise FormatError(f"{source}: give as many Separations and Orientations as Frequencies.")
-    return [
-        dict(zip(("frequency", "orientation", "separation"), row, strict=True))
-        for row in zip(*lists, strict=True)
-    ]
+    keys = ("frequency", "orientation", "separation")
+    return [dict(zip(keys, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
 def _coil_table(source: Location, lines: Sequence[str]) -> list[dict[str, Any]]:

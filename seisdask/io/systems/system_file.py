@@ -15,7 +15,7 @@ from seisdask.io.toml import read_toml
 class SystemFile(NamedTuple):
     location: Location
     keys: SystemKeys
-    stands_alone: bool  # a contractor's file, which names no columns
+    stands_alone: bool  # This is true for a contractor's file, which names no columns.
 
     @property
     def nulls(self) -> list[float]:
@@ -73,7 +73,7 @@ def coils_in_file(system: SystemFile, block: CoilBlock, place: str) -> list[Coil
 def moment_in_file(
     system: SystemFile, block: MomentBlock, place: str, has_gates: Callable[[int], bool]
 ) -> MomentBlock:
-    """What the block's file says, as far as the block does not say otherwise."""
+    """Return what the block's .stm or .gex file says, for the block's channel and component."""
     if block.file is None:
         return MomentBlock()
     location, lines = _named_file(system, block.file, place)
@@ -114,11 +114,10 @@ def _overridden(base: Any, block: Any) -> Any:
 
 
 def merged(from_file: MomentBlock, block: MomentBlock) -> MomentBlock:
-    """The block's keys win, but its scale multiplies the file's."""
+    """Merge a block with its file. The block's keys win, but its scale multiplies the file's."""
     moment: MomentBlock = _overridden(from_file, block)
     if block.loop_area is not None:
         moment.loop_radius = block.loop_radius
-    moment.scale = (1.0 if from_file.scale is None else from_file.scale) * (
-        1.0 if block.scale is None else block.scale
-    )
+    scales = [1.0 if each.scale is None else each.scale for each in (from_file, block)]
+    moment.scale = scales[0] * scales[1]
     return moment

@@ -7,7 +7,7 @@ import numpy as np
 from seisdask.core.systems import Pair
 from seisdask.errors import ParameterError
 
-# Of the peak current: how far the ends of a half-cycle may be from joining up.
+# The ends of a half-cycle may fail to join up by this share of the peak current.
 _MISMATCH = 0.03
 _JUMP_SECONDS = 1e-9
 
@@ -15,7 +15,7 @@ _JUMP_SECONDS = 1e-9
 def half_cycle(
     waveform: Sequence[Sequence[float]], base_frequency: float, place: str
 ) -> tuple[Pair, ...]:
-    """Of a listing with several pulses, the last half-period is kept."""
+    """Return one half-cycle as (time, current) pairs. If several are listed, the last is kept."""
     times, currents = np.array(waveform, float).T
     half, peak = 0.5 / base_frequency, np.abs(currents).max()
     if (np.diff(times) < 0).any() or not np.ptp(currents):

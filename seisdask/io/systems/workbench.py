@@ -1,4 +1,4 @@
-"""What is particular to surveys that were exported from Aarhus Workbench."""
+"""Handles the columns, rows and header of surveys that were exported from Aarhus Workbench."""
 
 import re
 
@@ -18,7 +18,7 @@ MOMENT_COLUMNS = ("segment", "channelno")
 
 
 def gate_columns(catalogue: Catalogue) -> dict[int, tuple[str, str | None]]:
-    """Patterns for the data and the relative noise of each channel of the .gex."""
+    """Return patterns for the columns of data and relative noise of each channel of the .gex."""
     names = {pick.name.upper() for pick in catalogue.picks}
     found = (re.fullmatch(r"DBDT_CH(\d+)GT\d+", name) for name in names)
     return {
@@ -77,10 +77,8 @@ def check_against_header(table: xr.Dataset, build: Build) -> None:
         and all(block.scale is None for block in build.file.keys.moments)
     ):
         doubts.append(f"its data are {facts['data_unit']}, not {build.moments[0].units}")
-    picks = {
-        channel: feed.data
-        for channel, (feed, _) in zip(build.system.channels, build.feeds, strict=True)
-    }
+    columns = [feed.data for feed, _ in build.feeds]
+    picks = dict(zip(build.system.channels, columns, strict=True))
     listed = facts.get("gate_times", [])
     for moment in build.moments:
         pick = picks[moment.channels[0]]

@@ -281,3 +281,8 @@ def test_stm_with_an_open_block_is_refused(tmp_path):
 def test_joined_files_may_mix_numbers_and_text_as_lines(survey, tmp_path):
     (tmp_path / "b.csv").write_text(TABLE.replace("\n7", "\nT9").replace("\n8", "\nT9"))
     assert survey("?.csv")["line"].values.tolist() == ["7", "8", "T9", "T9"]
+
+
+def test_column_may_have_the_name_of_a_field_of_the_engine(survey, tmp_path):
+    (tmp_path / "b.csv").write_text(TABLE.replace("Q_900", "own"))
+    assert survey("b.csv")["response"].sel(channel="Q_912").values.tolist() == [200, 210]
