@@ -1,4 +1,4 @@
-"""Choosing and ordering traces by their keys."""
+"""Selects, sorts and grids traces by the values of their headers."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from seisdask.core.messages import counted, warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, trace_dims
+from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import aligned, whole_traces
 from seisdask.engine.execution import gather
 from seisdask.errors import DatasetError, ParameterError
@@ -27,14 +28,29 @@ from seisdask.io.storage.scratch import Scratch
 def select(ds: xr.Dataset, *, by: int | str, between: tuple[float, float]) -> xr.Dataset:
     """Keep the flat traces whose key lies in a range. This reads the key; the samples stay lazy.
 
+    Flat traces lie along one dimension, trace, and not on a grid. They keep their order.
+
     Parameters
     ----------
     ds
         Flat traces. For a grid, use traces.subset.
     by
-        The key: a variable, segyio's name or a byte, such as FieldRecord or inline.
+        The key: a variable, segyio's name for a header field or its byte, such as FieldRecord or 9.
     between
-        Its least and greatest value, both included.
+        The least and the greatest value of the key, both included.
+
+    Returns
+    -------
+    xarray.Dataset
+        The traces that were selected, with all their variables in the same units.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> shots = sd.synthetic.line(sources=4, channels=3, samples=50)
+    >>> part = sd.traces.select(shots, by="FieldRecord", between=(2, 3))
+    >>> part["FieldRecord"].values.tolist()
+    [2, 2, 2, 3, 3, 3]
     """
     if trace_dims(ds) != ("trace",):
         raise DatasetError(f"{origin(ds)} does not hold flat traces: use traces.subset.")
@@ -65,13 +81,28 @@ def sort(
     ds
         A survey, flat or on a grid.
     by
-        Keys, the slowest first: variables, segyio's names or bytes, such as CDP offset.
+        The keys, with the slowest first. Each is a variable, segyio's name or a byte, such as CDP
+        offset.
     descending
-        Those of the keys that should fall.
+        The keys that are sorted from high to low. Each must be in by too.
     scratch
-        Folder or URL for a temporary copy, needed unless the traces come straight from a flat
+        A folder or URL for a temporary copy, needed unless the traces come straight from a flat
         SEG-Y file. Every worker must see it. By default the system's temporary folder, or, for
         a command on a cluster, a folder beside the target.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same traces and headers over ``trace``, in the new order. The attribute ``sorted_by``
+        lists the keys.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> shots = sd.synthetic.line(sources=3, channels=2, samples=50)
+    >>> result = sd.traces.sort(shots, by=["TraceNumber", "FieldRecord"])
+    >>> result["TraceNumber"].values.tolist(), result["FieldRecord"].values.tolist()
+    ([1, 1, 1, 2, 2, 2], [1, 2, 3, 1, 2, 3])
     """
     if unknown := [key for key in descending if key not in by]:
         raise ParameterError(f"{unknown[0]!r} is to descend but is no key: name it in by as well.")
@@ -109,12 +140,27 @@ def grid(
     offset
         The key that tells the traces of one cell apart, for gathers.
     scratch
-        Folder for a temporary copy, as for sort.
+        A folder or URL for a temporary copy, which every worker must see. It has the same default
+        as in traces.sort.
+
+    Returns
+    -------
+    xarray.Dataset
+        The traces and headers over ``inline``, ``crossline`` and, for gathers, ``offset`` in m.
+        ``live`` is false for an empty cell, and ``trace_index`` is -1 there.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> shots = sd.synthetic.line(sources=2, channels=3, samples=50).drop_isel(trace=4)
+    >>> cube = sd.traces.grid(shots, inline="FieldRecord", crossline="TraceNumber")
+    >>> cube["live"].values.tolist()
+    [[True, True, True], [True, False, True]]
     """
     specs = {"inline": inline, "crossline": crossline, **({"offset": offset} if offset else {})}
     if "live" not in ds.variables:
         traces = whole_traces(ds)
-        ds = ds.assign(live=(traces.dims[:-1], aligned(ds, "live", traces), {"units": "1"}))
+        ds = ds.assign(live=(traces.dims[:-1], aligned(ds, "live", traces), PLAIN))
     keys, numbers = _keys(ds, [*specs.values(), "live"])
     live = keys.pop().astype(bool)
     if (padding := ~live & (np.isin(keys[0], UNSET) | np.isin(keys[1], UNSET))).any():
@@ -131,9 +177,9 @@ def grid(
     result = rearrange(ds, found.table, dims, Scratch(scratch))
     index = np.where(present, np.cumsum(present).reshape(present.shape) - 1, -1)
     chunks = dict(zip(dims, result["amplitude"].data.chunks, strict=False))
-    result["trace_index"] = xr.Variable(dims, index, {"units": "1"}).chunk(chunks)
+    result["trace_index"] = xr.Variable(dims, index, PLAIN).chunk(chunks)
     result.attrs.pop("sorted_by", None)
-    labels = {dim: (dim, values, {"units": "1"}) for dim, values in found.labels.items()}
+    labels = {dim: (dim, values, PLAIN) for dim, values in found.labels.items()}
     if offset:
         in_metres = found.labels["offset"] * metres_per_unit(ds, offset)
         labels["offset"] = ("offset", in_metres, {"units": "m"})
@@ -148,12 +194,11 @@ def grid(
 def _keys(
     ds: xr.Dataset, specs: Sequence[int | str]
 ) -> tuple[list[NDArray[Any]], NDArray[np.int64]]:
-    """The keys of the cells that hold a trace, and those cells' numbers in C order."""
+    """Read the keys of the cells that hold a trace, and number those cells in C order."""
     traces = whole_traces(ds)
     named = ds.assign({f"key_{i}": per_trace(ds, spec).variable for i, spec in enumerate(specs)})
     names = [f"key_{i}" for i in range(len(specs))] + ["trace_index"] * ("trace_index" in ds)
-    columns = [
-        v.ravel() for v in gather([aligned(named, n, traces) for n in names], "Reading keys")
-    ]
+    read = gather([aligned(named, name, traces) for name in names], "Reading keys")
+    columns = [values.ravel() for values in read]
     present = columns.pop() >= 0 if "trace_index" in ds else np.ones(len(columns[0]), bool)
     return [column[present] for column in columns], np.flatnonzero(present)

@@ -1,4 +1,4 @@
-"""Parts of a survey, and fields of its headers."""
+"""Cuts out a part of a survey, and reads fields of its trace headers."""
 
 from typing import Annotated
 
@@ -32,17 +32,30 @@ def subset(
     ds
         A survey.
     inline
-        Inline numbers of a grid.
+        The range of inline numbers of a grid.
     crossline
-        Crossline numbers of a grid.
+        The range of crossline numbers of a grid.
     offset
-        Offsets of a pre-stack grid, in m.
+        The range of offsets of a pre-stack grid, in m.
     trace
-        Positions among flat traces, counted from 0.
+        The range of positions among flat traces, counted from 0.
     window_ms
-        Times on the time axis. Where traces have a delay_ms, it is not added.
+        The range of times on the time axis. Where traces have a delay_ms, it is not added.
     depth
-        Depths, in m.
+        The range of depths, in m.
+
+    Returns
+    -------
+    xarray.Dataset
+        That part of the survey, with all its variables in the same units.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> cube = sd.synthetic.cube(inlines=5, crosslines=6, samples=50)
+    >>> part = sd.traces.subset(cube, inline=(2, 4), window_ms=(100, 110))
+    >>> part["inline"].values.tolist(), part["time"].values.tolist()
+    ([2, 3, 4], [100.0, 104.0, 108.0])
     """
     result, ds = ds, as_amplitude(ds)
     vertical = vertical_dim(ds)
@@ -88,6 +101,21 @@ def headers(
         as 233:int16. A byte's variable is called byte_9.
     alone
         Return only the fields and the positions, as suits a CSV table.
+
+    Returns
+    -------
+    xarray.Dataset
+        The survey with a variable for each field, which holds one raw value per trace.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> _ = sd.save(sd.synthetic.line(sources=2, channels=3, samples=50), "shots.sgy")
+    >>> result = sd.traces.headers(sd.open("shots.sgy"), fields=["FieldRecord", 13])
+    >>> result["FieldRecord"].values.ravel().tolist()
+    [1, 1, 1, 2, 2, 2]
+    >>> result["byte_13"].values.ravel().tolist()
+    [1, 2, 3, 1, 2, 3]
     """
     vertical = vertical_dim(ds)
     read = [header_field(ds, spec) for spec in fields]
