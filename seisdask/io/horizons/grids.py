@@ -24,29 +24,40 @@ _HEAD_LINES = 400
 
 @dataclass
 class Grid:
-    """Where the nodes lie, and in which order the file has their values."""
+    """Where the nodes lie, and in which order the file has their values.
+
+    Attributes
+    ----------
+    origin, rotation
+        The south-west node before any rotation, and the degrees anticlockwise about it.
+    extremes
+        The least and the greatest value, if the file gives them.
+    width, decimals
+        The characters that a value takes if that is fixed, and its decimals if it has no point.
+    values
+        The values, with a row for each row of nodes from the south.
+    """
 
     columns: int
     rows: int
-    origin: tuple[float, float]  # the node in the south-west, before any rotation
+    origin: tuple[float, float]
     steps: tuple[float, float]
     null: float = np.nan
-    rotation: float = 0  # in degrees, anticlockwise about the origin
+    rotation: float = 0
     by_columns: bool = False
     from_north: bool = False
-    extremes: tuple[float, float] | None = None  # of the values, if the file says
+    extremes: tuple[float, float] | None = None
     header_lines: int = 0
-    width: int = 0  # of a value, in characters, if that is fixed
-    decimals: int = 0  # of a value without a point
+    width: int = 0
+    decimals: int = 0
     remarks: list[tuple[int, str]] = field(default_factory=list)
-    values: Floats = field(default_factory=lambda: np.empty((0, 0)))  # by row from the south
+    values: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def positions(self, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> tuple[Floats, Floats]:
         (x, y), (dx, dy), angle = self.origin, self.steps, np.radians(self.rotation)
         cos, sin = np.cos(angle), np.sin(angle)
-        return x + columns * (dx * cos) - rows * (dy * sin), y + columns * (dx * sin) + rows * (
-            dy * cos
-        )
+        east = x + columns * (dx * cos) - rows * (dy * sin)
+        return east, y + columns * (dx * sin) + rows * (dy * cos)
 
 
 def _between(columns: float, rows: float, limits: Sequence[float]) -> Grid:
@@ -60,7 +71,7 @@ def _numbers(line: str) -> list[float]:
 
 
 def _leading(head: Sequence[str], start: int, count: int) -> tuple[list[float], int]:
-    """The first ``count`` numbers from line ``start`` on, and the line after them."""
+    """Return the first ``count`` numbers from line ``start`` on, and the line after them."""
     found: list[float] = []
     while len(found) < count:
         found, start = found + _numbers(head[start]), start + 1
@@ -133,11 +144,8 @@ def _esri(head: Sequence[str]) -> Grid:
 
 def _gxf(head: Sequence[str]) -> Grid:
     lines = [(i, line.strip().replace('"', "")) for i, line in enumerate(head) if line.strip()]
-    said = {
-        key.upper()[:6]: value
-        for (_, key), (_, value) in itertools.pairwise(lines)
-        if key[:1] == "#"
-    }
+    pairs = itertools.pairwise(line for _, line in lines)
+    said = {key.upper()[:6]: value for key, value in pairs if key[:1] == "#"}
 
     def number(key: str, default: float) -> float:
         return _numbers(said[key])[0] if key in said else default
@@ -177,9 +185,9 @@ def read_text_grid(text: TextFile, name: str, findings: Findings) -> Grid:
     grid.remarks = list(enumerate(head[: grid.header_lines], 1))
     parts = list(_text_values(text, grid))
     values = np.concatenate([part for part, _ in parts]) if parts else np.empty(0)
-    parts = [(values[:0], has_points) for _, has_points in parts]
-    _fill(source, name, grid, values, findings)
     whole = grid.decimals > 0 and not any(has_points for _, has_points in parts)
+    del parts  # A large grid must not be held twice.
+    _fill(source, name, grid, values, findings)
     if whole and np.nanmax(np.abs(grid.values), initial=0) > 20_000:
         grid.values *= 10.0 ** -min(grid.decimals, 30)
         findings.add(
@@ -206,7 +214,7 @@ def _text_values(text: TextFile, grid: Grid) -> Iterator[tuple[Floats, bool]]:
 
 
 def _row(source: Location, number: int, line: str, width: int) -> Floats:
-    """Values that fill their fields touch each other."""
+    """Read one row of a grid, in which values that fill their fields may touch each other."""
     cuts = [re.findall(r"[^\s,;]+", line), re.sub(r"(?<=\d)-", " -", line).split()]
     if width > 0:
         bare = line.rstrip()
@@ -230,7 +238,7 @@ def read_binary_grid(source: Location, name: str, findings: Findings) -> Grid:
 
 
 def _binary_irap(content: bytes) -> tuple[Grid, NDArray[np.float32]]:
-    """Records of Fortran, each between two copies of its length."""
+    """The file is made of Fortran records, each between two copies of its length."""
     _, _, rows, west, _, south, _, dx, dy = struct.unpack_from(">3i6f", content)
     columns, rotation, *pivot = struct.unpack_from(">i3f", content, 44)
     parts, at = [], 100
@@ -246,14 +254,12 @@ def _binary_surfer(content: bytes) -> tuple[Grid, NDArray[np.float32 | np.float6
     if content.startswith(b"DSBB"):
         columns, rows, *limits = struct.unpack_from("<2h4d", content, 4)
         return _between(columns, rows, limits), np.frombuffer(content, "<f4", offset=56)
-    rows, columns, x, y, dx, dy, _, _, _, null, tag, length = struct.unpack_from(
-        "<2i8d4sI", content, 20
-    )
+    header = struct.unpack_from("<2i8d4sI", content, 20)
+    rows, columns, x, y, dx, dy, _, _, _, null, tag, length = header
     if tag != b"DATA":
         raise ValueError
-    return Grid(columns, rows, (x, y), (dx, dy), null), np.frombuffer(
-        content[100 : 100 + length], "<f8"
-    )
+    values = np.frombuffer(content[100 : 100 + length], "<f8")
+    return Grid(columns, rows, (x, y), (dx, dy), null), values
 
 
 def _bad_header(source: Location, name: str) -> FormatError:

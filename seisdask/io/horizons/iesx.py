@@ -12,7 +12,8 @@ from seisdask.io.table.decoding import TextFile
 
 _NUMBER = r"\s*([+-]?\d*\.\d+(?:[eE][+-]\d\d)?)"
 _HUNDREDTHS = r"\s*([+-]?\d*\.\d+(?:[eE][+-]\d\d)?(?=\s)|[+-]?\d*\.\d\d)"
-# x, y, segment, symbol, time, shot point, CDP, trace, and in 3D an amplitude and the inline.
+# A point has x, y, segment, symbol, time, shot point, CDP and trace. In 3D an amplitude and the
+# inline follow.
 _POINT = re.compile(
     rf"(?:EOD)?{_NUMBER}{_NUMBER}\s*\d+\s+\d+{_HUNDREDTHS}\s*-?\d+\.\d\d\s*(-?\d+)\.\d\d\s*-?\d+"
     r"(?:\s*[+-]?\d\.\d+E[+-]\d+)?(?:\s+[A-Z])?\s*(-?\d+)?.*"

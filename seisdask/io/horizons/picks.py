@@ -1,4 +1,4 @@
-"""The picks of one horizon file, a block at a time, whatever its format."""
+"""Reads the picks of one horizon file, a block at a time, whatever its format."""
 
 import itertools
 import re
@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 from seisdask.core.units import known_unit
 from seisdask.io import formats
 from seisdask.io.findings import Findings
+from seisdask.io.horizons.columns import Roles, roles_of
 from seisdask.io.horizons.grids import Grid, read_binary_grid, read_text_grid
+from seisdask.io.horizons.headers import Statement, statement_of
 from seisdask.io.horizons.iesx import iesx_parts
-from seisdask.io.horizons.roles import Roles, roles_of
-from seisdask.io.horizons.statements import Statement, statement_of
 from seisdask.io.storage import Location
 from seisdask.io.table.bulk import table_parts
 from seisdask.io.table.decoding import TextFile
 from seisdask.io.table.delimited import HEAD_LINES
 from seisdask.io.table.small import Decimal, SmallTable
 
-# ``horizon`` and ``time`` of each point, in the file's units, and what it has of PLACES.
+# This holds the ``horizon`` and ``time`` of each point in the file's units, and any of PLACES.
 Picks = dict[str, NDArray[Any]]
 
 _FORMATS = (formats.TABLE, formats.IESX, *formats.GRIDS)
@@ -33,7 +33,7 @@ _CLOSED_HEADER = re.compile(
     r"\A(?s:.*?)(#End_of_Horizon_ASCII_Header|^@.*,\s*(POINT|DATA|XYZ)\b[^@]*^@)",
     re.IGNORECASE | re.MULTILINE,
 )
-_GRID_ROWS = 2**18  # nodes at a time
+_GRID_ROWS = 2**18  # About this many nodes of a grid become picks at a time.
 
 
 class PickFile(NamedTuple):
@@ -41,26 +41,26 @@ class PickFile(NamedTuple):
     parts: Iterator[Picks]
 
 
-def read_grid(location: Location, findings: Findings) -> tuple[str, Grid] | None:
-    """Its format and itself, if the file is a grid."""
+def read_grid_or_text(location: Location, findings: Findings) -> tuple[str, Grid | TextFile]:
+    """Find a file's format, and return it with the grid, or with the text if it holds points."""
     if name := formats.binary_grid(location, formats.existing(location, location.stat())):
         return name, read_binary_grid(location, name, findings)
     text, name = formats.expect_text(location, "a horizon as points or as a grid", _FORMATS)
-    return (name, read_text_grid(text, name, findings)) if name in formats.GRIDS else None
+    return name, read_text_grid(text, name, findings) if name in formats.GRIDS else text
 
 
 def read_picks(
     location: Location, columns: Sequence[str] | None, decimal: Decimal | None, findings: Findings
 ) -> PickFile:
-    if found := read_grid(location, findings):
-        statement = statement_of(found[1].remarks, location.name)
-        return PickFile(statement, _grid_parts(found[1], statement.name or location.stem))
-    text, name = formats.expect_text(location, "a horizon", _FORMATS)
+    name, content = read_grid_or_text(location, findings)
+    if isinstance(content, Grid):
+        statement = statement_of(content.remarks, location.name)
+        return PickFile(statement, _grid_parts(content, statement.name or location.stem))
     if name == formats.IESX:
-        profiles = [item for item in enumerate(text.head(20), 1) if item[1].startswith("PROFILE")]
-        return PickFile(statement_of(profiles, location.name), iesx_parts(text, location.stem))
-    edit, header = _edit_for(text)
-    tables = map(_without_end_marks, table_parts(text, decimal, edit))
+        profiles = [row for row in enumerate(content.head(20), 1) if row[1].startswith("PROFILE")]
+        return PickFile(statement_of(profiles, location.name), iesx_parts(content, location.stem))
+    edit, header = _edit_for(content)
+    tables = map(_without_end_marks, table_parts(content, decimal, edit))
     first = next(tables)
     roles = roles_of(first, columns)
     statement = _with_headings(statement_of(header + first.remarks, location.name), first, roles)
@@ -87,7 +87,10 @@ def _grid_parts(grid: Grid, name: str) -> Iterator[Picks]:
 
 
 def _edit_for(text: TextFile) -> tuple[Callable[[str], str], list[tuple[int, str]]]:
-    """What makes a plain table of Charisma, OpenWorks or ZMAP+ points, and the header it drops."""
+    """Return an edit that makes a plain table of Charisma, OpenWorks or ZMAP+ points.
+
+    The lines of the header that it drops are returned too.
+    """
     head = text.head(HEAD_LINES)
     words = {word for line in head if (found := _CHARISMA.match(line)) for word in found.groups()}
     closed = _CLOSED_HEADER.search("\n".join(line[:400] for line in head))

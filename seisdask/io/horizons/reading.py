@@ -1,4 +1,4 @@
-"""The picks of any horizon files as one Dataset, in ms and metres."""
+"""Reads the picks of any horizon files into one Dataset, in ms and metres."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,9 +15,10 @@ from seisdask.core.units import FOOT, MILLISECONDS, PLAIN
 from seisdask.errors import FormatError
 from seisdask.io.combine.joining import expand
 from seisdask.io.findings import Findings
-from seisdask.io.horizons.picks import Picks, read_grid, read_picks
-from seisdask.io.horizons.roles import PLACES
-from seisdask.io.horizons.statements import Statement
+from seisdask.io.horizons.columns import PLACES
+from seisdask.io.horizons.grids import Grid
+from seisdask.io.horizons.headers import Statement
+from seisdask.io.horizons.picks import Picks, read_grid_or_text, read_picks
 from seisdask.io.storage import Location
 from seisdask.io.table.small import Decimal
 
@@ -36,20 +37,17 @@ def as_picks(horizons: xr.Dataset) -> xr.Dataset:
 
 
 def open_horizon(source: Location) -> xr.Dataset:
-    """A grid as ``z`` in the file's own units, or else the file's picks."""
+    """Open a grid as ``z`` in the file's own units, or else open the file's picks."""
     findings, opened = Findings(), [history_entry("open", {"source": source.address})]
-    if not (found := read_grid(source, findings)):
+    name, grid = read_grid_or_text(source, findings)
+    if not isinstance(grid, Grid):
         with advised_for("wells.read_horizons"):
             return picks_in(source.address).assign_attrs(history=opened)
-    name, grid = found
-    rows, columns = np.arange(grid.rows), np.arange(grid.columns)
-    x, y = grid.positions(rows[:, None], columns[None])
+    x, y = grid.positions(np.arange(grid.rows)[:, None], np.arange(grid.columns)[None])
     dims = ("row", "column") if grid.rotation else ("y", "x")
-    places = (
-        {"x": (dims, x), "y": (dims, y)}
-        if grid.rotation
-        else {"x": ("x", x[0]), "y": ("y", y[:, 0])}
-    )
+    places: dict[str, Any] = {"x": ("x", x[0]), "y": ("y", y[:, 0])}
+    if grid.rotation:
+        places = {"x": (dims, x), "y": (dims, y)}
     return xr.Dataset(
         {"z": (dims, grid.values, PLAIN)},
         {axis: (*place, PLAIN) for axis, place in places.items()},
@@ -97,11 +95,8 @@ def picks_in(
     variables: dict[str, Any] = {"horizon": names}
     for name in PLACES:
         if name in found.arrays and not np.isnan(found.arrays[name]).all():
-            variables[name] = (
-                "pick",
-                found.arrays[name],
-                {"units": "m"} if name in "xy" else PLAIN,
-            )
+            attrs = {"units": "m"} if name in "xy" else PLAIN
+            variables[name] = ("pick", found.arrays[name], attrs)
     variables["pick_time"] = ("pick", found.arrays["time"], MILLISECONDS)
     return xr.Dataset(variables, attrs=findings.reported())
 
@@ -121,7 +116,7 @@ def _check_domain(location: Location, statement: Statement, findings: Findings) 
 
 
 def _to_ms(location: Location, times: Floats, unit: str | None, findings: Findings) -> None:
-    """In place, and downwards."""
+    """Convert times in place to ms that are positive downwards, with NaN for null values."""
     low, high = np.fmin.reduce(times, initial=np.inf), np.fmax.reduce(times, initial=-np.inf)
     null = (times >= 99_999) | (times <= -99_999)
     for value in (value for value in _NULLS if low <= value <= high):

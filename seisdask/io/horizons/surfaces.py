@@ -1,4 +1,4 @@
-"""Horizons as the argument of a method: their times, and the window between two."""
+"""Checks the horizons that a method is given, and finds the window between two of them."""
 
 from itertools import pairwise
 
@@ -16,7 +16,7 @@ from seisdask.io.horizons.reading import as_picks
 
 
 def surfaces_on(ds: xr.Dataset, horizons: xr.Dataset) -> dict[str, Floats]:
-    """Each horizon's times over the lateral dimensions of ``ds``, from the top down."""
+    """Return each horizon's times over the lateral dimensions of ``ds``, from the top down."""
     dims, horizons = lateral_dims(ds), as_picks(horizons)
     if "pick_time" in horizons and all(dim in horizons for dim in dims):
         horizons = placed(ds, horizons, None, touch=False)
@@ -43,7 +43,7 @@ def surfaces_on(ds: xr.Dataset, horizons: xr.Dataset) -> dict[str, Floats]:
 
 
 def on_traces_of(ds: xr.Dataset, other: xr.Dataset, what: str) -> xr.Dataset:
-    """``other`` at the traces of ``ds``. It may be larger, or lack a dimension."""
+    """Select ``other`` at the traces of ``ds``. It may be larger, or lack a dimension."""
     for dim in [str(dim) for dim in other.dims if dim != "time"]:
         if dim in ds.coords and dim in other.coords:
             places = other.get_index(dim).get_indexer(np.atleast_1d(ds[dim].to_numpy()))
@@ -61,7 +61,7 @@ def on_traces_of(ds: xr.Dataset, other: xr.Dataset, what: str) -> xr.Dataset:
 
 
 def on_ground(ds: xr.Dataset, values: NDArray[np.number]) -> xr.Variable:
-    """A value per trace, or one for all."""
+    """Return a variable with a value per trace, or with one value if all are equal."""
     is_even = values.min() == values.max()
     return xr.Variable((), values.flat[0]) if is_even else xr.Variable(lateral_dims(ds), values)
 
@@ -75,7 +75,7 @@ def window_on(
     *,
     may_be_flat: bool = False,
 ) -> tuple[Floats, Floats]:
-    """The first and last time of each trace. Beside horizons, ``window_ms`` is added to them.
+    """Return the first and last time of each trace. ``window_ms`` is added to any horizons.
 
     Without horizons they are two numbers, which ``on_ground`` also takes. One horizon named alone
     is both ends if ``window_ms`` widens it, or if the window may be flat.
@@ -100,14 +100,12 @@ def window_on(
                 f"the window starts and ends at {chosen[0]}: "
                 "name another horizon, or widen it with window_ms."
             )
-        ends = [
-            surfaces[name] + shift for name, shift in zip(chosen, window_ms or (0, 0), strict=True)
-        ]
+        shifts = window_ms or (0, 0)
+        ends = [surfaces[name] + shift for name, shift in zip(chosen, shifts, strict=True)]
     if (ends[1] < ends[0]).all() or ends[0].min() > times[-1] or ends[1].max() < times[0]:
         raise ParameterError(
             f"the window, from {ends[0].min():g} to {ends[1].max():g} ms, holds nothing of "
-            f"{origin(ds)}: "
-            f"give a start and a later end within {times[0]:g} to {times[-1]:g} ms."
+            f"{origin(ds)}: give a start and a later end within {times[0]:g} to {times[-1]:g} ms."
         )
     if not may_be_flat and len(times) > 1 and np.max(ends[1] - ends[0]) < times[1] - times[0]:
         raise ParameterError(

@@ -31,20 +31,14 @@ def open_las(text: TextFile, section: int | str | None) -> xr.Dataset:
 def curves_of(
     las: LasFile, runs: Sequence[Table], is_chosen: bool
 ) -> tuple[xr.Dataset, list[int], Findings]:
-    """The runs as one Dataset, the line of each of its samples, and what was found on the way."""
+    """Return the runs as one Dataset, with the line of each sample and the findings."""
     values, findings = joined(runs), Findings()
     findings.extend(values.findings)
     findings.extend(_findings_of(las, las.tables if is_chosen else runs))
-    variables = {
-        name: (
-            "sample",
-            column,
-            {"units": curve.unit, "long_name": curve.description, "column": curve.mnemonic},
-        )
-        for name, curve, column in zip(
-            variable_names(values.curves), values.curves, values.columns, strict=True
-        )
-    }
+    variables, names = {}, variable_names(values.curves)
+    for name, curve, column in zip(names, values.curves, values.columns, strict=True):
+        attrs = {"units": curve.unit, "long_name": curve.description, "column": curve.mnemonic}
+        variables[name] = ("sample", column, attrs)
     header = {
         key: [_typed(item), item.unit]
         for key, item in sorted(runs[0].header.items(), key=lambda pair: pair[1].line)
@@ -54,7 +48,7 @@ def curves_of(
 
 
 def _findings_of(las: LasFile, used: Sequence[Table]) -> Findings:
-    """Those of the whole file, and which of its tables were left out."""
+    """Return the findings of the whole file, and say which of its tables were left out."""
     findings = Findings()
     findings.extend(las.findings)
     if left := [table for table in las.tables if table not in used]:

@@ -24,7 +24,7 @@ _QUOTED = re.compile(r"""'([^']*)'(?!\S)|"([^"]*)"(?!\S)|(\S+)""")
 
 class Cells(NamedTuple):
     curves: list[Item]
-    columns: Sequence[Any]  # each is of text, or an array where all cells are plain numbers
+    columns: Sequence[Any]  # Each is a list of text, or an array if all cells are plain numbers.
     lines: list[int]
 
 
@@ -36,9 +36,8 @@ def cut_rows(
         fault = f"{source}, line {data.line}: no section before it defines the curves"
         if not heading:
             raise FormatError(f"{fault}: add ~Curve.")
-        findings.add(
-            f"{fault}, so they have the names over the columns, and no units.", doubtful=True
-        )
+        sentence = f"{fault}, so they have the names over the columns, and no units."
+        findings.add(sentence, doubtful=True)
         curves = [Item(name.upper(), "", "", "", data.line) for name in heading]
     separator = _separator([line for _, line in lines[:_SAMPLE_LINES]], len(curves))
     curves = _as_headed(source, data, curves, heading, lines[:_SAMPLE_LINES], separator, findings)
@@ -81,7 +80,7 @@ def _below_heading(data: Section) -> tuple[list[Numbered], list[str]]:
 
 
 def _separator(sample: Sequence[str], width: int) -> str:
-    """From the rows, since DLM is often missing or untrue."""
+    """Find the separator from the rows, since DLM is often missing or untrue."""
 
     def fit(separator: str) -> tuple[int, int]:
         rows = [_trimmed(split(line, separator), width) for line in sample]
@@ -151,9 +150,8 @@ def _unwrapped(source: str, rows: Sequence[Row], curves: list[Item], separator: 
             numbers.append(number)
         steps[-1] += cells
         if len(steps[-1]) > width:
-            raise _miscounted(
-                source, numbers[-1], f"{len(steps[-1])} values by line {number}", width
-            )
+            found = f"{len(steps[-1])} values by line {number}"
+            raise _miscounted(source, numbers[-1], found, width)
     if len(steps[-1]) < width:
         return steps[:-1], numbers[:-1], numbers[-1:]
     return steps, numbers, []
@@ -201,7 +199,7 @@ def _run_on(line: str, separator: str) -> list[str]:
 
 
 def _by_position(line: str, model: str) -> list[str]:
-    """Values that end where those of a whole row do may touch, or be blank."""
+    """Cut a line where the values of a whole row end, since values may touch or be blank."""
     ends = [0, *(found.end() for found in re.finditer(r"\S+", model))]
     cells = [line[start:stop] for start, stop in itertools.pairwise(ends)]
     aligned = all(

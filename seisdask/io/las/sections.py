@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from seisdask.core.units import known_unit
@@ -39,10 +40,10 @@ class Item(NamedTuple):
 
 @dataclass
 class Section:
-    title: str  # without its tilde
+    title: str  # The title is kept without its tilde.
     line: int
     kind: Kind
-    lines: list[Numbered] = field(default_factory=list)  # neither blank nor comments
+    lines: list[Numbered] = field(default_factory=list)  # Blank lines and comments are left out.
 
     @property
     def name(self) -> str:
@@ -50,14 +51,14 @@ class Section:
 
     @property
     def subject(self) -> str:
-        """As in 'tops' for ~Tops_Data[2]. It is 'log' for the sections of LAS 2.0."""
+        """The subject is 'tops' for ~Tops_Data[2], and 'log' for the sections of LAS 2.0."""
         word = re.match(r"(.+?)_(definition|parameter|data|ascii)", self.name, re.IGNORECASE)
         subject = word[1] if word else self.name if "|" in self.title else "log"
         return re.sub(r"\[.*", "", re.sub(r"^(ascii.*|curves?)$", "log", subject.lower()))
 
 
 def split_sections(lines: Sequence[str]) -> tuple[list[Section], list[Numbered]]:
-    """The sections, and the remarks: comments, and whatever stands before the first section."""
+    """Return the sections, and the remarks: comments, and any text before the first section."""
     sections: list[Section] = []
     remarks: list[Numbered] = []
     for number, line in enumerate(lines, 1):
@@ -73,7 +74,7 @@ def split_sections(lines: Sequence[str]) -> tuple[list[Section], list[Numbered]]
             sections[-1].lines.append((number, line))
         elif text:
             sections[-1].lines.append((number, text.replace("\0", " ")))
-    for before, section in zip(sections, sections[1:], strict=False):  # noqa: RUF007
+    for before, section in pairwise(sections):
         if section.kind == "other" and before.kind != "data" and _holds_rows(section):
             section.kind = "data" if section is sections[-1] else "other"
         elif section.kind == "data" and _is_prose(section):
@@ -103,25 +104,21 @@ def _kind(title: str, earlier: Sequence[Section]) -> Kind:
 
 def _holds_rows(section: Section) -> bool:
     cells = [cell for _, line in section.lines[:20] for cell in line.split()]
-    return (
-        len(cells) > 1 and not section.name.lower().startswith("o") and all(map(is_number, cells))
-    )
+    is_other = section.name.lower().startswith("o")
+    return len(cells) > 1 and not is_other and all(map(is_number, cells))
 
 
 def _is_prose(section: Section) -> bool:
     """A section such as ~Annotations is not ~ASCII."""
-    is_other_word = (
-        re.fullmatch(r"a(?!sc)[a-z]+", section.name.lower()) and "|" not in section.title
-    )
-    return bool(is_other_word) and not _holds_rows(section)
+    is_other_word = re.fullmatch(r"a(?!sc)[a-z]+", section.name.lower())
+    return bool(is_other_word) and "|" not in section.title and not _holds_rows(section)
 
 
 def items_of(section: Section, version: float) -> tuple[list[Item], list[Numbered]]:
-    """The items of a header section, and its lines that are none."""
+    """Return the items of a header section, and its lines that are not items."""
     items, strays = [], []
     for number, line in section.lines:
-        item = _item(line, number, section.kind == "curves")
-        if item:
+        if item := _item(line, number, section.kind == "curves"):
             items.append(item)
         else:
             strays.append((number, line))
@@ -133,10 +130,8 @@ def items_of(section: Section, version: float) -> tuple[list[Item], list[Numbere
 def _item(line: str, number: int, is_curve: bool) -> Item | None:
     if not re.search(r"\w", line.replace("_", "")):
         return None
-    colons = [
-        re.search(pattern, line)
-        for pattern in (r"(?<=\s):", r"(?<!hh)(?<!mm):(?!\d\d)|:(?=[^:]*$)")
-    ]
+    patterns = (r"(?<=\s):", r"(?<!hh)(?<!mm):(?!\d\d)|:(?=[^:]*$)")
+    colons = [re.search(pattern, line) for pattern in patterns]
     colon = next((found.start() for found in colons if found), len(line))
     left, description = line[:colon], line[colon + 1 :].strip()
     dotted = _DOTTED.fullmatch(left)
@@ -146,7 +141,8 @@ def _item(line: str, number: int, is_curve: bool) -> Item | None:
     mnemonic = mnemonic.lstrip(".").upper()
     if mnemonic in _NAMING or (not value and not is_curve and is_number(unit)):
         unit, value = "", f"{unit} {value}".strip()
-    elif not unit and (words := value.split()) and known_unit(words[0]):  # after a blank
+    elif not unit and (words := value.split()) and known_unit(words[0]):
+        # A blank may have come between the dot and the unit.
         is_unit = is_curve or (len(words) == 2 and is_number(words[1]))
         unit, value = (words[0], " ".join(words[1:])) if is_unit else (unit, value)
     unit = re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", unit.rstrip("."))
@@ -178,10 +174,8 @@ def _has_values_last(items: Sequence[Item], version: float) -> bool:
 
 
 def _swapped(item: Item) -> Item:
-    stays = is_number(item.value) and not is_number(item.description)
-    stays = stays or not (
-        item.description or re.fullmatch(_LABELS.get(item.mnemonic, ".*"), item.value, re.I)
-    )
-    if item.mnemonic in _INDEX_ITEMS or stays:
+    is_value = is_number(item.value) and not is_number(item.description)
+    is_label = re.fullmatch(_LABELS.get(item.mnemonic, ".*"), item.value, re.IGNORECASE)
+    if item.mnemonic in _INDEX_ITEMS or is_value or not (item.description or is_label):
         return item
     return item._replace(value=item.description, description=item.value)

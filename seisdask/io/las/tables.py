@@ -31,11 +31,11 @@ class Values(NamedTuple):
 @dataclass(eq=False)
 class Table:
     source: str
-    number: int  # among the file's data sections, from 1
+    number: int  # This counts the file's data sections from 1.
     data: Section
     curves: list[Item]
     header: dict[str, Item]
-    has_range: bool  # STRT and STOP speak of it.
+    has_range: bool  # This is true if STRT and STOP describe this table.
 
     @property
     def label(self) -> str:
@@ -73,11 +73,12 @@ class Table:
 class LasFile:
     source: str
     tables: list[Table] = field(default_factory=list)
-    remarks: list[Numbered] = field(default_factory=list)  # comments and free text
+    # These are the comments and any free text.
+    remarks: list[Numbered] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
 
     def runs(self, section: int | str | None) -> list[Table]:
-        """The section that was asked for, or else the runs of the main log."""
+        """Return the section that was asked for, or else the runs of the main log."""
         if section is None:
             kinds = [[t for t in self.tables if t.kind == table.kind] for table in self.tables]
             logs = [runs for runs in kinds if runs[0].well == self.tables[0].well]
@@ -112,14 +113,11 @@ def read_las(text: TextFile) -> LasFile:
 
 
 def _joined_files(sections: Sequence[Section]) -> Iterator[list[Section]]:
+    """Split the sections where a second LAS file has been appended to the first."""
     part: list[Section] = []
     for section in sections:
-        has_data = any(each.kind == "data" for each in part)
-        if (
-            has_data
-            and section.kind in ("version", "well")
-            and section.kind in {s.kind for s in part}
-        ):
+        kinds = {each.kind for each in part}
+        if "data" in kinds and section.kind in kinds & {"version", "well"}:
             yield part
             part = []
         part.append(section)
@@ -179,7 +177,7 @@ def _is_row(line: str) -> bool:
 
 
 def _headers_for(data: Section, sections: Sequence[Section]) -> list[Section]:
-    """Its own parameters come after those of other sections, and ~Well has the last word."""
+    """List a table's header sections so that the later win: its own parameters, and then ~Well."""
     own = [s for s in sections if s.kind == "parameters" and s.subject in ("log", data.subject)]
     own.sort(key=lambda s: (s.line < data.line, -abs(s.line - data.line)))
     return [*own, *(s for s in sections if s.kind in ("version", "well"))]
@@ -197,7 +195,7 @@ def _definition_of(data: Section, sections: Sequence[Section]) -> Section | None
 
 
 def _curves(items: list[Item]) -> list[Item]:
-    """Without a last line that only lists the names again."""
+    """Return the curves, without a last line that only lists their names again."""
     names = [item.mnemonic for item in items]
     if len(items) > 2 and [names[-1], items[-1].unit.upper()] == names[:2]:
         items = items[:-1]
@@ -205,7 +203,7 @@ def _curves(items: list[Item]) -> list[Item]:
 
 
 def joined(runs: Sequence[Table]) -> Values:
-    """The runs one below the other. Where two have a curve at the same depths, the first stands."""
+    """Join runs one below the other. Where two have a curve at one depth, the first is kept."""
     if len(runs) == 1:
         return runs[0].values
     findings, lines = Findings(), [line for run in runs for line in run.values.lines]
@@ -244,7 +242,7 @@ def joined(runs: Sequence[Table]) -> Values:
 
 
 def _splice(indices: Sequence[NDArray[Any]], pieces: list[NDArray[Any]]) -> bool:
-    """Blank each piece where an earlier one has values. True if that cost any."""
+    """Blank each piece where an earlier one has values. Return True if any values were lost."""
     spans: list[tuple[float, float]] = []
     lost = False
     for at, index in enumerate(indices):

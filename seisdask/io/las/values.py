@@ -81,10 +81,8 @@ def _parsed(
 def _passes_through(index: NDArray[np.float64], null: float | None) -> bool:
     """An index of elevations may well reach -999.25 on its way."""
     steps = np.abs(np.diff(index))
-    beside = (index[1:] == null) | (index[:-1] == null)
-    return bool(
-        beside.any() and 0 < steps[beside].min() <= steps[beside].max() <= 2 * np.median(steps)
-    )
+    beside = steps[(index[1:] == null) | (index[:-1] == null)]
+    return bool(beside.size and 0 < beside.min() <= beside.max() <= 2 * np.median(steps))
 
 
 def _undeclared_nulls(values: NDArray[np.float64]) -> list[float]:
@@ -120,9 +118,8 @@ def check_index(
     digits = max(len(header[key].value.partition(".")[2]) for key in ("STRT", "STOP"))
     rounding, stride = 0.5 * 10.0**-digits + 1e-6 * np.abs(index).max(), max(usual, abs(step or 0))
     ends = [index.min(), index.max()]
-    miss = (
-        min(np.abs(np.sort([start, stop]) * factor - ends).max() for factor in factors) - rounding
-    )
+    limits = np.sort([start, stop])
+    miss = min(np.abs(limits * factor - ends).max() for factor in factors) - rounding
     if miss > 0.5 * stride:
         findings.add(
             f"{source}, line {header['STOP'].line}: STRT and STOP give {start:.10g} to "

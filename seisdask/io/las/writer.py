@@ -13,7 +13,7 @@ from seisdask.io.las import ASSUMED, TIME_FROM
 from seisdask.io.storage import Location
 
 _HEADER_ITEMS = {"x": "XWELL", "y": "YWELL", "kelly_bushing": "EKB", "ground_level": "EGL"}
-# The names and units under which other programs, and `wells.read`, know these.
+# Other programs, and `wells.read`, know these logs under these names and units.
 _EXPORTED = {
     "md": ("DEPT", "M"),
     "vp": ("VP", "M/S"),
@@ -37,9 +37,8 @@ def write_las(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCounts
     las.other = "\n".join(ASSUMED + " ".join(line.split()) for line in ds.attrs.get("assumed", ()))
     for key, mnemonic in _HEADER_ITEMS.items():
         if ds.attrs.get(key) is not None:
-            las.well[mnemonic] = lasio.HeaderItem(
-                mnemonic, "M", ds.attrs[key], key.replace("_", " ")
-            )
+            words = key.replace("_", " ")
+            las.well[mnemonic] = lasio.HeaderItem(mnemonic, "M", ds.attrs[key], words)
     if ds.attrs.get("time_from") == "sonic":  # Else the times would pass for checkshots.
         las.well[TIME_FROM] = lasio.HeaderItem(TIME_FROM, "", "sonic", "source of TWT")
     logs = [str(n) for n, v in ds.data_vars.items() if v.dims == ("md",) and v.dtype.kind in "fiu"]
@@ -48,15 +47,9 @@ def write_las(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCounts
         mnemonic, unit = _EXPORTED.get(name, (name.upper(), attrs.get("units", "")))
         # The curves that ours were made from would be found first on reading, and are stale.
         mnemonic += "_RAW" * (name in ds.attrs.get("made_from", ()))
-        described = (
-            "" if mnemonic.endswith("_RAW") else attrs.get("long_name", "").replace(":", " ")
-        )
-        las.append_curve(
-            re.sub(r"[\s.:]", "_", mnemonic),
-            ds[name].to_numpy(),
-            unit.replace(" ", ""),
-            described,
-        )
+        described = "" if mnemonic.endswith("_RAW") else attrs.get("long_name", "")
+        mnemonic, unit = re.sub(r"[\s.:]", "_", mnemonic), unit.replace(" ", "")
+        las.append_curve(mnemonic, ds[name].to_numpy(), unit, described.replace(":", " "))
     with (
         drafted(target) as draft,
         draft.explained("write"),

@@ -29,7 +29,7 @@ _NO_LABELS = (
     "(seismic)?line(name|id)?|survey.*|interpreter|author|remarks?|comments?|notes?|quality|status"
     "|source|date|flag|type|well.*"
 )
-# What is measured along a horizon, or counts its points.
+# These headings name what is measured along a horizon, or count its points.
 _ATTRIBUTES = re.compile(
     "amp(l|litude)?$|amplitude|^rms|correl|confid|quality|coheren|semblance|^dip|azimuth|curvature"
     "|freq|phase|envelope|veloc|thick|isochron|imped|poros|attrib|seed|order|weight|error|uncert"
@@ -40,8 +40,13 @@ _LEAST_COORDINATE = 50_000
 
 
 class Roles(NamedTuple):
+    """The indices of the columns of positions, of times, and of the horizons' names.
+
+    The key of a column of times is its horizon's name, or None if the column does not give it.
+    """
+
     places: dict[str, int]
-    times: dict[str | None, int]  # by the horizon's name, if the column gives it
+    times: dict[str | None, int]
     label: int | None
 
 
@@ -112,7 +117,8 @@ def _label(table: SmallTable, places: dict[str, int]) -> int | None:
         return named
     for index in (i for i in table.texts if i not in table.find_all(_NO_LABELS)):
         cells = table.columns[index]
-        if any(is_number(str(cell)) for cell in cells[:50]):  # numbers with a slip among them
+        # These are numbers with a typo among them.
+        if any(is_number(str(cell)) for cell in cells[:50]):
             continue
         labels = set(cells.tolist())
         points = list(zip(*(table.columns[i].tolist() for i in places.values()), strict=True))
@@ -133,18 +139,17 @@ def _by_values(table: SmallTable) -> Roles:
     values = {i: table.numbers(i) for i in numeric}
     large = [i for i in numeric[:-1] if np.nanmedian(np.abs(values[i])) >= _LEAST_COORDINATE]
     places: dict[str, int] = {}
-    # A lone number before the coordinates counts shots or traces, as do two that are no grid's.
+    # A lone column before the coordinates counts shots or traces. So do two columns that are not
+    # the line numbers of a grid.
     if len(large) > 1 and (at := numeric.index(large[0])) and numeric[at + 1] == large[1]:
         pair = [values[i] for i in numeric[max(at - 2, 0) : at]]
-        is_grid = (
-            len(pair) == 2 and _are_whole(pair) and _follow(pair, [values[i] for i in large[:2]])
-        )
+        coordinates = [values[i] for i in large[:2]]
+        is_grid = len(pair) == 2 and _are_whole(pair) and _follow(pair, coordinates)
         numeric = numeric[at - 2 * is_grid :]
     while len(numeric) > 2:
         pair = [values[i] for i in numeric[:2]]
-        roles = (
-            ("inline", "crossline") if _are_whole(pair) and not np.nanmin(pair) < 0 else ("x", "y")
-        )
+        are_lines = _are_whole(pair) and not np.nanmin(pair) < 0
+        roles = ("inline", "crossline") if are_lines else ("x", "y")
         earlier = [values[i] for i in places.values()]
         if roles[0] in places or (places and not _follow(earlier, pair)):
             break
@@ -169,7 +174,7 @@ def _are_whole(pair: Sequence[NDArray[Any]]) -> bool:
 
 
 def _counts(values: NDArray[Any]) -> bool:
-    """As the traces of a line do, where times wander."""
+    """Tell whether values rise in steady whole steps, as trace numbers do and times do not."""
     steps = np.diff(values)
     is_steady = len(steps) > 5 and steps[0] != 0 and np.mean(steps == steps[0]) > 0.9
     return bool(is_steady and _are_whole([values]))

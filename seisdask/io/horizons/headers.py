@@ -24,11 +24,17 @@ _TIME_WORD = re.compile(r"(?<![a-z])(time(?! *:)|twt|owt|m?sec|ms)(?![a-z])", re
 
 
 class Statement(NamedTuple):
+    """What a file says of its horizon.
+
+    ``in_feet`` is about x and y. ``depth_line`` is the line which says that the values are depths.
+    ``depth_hint`` is the place of a mere mention of depth, in a file where nothing mentions time.
+    """
+
     name: str | None
     time_unit: str | None
-    in_feet: bool  # x and y
-    depth_line: int | None  # It says that the values are depths.
-    depth_hint: str | None  # a mere mention of depth, where nothing mentions time
+    in_feet: bool
+    depth_line: int | None
+    depth_hint: str | None
 
 
 def statement_of(remarks: Sequence[tuple[int, str]], file_name: str) -> Statement:
