@@ -1,4 +1,4 @@
-"""What a tie adds for angle gathers: a log, a wavelet and a fit at each angle."""
+"""Extends a well tie to angle gathers, with a log, a wavelet and a fit at each angle."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ import xarray as xr
 from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.schema import lateral_dims, origin
+from seisdask.core.units import PLAIN
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
 from seisdask.wells import positions
@@ -20,7 +21,7 @@ _FEWEST_SAMPLES = 12
 
 
 def angle_logs(well: xr.Dataset, angles: Floats) -> Floats:
-    """Per angle, the log whose steps are twice the reflection coefficients."""
+    """Return a log for each angle, whose steps are twice the reflection coefficients."""
     times = well["twt"].to_numpy()
     vp, vs, density = (well[name].to_numpy() for name in ("vp", "vs", "density"))
     sides = times - _RATIO_WINDOW_MS / 2, times + _RATIO_WINDOW_MS / 2
@@ -32,7 +33,7 @@ def angle_logs(well: xr.Dataset, angles: Floats) -> Floats:
 
 
 def with_shear(well: xr.Dataset, log_times: Floats, times: Floats, window: slice) -> Floats:
-    """The samples of the window at which shear is logged. Elsewhere far angles are unknown."""
+    """Mark the samples of the window that have a shear log, which far angles need."""
     logged = np.isfinite(well["vs"].to_numpy()).astype(float)
     found = np.zeros(len(times), bool)
     found[window] = np.interp(times[window], log_times, logged) > 0.5
@@ -43,22 +44,25 @@ def with_shear(well: xr.Dataset, log_times: Floats, times: Floats, window: slice
     return found
 
 
-def gathers_at(ds: xr.Dataset, path: Floats, rim: int) -> tuple[Floats, Floats]:
-    """The gather along a well and those round it, angle first. Mutes are zero; sectors stack."""
-    part, places = positions.patch(ds, path, rim)
+def gathers_at(ds: xr.Dataset, path: Floats, halo: int) -> tuple[Floats, Floats]:
+    """Read the gather along a well, and the gathers around it, with angle as the first axis.
+
+    Muted samples are zero, and azimuth sectors are stacked.
+    """
+    part, places = positions.patch(ds, path, halo)
     part = loaded(part[[name for name in ("amplitude", "live") if name in part]], "Reading traces")
     samples = part["amplitude"].astype(np.float64).transpose(..., "time")
-    sound = samples.copy(data=elastic.recorded(samples.to_numpy())) & part.get("live", True)
-    samples = samples.where(sound, 0)
+    usable = samples.copy(data=elastic.recorded(samples.to_numpy())) & part.get("live", True)
+    samples = samples.where(usable, 0)
     if "azimuth" in samples.dims:
-        samples = samples.sum("azimuth") / sound.sum("azimuth").clip(min=1)
+        samples = samples.sum("azimuth") / usable.sum("azimuth").clip(min=1)
     traces = samples.transpose("angle", *lateral_dims(ds), "time").to_numpy()
     along = traces[(slice(None), *places.T, np.arange(len(path)))]
     return along, traces.reshape(len(traces), -1, len(path))
 
 
 def near_angles(angles: Floats, gather: Floats) -> Floats:
-    """The nearest third of the angles that are muted least. Their stack is what is tied."""
+    """Choose the angles whose stack is tied: the nearest third of those that are muted least."""
     filled = (gather != 0).mean(axis=1)
     usable = np.flatnonzero(filled >= 0.9 * filled.max())
     return usable[np.argsort(np.abs(angles[usable]))][: -(-len(usable) // 3)]
@@ -74,7 +78,7 @@ def fit_angles(
     half: int,
     phase: float,
 ) -> dict[str, Any]:
-    """The variables of a tie that run over angle. All angles share its times and its phase."""
+    """Return the variables of a tie that run over angle. All angles share its times and phase."""
     (gather, around), angles, times = traces, angles_of(ds), ds["time"].to_numpy().astype(float)
     interval, used = times[1] - times[0], elastic.recorded(gather) & window
     tied = np.flatnonzero(used.sum(axis=1) >= _FEWEST_SAMPLES)
@@ -84,12 +88,8 @@ def fit_angles(
         muted = ", ".join(f"{angle:g}" for angle in np.delete(angles, tied))
         warn(f"{origin(ds)} is muted at the well at {muted} degrees: the nearest wavelet is used.")
     if given is None:
-        shapes = np.array(
-            [
-                [wavelets.statistical(near[:, on], half)]
-                for near, on in zip(around, used, strict=True)
-            ]
-        )
+        pairs = zip(around, used, strict=True)
+        shapes = np.array([[wavelets.statistical(near[:, on], half)] for near, on in pairs])
         centres = np.zeros(1)
     else:
         shapes, centres = wavelets_at(given, angles, times)
@@ -111,11 +111,11 @@ def fit_angles(
         as_wavelet(shapes[a], interval, times[0] + centres * interval, noise_rms=noise[a])
         for a in nearest
     ]
-    plain, amplitude = {"units": "1"}, {"units": ds["amplitude"].attrs.get("units", "1")}
+    amplitude = {"units": ds["amplitude"].attrs.get("units", "1")}
     return {
         "wavelet": by_angle(each, angles),
         "gather": (("angle", "time"), gather[:, kept], amplitude),
         "gather_synthetic": (("angle", "time"), synthetic[:, kept], amplitude),
-        "gather_reflectivity": (("angle", "time"), reflectivity[:, kept], plain),
-        "angle_correlation": ("angle", correlation, plain),
+        "gather_reflectivity": (("angle", "time"), reflectivity[:, kept], PLAIN),
+        "angle_correlation": ("angle", correlation, PLAIN),
     }

@@ -1,4 +1,4 @@
-"""The low frequencies that seismic lacks, from wells and along horizons."""
+"""A background model: the low frequencies that seismic lacks, spread from wells along horizons."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -48,7 +48,8 @@ def background(
     """Spread the low frequencies of the wells' logs along a survey's horizons, lazily.
 
     Between two horizons a log is stretched in proportion, and beyond the outer ones it is shifted.
-    Where no well has a log, the nearest logged value holds.
+    Where no well has a log, the nearest logged value holds. Impedances, velocities and density are
+    averaged and filtered as logarithms. Dead traces get a model like any other.
 
     Parameters
     ----------
@@ -57,19 +58,42 @@ def background(
     ties
         One or more results of tie.
     horizons
-        On the survey's traces. Without them the layers are flat.
+        Horizons on the survey's traces. Without them the layers are flat.
     cutoff
-        In Hz, of a zero-phase Butterworth filter of order 4.
+        The cutoff frequency of a zero-phase Butterworth filter of order 4, in Hz.
     log
-        Which of the ties' logs, such as shear_impedance or a porosity curve. elastic gives
-        impedance, shear_impedance and density. By default that for gathers, and else impedance.
+        The log to spread, such as shear_impedance or a porosity curve. elastic gives impedance,
+        shear_impedance and density. By default elastic for gathers, and impedance for a stack.
     power
         Wells are weighted by their distance to minus this power.
 
     Returns
     -------
     xarray.Dataset
-        The survey's headers, with a volume named as the log.
+        The survey's headers, with a volume that has the log's name and units, such as
+        ``impedance`` in (m/s)(g/cm3).
+
+    Notes
+    -----
+    Before the low-pass filter, the model at a sample is
+
+        m = Σ wᵢ vᵢ / Σ wᵢ,   wᵢ = dᵢ^(-power)
+
+    where vᵢ is the log of well i at the same place between the horizons, and dᵢ is the distance to
+    that well. A well's weight also fades beyond the ends of its log.
+
+    Examples
+    --------
+    The model is within a few per cent of the true mean impedance, away from the well.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=3, crosslines=5).compute()
+    >>> tie = sd.wells.tie(stack, well=sd.synthetic.well(inline=1, crossline=1))
+    >>> model = sd.wells.background(stack, ties=[tie])
+    >>> place = {"inline": 3, "crossline": 5, "time": slice(300, 900)}
+    >>> ratio = model["impedance"].sel(place).mean() / stack["true_impedance"].sel(place).mean()
+    >>> round(float(ratio), 1)
+    1.0
     """
     log = log or ("elastic" if is_gathers(ds) else "impedance")
     ds = stack_beside(ds)
@@ -83,7 +107,7 @@ def background(
     covariance, length = spread_of([departures(each, cutoff, interval) for each in logs], interval)
     for name in ELASTIC:
         kept = kept.assign(_spread(ds, ties, horizons, cutoff, name, power))
-    # How the logs scatter about it travels with the background, as an inversion's usual prior.
+    # The background carries the scatter of the logs about it, as an inversion's default prior.
     kept["impedance"].attrs |= {"covariance": covariance.tolist(), "correlation_ms": length}
     return kept
 
@@ -103,11 +127,10 @@ def _spread(
     dtype = float_type(traces.dtype)
     parts = (ground, wells, times, cutoff, power, is_logarithmic(name), dtype)
     model = _Model(*parts, traces.data.chunksize[:-1], tokenize(parts))
-    data = (
-        View("background", model, dtype, _at_times, (len(times),)).array()
-        if dims
-        else xr.Variable("time", model.read(())).chunk().data
-    )
+    if dims:
+        data = View("background", model, dtype, _at_times, (len(times),)).array()
+    else:
+        data = xr.Variable("time", model.read(())).chunk().data
     attrs = {"units": ties[0][name].attrs.get("units", "1"), "cutoff": cutoff}
     return {name: (traces.dims, data, attrs)}
 
@@ -121,7 +144,10 @@ class _Well:
 
 
 def _smooth(tie: xr.Dataset, log: str, cutoff: float) -> tuple[Floats, Floats]:
-    """Smooth enough to be warped on a coarse axis, with ends that are not those of a thin bed."""
+    """Return a log's times and low-passed values.
+
+    The log can then be warped on a coarse axis, and a thin bed at its end does not set the trend.
+    """
     values, interval = log_of(tie, log)[1], interval_of(tie)
     times, values = tie["time"].to_numpy()[np.isfinite(values)], values[np.isfinite(values)]
     return times, low_pass(values, 1.6 * cutoff, interval, order=8)
@@ -133,7 +159,7 @@ def _at_times(values: Floats, samples: Any) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """Computes any traces on demand, as a file is read, so that a tile's rim costs no memory."""
+    """Computes any traces on demand, as a file is read, so that a block's halo costs no memory."""
 
     ground: Ground
     wells: tuple[_Well, ...]
@@ -161,12 +187,11 @@ class _Model:
         return out.reshape(*map(len, selection), -1)
 
     def _coarse_axis(self) -> tuple[Floats, Floats]:
-        """Its times, and the matrix that filters values there and brings them to every sample."""
+        """Return coarse times, and a matrix that filters values there and resamples them."""
         step = max(self.times[1] - self.times[0], 1000 / (10 * self.cutoff))
         coarse = np.arange(self.times[0] - 20 * step, self.times[-1] + 21 * step, step)
-        return coarse, CubicSpline(
-            coarse, low_pass(np.eye(len(coarse)), self.cutoff, step), axis=1
-        )(self.times)
+        filtered = low_pass(np.eye(len(coarse)), self.cutoff, step)
+        return coarse, CubicSpline(coarse, filtered, axis=1)(self.times)
 
     def _blended(self, places: Floats, horizons: Floats, times: Floats) -> Floats:
         total, weights = np.zeros((2, len(places), len(times)))
@@ -186,7 +211,7 @@ class _Model:
 
 
 def _between(horizons: Floats, times: Floats) -> tuple[Any, Any, Any]:
-    """The horizons above and below each sample, and its share of the way between them."""
+    """Return the horizons above and below each sample, and its share of the way between them."""
     if not horizons.size:
         return None, None, None
     passed = sum(times >= horizon[:, None] for horizon in horizons.T)

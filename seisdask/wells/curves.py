@@ -36,12 +36,18 @@ _CONVERSIONS = {
 
 
 class Role(NamedTuple):
+    """How to recognise the curve of one property.
+
+    ``mnemonics`` are in order of preference. A description must match ``described``, and must not
+    match ``excluded``. The curve's median should lie within ``plausible``.
+    """
+
     option: str
-    mnemonics: str  # in order of preference
+    mnemonics: str
     units: tuple[str, ...]
-    described: str  # what a description must say, and must not
+    described: str
     excluded: str
-    plausible: tuple[float, float]  # of the median
+    plausible: tuple[float, float]
 
 
 _SONIC_UNITS = ("us/ft", "us/m", "m/s", "km/s", "ft/s", "kft/s")
@@ -74,7 +80,7 @@ ROLES = {
 
 
 def mnemonic(curves: xr.Dataset, name: str) -> str:
-    """In upper case, without any unit."""
+    """Return a curve's mnemonic in upper case, without any unit."""
     written = re.sub(r"\s*[(\[].*", "", as_typed(curves[name].attrs.get("column", name)))
     bare = re.sub(r"[_ ,]+[^_ ,]+$", "", written)
     return (bare if plain(bare) == plain(written) else written).upper()
@@ -89,6 +95,12 @@ def unit_of(curves: xr.Dataset, name: str) -> str:
     return "us/ft" if unit.lower() == "usft" and mnemonic(curves, name).startswith("DT") else unit
 
 
+def numeric_logs(well: xr.Dataset) -> list[str]:
+    return [
+        str(n) for n, v in well.data_vars.items() if v.dims == ("md",) and v.dtype.kind in "fiu"
+    ]
+
+
 def listed(curves: xr.Dataset) -> str:
     return ", ".join(
         str(name) for name, curve in curves.data_vars.items() if curve.dims[:1] != ("top",)
@@ -97,9 +109,8 @@ def listed(curves: xr.Dataset) -> str:
 
 def named_curve(curves: xr.Dataset, wanted: str) -> str:
     names = list(map(str, curves.data_vars))
-    found = [n for n in names if n == wanted] or [
-        n for n in names if wanted.upper() in (n.upper(), mnemonic(curves, n))
-    ]
+    alike = [name for name in names if wanted.upper() in (name.upper(), mnemonic(curves, name))]
+    found = [wanted] if wanted in names else alike
     if not found:
         raise DatasetError(
             f"{origin(curves)} has no curve {wanted!r}: choose from {listed(curves)}."
@@ -113,7 +124,10 @@ def named_curve(curves: xr.Dataset, wanted: str) -> str:
 def find_curve(
     curves: xr.Dataset, role: Role, wanted: str | None, findings: Findings
 ) -> str | None:
-    """By name, else by mnemonic, else by unit and description. An empty curve comes last."""
+    """Find a curve by name, or else by mnemonic, or else by unit and description.
+
+    An empty curve is taken only if there is no other.
+    """
     if wanted:
         return named_curve(curves, wanted)
     names = list(map(str, curves.data_vars))
@@ -137,7 +151,7 @@ def find_curve(
         )
     usual = [mnemonic(curves, name) for name in found]
     filled = {name: int(curves[name].count()) for name in found}
-    # Of two runs under one mnemonic, the longer.
+    # Of two runs under one mnemonic, the longer is taken.
     found.sort(
         key=lambda name: (not filled[name], usual.index(mnemonic(curves, name)), -filled[name])
     )
@@ -161,7 +175,10 @@ def in_si(
     usual: str | None,
     findings: Findings,
 ) -> tuple[Floats, str | None]:
-    """The curve and its unit. One without a unit takes the ``usual``, if that is plausible."""
+    """Return a curve in m/s or g/cm3, and the unit that it was in.
+
+    A curve without a unit takes the ``usual`` one, if that is plausible.
+    """
     raw = curves[name].to_numpy().astype(np.float64)
     raw[~(raw > 1e-9) | ~(raw < 1e9) | np.isin(raw, (999.25, 9999, 9999.25, 99999))] = np.nan
     stated = unit_of(curves, name)
@@ -169,22 +186,20 @@ def in_si(
     if np.isnan(raw).all():
         return raw, None
     medians = {each: float(_CONVERSIONS[each](np.nanmedian(raw))) for each in role.units}
-    likely = [
-        each for each, median in medians.items() if role.plausible[0] <= median <= role.plausible[1]
-    ]
-    if (
-        unit not in role.units and role.option != "density"
-    ):  # Its name tells slowness from velocity.
+    least, most = role.plausible
+    likely = [each for each, median in medians.items() if least <= median <= most]
+    if unit not in role.units and role.option != "density":
+        # The mnemonic tells a slowness from a velocity.
         slow = mnemonic(curves, name).startswith(("DT", "AC"))
         likely = [each for each in likely if each.startswith("us") == slow] or likely
         likely = [usual] if usual in likely else likely
-    likely = [each for each in likely if each != "kft/s" or unit == each]  # It is never guessed.
+    # kft/s is never guessed.
+    likely = [each for each in likely if each != "kft/s" or unit == each]
     if unit not in role.units and len(likely) > 1:  # The extremes may rule a unit out.
         ends = {each: _CONVERSIONS[each](np.nanpercentile(raw, [5, 95])) for each in likely}
-        low, high = 0.85 * role.plausible[0], 1.05 * role.plausible[1]
-        likely = [
-            each for each in likely if low < ends[each].min() and ends[each].max() < high
-        ] or likely
+        low, high = 0.85 * least, 1.05 * most
+        within = [each for each in likely if low < ends[each].min() and ends[each].max() < high]
+        likely = within or likely
     option = "density_unit" if role.option == "density" else "sonic_unit"
     if unit not in role.units:
         problem = f"the unknown unit {stated!r}" if stated else "no unit"
@@ -210,13 +225,13 @@ def in_si(
 
 
 def running_median(values: Floats, half: int) -> Floats:
-    """Padded here, since some versions of SciPy go wrong on a log shorter than the window."""
+    """The log is padded here, since some SciPy versions fail on one shorter than the window."""
     padded = np.pad(values, half, "edge")
     return median_filter(padded, 2 * half + 1)[half : half + len(values)]
 
 
 def conditioned(depth: Floats, log: Floats, despike: float, max_gap: float) -> Floats:
-    """Short gaps bridged, and spikes clipped to a share of the median over about 3 m."""
+    """Bridge short gaps, and clip spikes to a share of the median over about 3 m."""
     known = np.flatnonzero(np.isfinite(log))
     if len(known) < 2:
         return log

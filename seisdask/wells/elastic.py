@@ -1,6 +1,6 @@
 """Logs that let post-stack and isotropic methods work at an angle, and in anisotropic rock."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -10,11 +10,12 @@ from seisdask.core.arguments import Positive
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
+from seisdask.core.units import DEGREES, IMPEDANCE, PLAIN
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.wells.curves import named_curve
 from seisdask.wells.gathers import WIDEST_ANGLE
 from seisdask.wells.kernels import elastic
-from seisdask.wells.properties import UNITS, with_impedances
+from seisdask.wells.properties import with_logs
 from seisdask.wells.reading import as_well
 
 Angle = Annotated[float, Interval(ge=0, le=WIDEST_ANGLE)]
@@ -33,7 +34,7 @@ def chosen_chi(given: float | xr.Dataset) -> float:
 def _medium(
     ds: xr.Dataset, between: tuple[float, float] | None, vs_vp: float | None
 ) -> tuple[xr.Dataset, Floats, Floats, float]:
-    """The well, its three logs, where all are known within the depths, and K."""
+    """Return the well, its three logs, a mask of the depths that are used, and K = (Vs/Vp)²."""
     well = as_well(ds, *_MEDIUM)
     logs, md = np.array([well[name].to_numpy() for name in _MEDIUM]), well["md"].to_numpy()
     used = np.isfinite(logs).all(axis=0)
@@ -58,31 +59,58 @@ def elastic_impedance(
 ) -> xr.Dataset:
     """Replace a well's impedance by the elastic, or the extended elastic, impedance.
 
-    The result ties to a stack at that angle, and any post-stack method then inverts the stack.
+    The result ties to a stack at that angle, and any post-stack method then inverts the stack. It
+    is normalised to the units of acoustic impedance, and is NaN where a log is missing.
 
     Parameters
     ----------
     ds
         A well with both sonics and a density.
     angle
-        Of incidence, for elastic impedance.
+        The angle of incidence in degrees, for elastic impedance.
     chi
-        In its place, for extended elastic impedance: degrees, or a result of scan_chi.
+        The angle chi in degrees, or a result of scan_chi, for extended elastic impedance. Give
+        either this or angle.
     between
-        The measured depths, in m, whose means are the constants. By default all.
+        The range of measured depths, in m, over which the constants are averaged. By default the
+        whole well.
     vs_vp
-        In place of the well's RMS ratio. Give several wells the same.
+        The ratio Vs/Vp to use in place of the well's RMS ratio. Give several wells the same.
     reference
-        Vp, Vs and density in place of the well's means. Give several wells the same.
+        Vp and Vs in m/s and density in g/cm3, in place of the well's means. Give several wells the
+        same.
 
     Returns
     -------
     xarray.Dataset
-        The well, with the new ``impedance`` and the old as ``acoustic_impedance``.
+        The well, with the new ``impedance`` and the old as ``acoustic_impedance``, both in
+        (m/s)(g/cm3). The attributes ``vs_vp`` and ``reference`` hold the constants.
+
+    Notes
+    -----
+    With the reference values Vp₀, Vs₀ and ρ₀, the impedance is
+
+        Z = Vp₀ ρ₀ (Vp/Vp₀)^a (Vs/Vs₀)^b (ρ/ρ₀)^c
+
+    With K = (Vs/Vp)², the exponents at the angle of incidence θ, and at the angle χ, are
+
+        a = 1 + tan²θ,       b = -8K sin²θ,   c = 1 - 4K sin²θ
+        a = cos χ + sin χ,   b = -8K sin χ,   c = cos χ - 4K sin χ
 
     References
     ----------
     Connolly (1999); Whitcombe (2002); Whitcombe, Connolly, Reagan and Redshaw (2002).
+
+    Examples
+    --------
+    At normal incidence it is the acoustic impedance, and at 30 degrees it is not.
+
+    >>> import numpy as np
+    >>> import seisdask as sd
+    >>> well = sd.synthetic.elastic_well()
+    >>> found = [sd.wells.elastic_impedance(well, angle=angle) for angle in (0, 30)]
+    >>> [np.allclose(each["impedance"], well["impedance"]) for each in found]
+    [True, False]
     """
     well, logs, used, k = _medium(ds, between, vs_vp)
     if angle is not None and chi is None:
@@ -93,10 +121,9 @@ def elastic_impedance(
         raise ParameterError("give either `angle=DEGREES` or `chi=DEGREES`: one, and not both.")
     means = np.array(reference) if reference else logs[:, used].mean(axis=1)
     found = means[0] * means[2] * np.exp(exponents @ np.log(logs / means[:, None]))
-    units = {"units": UNITS["impedance"]}
-    return well.assign(
-        impedance=("md", found, units), acoustic_impedance=("md", logs[0] * logs[2], units)
-    ).assign_attrs(vs_vp=k**0.5, reference=means.tolist())
+    impedances = {"impedance": found, "acoustic_impedance": logs[0] * logs[2]}
+    well = well.assign({name: ("md", log, IMPEDANCE) for name, log in impedances.items()})
+    return well.assign_attrs(vs_vp=k**0.5, reference=means.tolist())
 
 
 @method("reduce")
@@ -109,22 +136,43 @@ def scan_chi(
 ) -> xr.Dataset:
     """Find the angle chi at which extended elastic impedance is most like a target log.
 
+    Every whole degree from -90 to 90 is tried, and the strongest correlation of either sign wins.
+    Depths at which any log is missing are left out.
+
     Parameters
     ----------
     ds
         A well with both sonics and a density.
     log
-        The target: a curve, vp_vs, lambda_rho or mu_rho. Elastic ones are taken as logarithms.
+        The target log: a curve's name, vp_vs, lambda_rho or mu_rho. An elastic one is taken as its
+        logarithm.
     between
-        Measured depths in m. By default all.
+        The range of measured depths to use, in m. By default the whole well.
     vs_vp
-        In place of the well's RMS ratio.
+        The ratio Vs/Vp to use in place of the well's RMS ratio.
 
     Returns
     -------
     xarray.Dataset
-        ``chi_correlation`` over ``chi``. Attributes give the best ``chi``, its ``correlation``, and
-        the ``slope`` and ``intercept`` of the target against ln impedance there.
+        ``chi_correlation`` over ``chi`` in degrees. Attributes give the best ``chi``, its
+        ``correlation``, and the ``slope`` and ``intercept`` of the target against ln impedance.
+
+    Notes
+    -----
+    The target is correlated with
+
+        ln Z(χ) = (cos χ + sin χ) ln Vp - 8K sin χ ln Vs + (cos χ - 4K sin χ) ln ρ + constant
+
+    where Z is the extended elastic impedance, ρ the density and K = (Vs/Vp)².
+
+    Examples
+    --------
+    Acoustic impedance is the extended elastic impedance at chi = 0.
+
+    >>> import seisdask as sd
+    >>> scan = sd.wells.scan_chi(sd.synthetic.elastic_well(), log="impedance")
+    >>> scan.attrs["chi"], round(scan.attrs["correlation"], 3)
+    (0.0, 1.0)
     """
     well, logs, used, k = _medium(ds, between, vs_vp)
     vp, vs, density = logs
@@ -148,8 +196,8 @@ def scan_chi(
     found = {"chi": chis[best], "correlation": correlation[best], "vs_vp": k**0.5}
     found |= {"slope": slope, "intercept": intercept}
     return xr.Dataset(
-        {"chi_correlation": ("chi", correlation, {"units": "1"})},
-        {"chi": ("chi", chis, {"units": "degrees"})},
+        {"chi_correlation": ("chi", correlation, PLAIN)},
+        {"chi": ("chi", chis, DEGREES)},
         {"log": name} | {key: float(value) for key, value in found.items()},
     )
 
@@ -175,28 +223,50 @@ def effective_logs(
     ds
         A well with both sonics and a density.
     delta
-        Thomsen's parameter, or a curve of it. For HTI it is taken about the vertical.
+        Thomsen's delta, or the name of a curve of it. For HTI it is taken about the vertical.
     epsilon
-        Likewise.
+        Thomsen's epsilon, or the name of a curve of it. For HTI it is taken about the vertical.
     gamma
-        Likewise. It acts in HTI only.
+        Thomsen's gamma, or the name of a curve of it. It has an effect only in HTI.
     azimuth
-        For HTI: from source to receiver, in degrees.
+        For HTI, the azimuth from source to receiver, in degrees.
     axis_azimuth
-        For HTI: of the axis of symmetry, which is normal to the fractures.
+        For HTI, the azimuth of the axis of symmetry, in degrees. It is normal to the fractures.
     between
-        The measured depths of the anisotropic rock, in m. By default all.
+        The range of measured depths of the anisotropic rock, in m. By default the whole well.
     vs_vp
-        In place of the RMS ratio there.
+        The ratio Vs/Vp to use in place of the RMS ratio over those depths.
 
     Returns
     -------
     xarray.Dataset
-        The well with effective ``vp``, ``vs``, ``density`` and ``shear_impedance``.
+        The well with effective ``vp`` and ``vs`` in m/s, ``density`` in g/cm3 and
+        ``shear_impedance`` in (m/s)(g/cm3).
+
+    Notes
+    -----
+    With K = (Vs/Vp)², the effective logs are
+
+        Vp' = Vp exp(Q),   Vs' = Vs exp(((1 + 4K) Q - P) / (8K)),   ρ' = ρ exp(-Q)
+
+    In VTI, P is delta and Q is epsilon. In HTI, with c the squared cosine of the angle between the
+    two azimuths,
+
+        P = (delta + 8K gamma) c,   Q = epsilon c² + delta c (1 - c)
 
     References
     ----------
     Rüger (1997, 1998), Geophysics 62 and 63.
+
+    Examples
+    --------
+    An epsilon of 0.1 raises Vp by a factor exp(0.1), and leaves the impedance as it was.
+
+    >>> import seisdask as sd
+    >>> well = sd.synthetic.elastic_well()
+    >>> result = sd.wells.effective_logs(well, delta=0.05, epsilon=0.1)
+    >>> [round(float((result[log] / well[log]).mean()), 3) for log in ("vp", "impedance")]
+    [1.105, 1.0]
     """
     well, logs, used, k = _medium(ds, between, vs_vp)
     if (azimuth is None) != (axis_azimuth is None):
@@ -212,5 +282,4 @@ def effective_logs(
         raise DatasetError(f"a Thomsen curve of {origin(ds)} reaches 1 or more: give fractions.")
     from_axis = None if azimuth is None or axis_azimuth is None else azimuth - axis_azimuth
     found = elastic.effective(logs, *elastic.ruger_terms(thomsen, k, from_axis), k)
-    new: dict[str, Any] = {n: well[n].copy(data=v) for n, v in zip(_MEDIUM, found, strict=True)}
-    return with_impedances(well.assign(new))
+    return with_logs(well, dict(zip(_MEDIUM, found, strict=True)))

@@ -1,4 +1,4 @@
-"""Angle gathers as the argument of a method, and the stack that shares their traces."""
+"""Checks the angle gathers that a method is given, and makes a stack on their traces."""
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ def is_gathers(ds: xr.Dataset) -> bool:
 
 
 def angles_of(ds: xr.Dataset, fewest: int = 1) -> Floats:
-    """In degrees, after checking that they are angles, and enough."""
+    """Return the angles in degrees, after checking that they are plausible and not too few."""
     dims = trace_dims(ds)
     if "offset" in dims:
         raise DatasetError(
@@ -49,7 +49,7 @@ def angles_of(ds: xr.Dataset, fewest: int = 1) -> Floats:
 
 
 def stack_beside(ds: xr.Dataset) -> xr.Dataset:
-    """A stack on the traces of gathers, for what needs only their positions and times."""
+    """Return a stack on the traces of gathers, for steps that need only positions and times."""
     if not is_gathers(ds):
         return ds
     return headers_without(ds).assign(amplitude=first_along(ds["amplitude"].variable, GATHER_DIMS))

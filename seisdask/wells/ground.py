@@ -18,22 +18,28 @@ from seisdask.wells.ties import in_window
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    axes: tuple[Floats, ...]  # in metres where those are known, and else in line numbers
-    horizons: Floats  # on the last axis
+    """The positions of a survey's traces, and the times of its horizons.
+
+    ``axes`` are in metres where those are known, and else in line numbers. The last axis of
+    ``horizons`` runs over the horizons.
+    """
+
+    axes: tuple[Floats, ...]
+    horizons: Floats
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.horizons.shape[:-1]
 
     def at(self, selection: Selection) -> tuple[Floats, Floats]:
-        """A row per trace: its place, and its horizons."""
+        """Return the positions and the horizon times of these traces, with a row for each."""
         picks = np.meshgrid(*map(as_array, selection), indexing="ij")
         count = math.prod(map(len, selection))
         places = [axis[at].ravel() for axis, at in zip(self.axes, picks, strict=True)]
         return np.reshape(places, (-1, count)).T, self.horizons[tuple(picks)].reshape(count, -1)
 
     def at_well(self, ds: xr.Dataset, tie: xr.Dataset) -> tuple[Floats, Floats]:
-        """Its place, and the times at which its path crosses the horizons."""
+        """Return a well's position, and the times at which its path crosses the horizons."""
         times, path = tie["time"].to_numpy(), path_of(ds, tie)
         along = np.broadcast_to(self.horizons[tuple(path.T)], (len(times), self.horizons.shape[-1]))
         crossings = along[np.abs(along - times[:, None]).argmin(axis=0), np.arange(along.shape[1])]
@@ -51,6 +57,6 @@ def ground_of(ds: xr.Dataset, horizons: xr.Dataset | None, metres: Mapping[str, 
 
 
 def middle_of(ds: xr.Dataset, tie: xr.Dataset) -> tuple[int, ...]:
-    """A deviated well stands where it is in the middle of its tie's window."""
+    """Return the trace that stands for a deviated well: that in the middle of its tie's window."""
     window = np.flatnonzero(in_window(tie))
     return tuple(path_of(ds, tie)[window[len(window) // 2]].tolist())

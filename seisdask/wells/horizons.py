@@ -1,4 +1,4 @@
-"""Horizons: as picks from files, and as a time for every trace of a survey."""
+"""Reads horizons as picks from files, and places them on every trace of a survey."""
 
 from pathlib import Path
 from typing import Literal
@@ -28,6 +28,7 @@ def read_horizons(
 
     The content decides the format. Points may be a table, or come from Petrel, OpendTect,
     OpenWorks, Charisma, EarthVision or IESX. Grids may be ZMAP+, IRAP, Surfer, CPS-3, ESRI or GXF.
+    Times become two-way ms, positive downwards, and null values become NaN.
 
     Parameters
     ----------
@@ -37,18 +38,30 @@ def read_horizons(
         What each column holds, if neither a header nor the values tell: inline, crossline, x, y,
         cdp, trace, time, name or skip. Any other word is the name of a horizon in that column.
     time_unit
-        By default the file's, or else s if all times are under 15 and ms if not. It also
-        overrules a file which says that it is in depth.
+        The unit of the times. By default the file's, or else s if all times are under 15 and ms if
+        not. It also overrules a file which says that it is in depth.
     coordinate_unit
-        Of x and y, unless the file says feet. A survey's are in metres, also if its SEG-Y has feet.
+        The unit of x and y, unless the file says feet. A survey's coordinates are in metres, even
+        if its SEG-Y has feet.
     decimal
-        For a table in which 1,200 could be either: the mark before a number's fraction.
+        The mark before a number's fraction, for a table in which 1,200 could be read either way.
 
     Returns
     -------
     xarray.Dataset
-        ``horizon``, ``pick_time`` in ms and the positions of each ``pick``. Give it to
-        ``place_horizons``. The attribute ``assumed`` lists what the files left open.
+        Over ``pick``: the name of its ``horizon``, ``pick_time`` in ms, and its line numbers or
+        its ``x`` and ``y`` in m. Give it to ``place_horizons``. The attribute ``assumed`` lists
+        what the files left open.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import seisdask as sd
+    >>> rows = ["inline,crossline,TWT (s)", "1,1,0.5", "1,2,0.625"]
+    >>> _ = Path("Top.csv").write_text("\\n".join(rows))
+    >>> picks = sd.wells.read_horizons("Top.csv")
+    >>> picks["horizon"].values.tolist(), picks["pick_time"].values.tolist()
+    (['Top', 'Top'], [500.0, 625.0])
     """
     return picks_in(source, columns, time_unit, coordinate_unit == "ft", decimal)
 
@@ -75,20 +88,30 @@ def place_horizons(
     names
         The horizons to place. By default all.
     crossing
-        Where picks of a lower horizon lie above an upper one: refuse, or let it touch the upper.
+        What to do where picks of a lower horizon lie above an upper one: raise an error, or let the
+        two touch.
 
     Returns
     -------
     xarray.Dataset
         A variable per horizon in ms, from the top down, with ``x`` and ``y``. As CSV it is a table
         with a row per trace, which other programs import.
+
+    Examples
+    --------
+    Two picks are interpolated to the five traces of a line.
+
+    >>> from pathlib import Path
+    >>> import seisdask as sd
+    >>> rows = ["inline,crossline,Top (ms)", "1,1,300", "1,5,340"]
+    >>> _ = Path("picks.csv").write_text("\\n".join(rows))
+    >>> stack = sd.synthetic.stack(inlines=1, crosslines=5)
+    >>> placed = sd.wells.place_horizons(stack, horizons=sd.wells.read_horizons("picks.csv"))
+    >>> placed["Top"].values.tolist()
+    [[300.0, 310.0, 320.0, 330.0, 340.0]]
     """
     ds = stack_beside(as_amplitude(ds))
     surfaces = placed(ds, as_picks(horizons), names, crossing == "touch")
-    positions = [
-        name for name in ("x", "y") if name in ds and set(ds[name].dims) == set(surfaces.dims)
-    ]
-    read = loaded(ds[positions], "Reading positions")
-    return surfaces.assign(
-        {name: read[name].variable.transpose(*lateral_dims(ds)) for name in positions}
-    )
+    positions = [n for n in ("x", "y") if n in ds and set(ds[n].dims) == set(surfaces.dims)]
+    read, dims = loaded(ds[positions], "Reading positions"), lateral_dims(ds)
+    return surfaces.assign({name: read[name].variable.transpose(*dims) for name in positions})

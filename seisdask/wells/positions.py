@@ -8,24 +8,19 @@ import xarray as xr
 
 from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
-from seisdask.core.schema import (
-    lateral_dims,
-    origin,
-    time_step,
-    trace_dims,
-    vertical_axis,
-)
+from seisdask.core.schema import lateral_dims, origin, time_step, trace_dims, vertical_axis
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.combine.locating import labels_of, nearest_traces
 
-# From a 2D line, in m. A cube allows a bin and a half.
+# A well may lie this many metres from a 2D line. A cube allows a bin and a half.
 _FARTHEST = 300.0
+# A well that stays within this many metres of its head can be tied to one trace.
 _NEARLY_VERTICAL = 50.0
 
 
 def stack_times(ds: xr.Dataset) -> tuple[Floats, float]:
-    """The times and the interval of a stack, after checking that it is one."""
+    """Return the times and the sample interval of a stack, after checking that it is one."""
     interval = time_step(ds)
     if len(trace_dims(ds)) > min(len(lateral_dims(ds)), 2):
         raise DatasetError(f"{origin(ds)} holds gathers, over {trace_dims(ds)}: give a stack.")
@@ -43,8 +38,7 @@ def positions_of(ds: xr.Dataset, dim: str, labels: Any, well: str) -> Floats:
         known = labels_of(ds, dim)
         raise ParameterError(
             f"{well} at {dim} {np.atleast_1d(labels)[found.argmin()]} is outside {origin(ds)}, "
-            "whose "
-            f"{dim}s run from {known.min()} to {known.max()}: give a position on one of them."
+            f"whose {dim}s run from {known.min()} to {known.max()}: give a position on one of them."
         )
     return found
 
@@ -52,7 +46,7 @@ def positions_of(ds: xr.Dataset, dim: str, labels: Any, well: str) -> Floats:
 def locate_well(
     ds: xr.Dataset, well: xr.Dataset, given: Mapping[str, Any], offsets: Floats
 ) -> Floats:
-    """The positions of the traces that a well passes at each of its ``offsets`` east and north."""
+    """Return the index of the trace that a well passes at each of its offsets east and north."""
     dims, name = lateral_dims(ds), f"the well {well.attrs.get('name', '')}".strip()
     lines = {k: v for k, v in given.items() if v is not None and k not in "xy"}
     if "trace" in lines and len(dims) == 1:
@@ -66,18 +60,14 @@ def locate_well(
                 "give those, or x and y."
             )
     named = [dim for dim in lines if ds.sizes[dim] > 1]
-    lines = {
-        dim: lines.get(dim, labels_of(ds, dim)[0])
-        for dim in dims
-        if dim in lines or ds.sizes[dim] == 1
-    }
+    known = [dim for dim in dims if dim in lines or ds.sizes[dim] == 1]
+    lines = {dim: lines.get(dim, labels_of(ds, dim)[0]) for dim in known}
     if len(lines) == len(dims):
         head = np.array([positions_of(ds, dim, lines[dim], name)[0] for dim in dims], int)
         point = _position(ds, head) if offsets.any() else None
         if point is None:
-            if (away := np.hypot(*offsets.T).max()) > _NEARLY_VERTICAL and ds[
-                "amplitude"
-            ].size > ds.sizes["time"]:
+            away = np.hypot(*offsets.T).max()
+            if away > _NEARLY_VERTICAL and ds["amplitude"].size > ds.sizes["time"]:
                 warn(
                     f"{name} runs {away:.0f} m from its head, but {origin(ds)} has no "
                     "coordinates, so it is tied to one trace."
@@ -107,30 +97,28 @@ def locate_well(
 
 
 def _position(ds: xr.Dataset, place: Floats) -> Floats | None:
-    """A trace's x and y, if the survey's tell its traces apart."""
+    """Return a trace's x and y, or None if the coordinates do not tell it from its neighbours."""
     dims = lateral_dims(ds)
     if "x" not in ds or "y" not in ds or not dims:
         return None
     part, at = patch(ds[["x", "y", "amplitude"]], place[None], 1)
     read = loaded(part[["x", "y"]], "Reading positions")
-    points = np.stack(
-        [each.transpose(*dims) for each in xr.broadcast(read["x"], read["y"])], axis=-1
-    )
+    both = xr.broadcast(read["x"], read["y"])
+    points = np.stack([each.transpose(*dims) for each in both], axis=-1)
     point = points[tuple(at[0])]
     return point if np.isfinite(point).all() and (points != point).any() else None
 
 
 def path_of(ds: xr.Dataset, tie: xr.Dataset) -> Floats:
-    """The positions in ``ds`` of a tie's trace, at each of the tie's times."""
+    """Return the index in ``ds`` of a tie's trace, at each of the tie's times."""
     dims, name = lateral_dims(ds), f"the well {tie.attrs['name']}"
     path = np.zeros((tie.sizes["time"], len(dims)), int)
     for line in ("inline", "crossline"):
         if line in ds.coords and line not in ds.dims and not ds[line].ndim and line in tie.attrs:
             positions_of(ds[[line]].expand_dims(line), line, tie.attrs[line], name)
     for axis, dim in enumerate(dims):
-        if f"path_{dim}" in tie and (
-            dim in ds.coords or tie.attrs["traces"] == ds.sizes[dim] or len(dims) > 1
-        ):
+        is_same = dim in ds.coords or len(dims) > 1 or tie.attrs.get("traces") == ds.sizes[dim]
+        if f"path_{dim}" in tie and is_same:
             path[:, axis] = positions_of(ds, dim, tie[f"path_{dim}"].to_numpy(), name)
         elif ds.sizes[dim] > 1:
             raise DatasetError(
@@ -140,29 +128,27 @@ def path_of(ds: xr.Dataset, tie: xr.Dataset) -> Floats:
     return path
 
 
-def patch(ds: xr.Dataset, places: Floats, rim: int = 0) -> tuple[xr.Dataset, Floats]:
-    """The traces that hold ``places`` and their neighbours, and the places among those."""
-    lows = np.maximum(places.min(axis=0) - rim, 0)
-    spans = zip(lateral_dims(ds), lows, places.max(axis=0) + rim + 1, strict=True)
+def patch(ds: xr.Dataset, places: Floats, halo: int = 0) -> tuple[xr.Dataset, Floats]:
+    """Cut out the traces at ``places`` with a halo, and return them with the places among them."""
+    lows = np.maximum(places.min(axis=0) - halo, 0)
+    spans = zip(lateral_dims(ds), lows, places.max(axis=0) + halo + 1, strict=True)
     return ds.isel({dim: slice(int(low), int(high)) for dim, low, high in spans}), places - lows
 
 
 def traces_of(ds: xr.Dataset) -> Floats:
-    """In memory, time last. A dead trace, and a sample that is no number, is zero."""
+    """Load the traces, with time last. Dead traces, NaN and infinity become zero."""
     part = loaded(ds[[name for name in ("amplitude", "live") if name in ds]], "Reading traces")
     samples = part["amplitude"].astype(np.float64)
-    sound = (abs(samples) < np.inf) & part.get("live", True)
-    return samples.where(sound, 0).transpose(*lateral_dims(ds), "time").to_numpy()
+    usable = (abs(samples) < np.inf) & part.get("live", True)
+    return samples.where(usable, 0).transpose(*lateral_dims(ds), "time").to_numpy()
 
 
 def along_well(ds: xr.Dataset, tie: xr.Dataset) -> Floats:
-    """The amplitude of ``ds`` at the tie's times; NaN beyond its own."""
+    """Return the amplitude along a well at the tie's times. It is NaN beyond the survey's times."""
     times, wanted = stack_times(ds)[0], tie["time"].to_numpy()
     part, places = patch(ds, path_of(ds, tie))
     traces, found = traces_of(part), np.empty(len(wanted))
     for place in np.unique(places, axis=0) if places.size else [()]:
-        here = (places == place).all(axis=1)
-        found[here] = np.interp(
-            wanted[here], times, traces[tuple(place)], left=np.nan, right=np.nan
-        )
+        here, trace = (places == place).all(axis=1), traces[tuple(place)]
+        found[here] = np.interp(wanted[here], times, trace, left=np.nan, right=np.nan)
     return found

@@ -1,7 +1,8 @@
-"""The logs that every well names alike: their units, and those that follow from others."""
+"""The units of the logs that every well names alike, and the impedances that follow from them."""
 
 import xarray as xr
 
+from seisdask.core.arrays import Floats
 from seisdask.core.units import IMPEDANCE
 
 UNITS = {
@@ -19,14 +20,13 @@ UNITS = {
 
 def with_impedances(well: xr.Dataset) -> xr.Dataset:
     pairs = {"impedance": "vp", "shear_impedance": "vs"} if "density" in well else {}
-    return well.assign(
-        {
-            name: (
-                "md",
-                well[velocity].to_numpy() * well["density"].to_numpy(),
-                {"units": UNITS[name]},
-            )
-            for name, velocity in pairs.items()
-            if velocity in well
-        }
-    )
+    for name, velocity in pairs.items():
+        if velocity in well:
+            impedance = well[velocity].to_numpy() * well["density"].to_numpy()
+            well = well.assign({name: ("md", impedance, IMPEDANCE)})
+    return well
+
+
+def with_logs(well: xr.Dataset, logs: dict[str, Floats]) -> xr.Dataset:
+    """Replace the values of some logs, and compute the impedances again."""
+    return with_impedances(well.assign({name: well[name].copy(data=v) for name, v in logs.items()}))

@@ -1,4 +1,4 @@
-"""A well from the files that it was delivered in."""
+"""Reads a well from the files that it was delivered in."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from seisdask.core.arrays import Floats
 from seisdask.core.messages import advised_for
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
-from seisdask.core.units import known_unit
+from seisdask.core.units import PLAIN, known_unit
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
@@ -24,11 +24,12 @@ from seisdask.io.table.small import Decimal
 from seisdask.wells import curves as logs
 from seisdask.wells import time_depth as timing
 from seisdask.wells.curves import ROLES, DensityUnit, LengthUnit, SonicUnit
-from seisdask.wells.files.checkshots import Told
+from seisdask.wells.files.checkshots import CheckshotOptions
+from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.delivery import Delivery
 from seisdask.wells.files.depths import Reference
-from seisdask.wells.files.frame import Frame
 from seisdask.wells.files.logs import open_logs
+from seisdask.wells.files.vertical_depths import mostly_positive
 from seisdask.wells.properties import UNITS, with_impedances
 
 
@@ -69,6 +70,7 @@ def read(
     Curves are found by their usual mnemonics, or else by unit and description. Time comes from
     checkshots or a time curve, with the sonic's detail between them, or else from the sonic alone.
     Each file may be LAS or a table. Their units, datums and names are checked against each other.
+    Depths are positive downwards, heights upwards, and a missing value is NaN.
 
     Parameters
     ----------
@@ -77,10 +79,10 @@ def read(
     time_depth
         Checkshots, or any table of depth with time or average velocity from the seismic datum.
     tops
-        Names and depths. By default those of the LAS file's own section of tops.
+        A table of the names and depths of tops. By default the LAS file's own section of tops.
     deviation
-        Measured depth with inclination and azimuth, or with positions. By default the LAS file's
-        own section or curves.
+        A table of measured depth with inclination and azimuth, or with positions. By default the
+        LAS file's own section or curves.
     sonic
         The curve of P slowness or velocity.
     shear
@@ -88,95 +90,127 @@ def read(
     density
         The curve of density, or gardner to estimate it from the sonic.
     time_curve
-        A curve of time. One called TWT or OWT is found by itself.
+        The curve of time. One called TWT or OWT is found without this.
     depth_unit
-        Of the logs, if the file's is missing or wrong.
+        The unit of the logs' depths, if the file's is missing or wrong.
     sonic_unit
-        Of both sonics, likewise.
+        The unit of both sonics, if the file's is missing or wrong.
     density_unit
-        Likewise.
+        The unit of the density, if the file's is missing or wrong.
     table_unit
-        Of the depths in the other tables that state none, or in all if each states one. By default
-        whichever of m and ft fits the logs.
+        The unit of depth in the other tables that state none, or in all of them if each states one.
+        By default whichever of m and ft fits the logs.
     time_unit
-        Of the times. By default that of their header, or s if all are under 15.
+        The unit of the times. By default that of their header, or s if all are under 15.
     travel
         Whether the times are one-way or two-way. By default their name or the sonic tells.
     time_depth_columns
         The columns of depth and time, by name or by number from 1.
     time_depth_reference
-        What those depths are; tvdsd is below the seismic datum. By default their heading or a
-        comment tells, or else they are measured depths.
+        What the depths of that table are measured from; tvdsd is below the seismic datum. By
+        default their heading or a comment tells, or else they are measured depths.
     despike
-        Clip the sonics and density to this share of their median over 3 m. 0 keeps them.
+        Clip the sonics and density to within this share of their median over 3 m. With 0 they are
+        not clipped.
     max_gap
-        Bridge gaps in them up to this many metres.
+        Bridge gaps in the sonics and density up to this many metres.
     kelly_bushing
-        Height of depth zero above sea level, in m. By default from the file.
+        The height of depth zero above sea level, in m. By default it comes from the files.
     ground_level
-        Height of the ground, negative for the sea floor, in m. By default from the file.
+        The height of the ground, negative for the sea floor, in m. By default it comes from the
+        files.
     datum
-        Height of seismic time zero above sea level, in m. If it is 0, a file's SRD is used.
+        The height of seismic time zero above sea level, in m. If it is 0, a file's SRD is used.
     water_velocity
-        In m/s, for time from the sonic alone.
+        The velocity of sea water in m/s, for time from the sonic alone.
     replacement_velocity
-        From the datum or sea floor to the top of the sonic. By default 1600 at sea, else 2000.
+        The velocity from the datum or the sea floor to the top of the sonic, in m/s. By default
+        1600 at sea, and 2000 on land.
     x
-        Of the wellhead, in the survey's coordinates. By default from the file.
+        The wellhead's x, in the survey's coordinates. By default it comes from the files.
     y
-        Likewise.
+        The wellhead's y, in the survey's coordinates. By default it comes from the files.
     name
-        By default the file's name for the well. It picks the rows of tables with several wells,
-        as the file's UWI does.
+        The well's name, by default that in the file. It picks the rows of tables with several
+        wells, as the file's UWI does.
     section
-        For LAS with several data sections: that of the logs, by its name or its number from 1.
+        The data section that holds the logs, by name or by number from 1, for LAS with several.
     decimal
-        For a table in which 1,200 could be either: the mark before a number's fraction.
+        The mark before a number's fraction, for a table in which 1,200 could be read either way.
 
     Returns
     -------
     xarray.Dataset
-        Over ``md`` in m, as far as they can be had: ``vp``, ``vs``, ``density``, ``impedance``,
-        ``shear_impedance``, ``twt``, ``tvdss``, ``east`` and ``north``; then the file's own curves.
-        ``top_md`` holds the tops. The attribute ``assumed`` lists what the files left open.
+        Over ``md`` in m, as far as the files give them: ``vp`` and ``vs`` in m/s, ``density`` in
+        g/cm3, ``impedance`` and ``shear_impedance`` in (m/s)(g/cm3), ``twt`` in ms, and ``tvdss``,
+        ``east`` and ``north`` in m. The file's own curves follow. ``top_md`` holds the tops, in m.
+        The attribute ``assumed`` lists what the files left open.
+
+    Notes
+    -----
+    The sonic gives two-way time over the vertical depth z as
+
+        t = 2 ∫ dz / Vp
+
+    Checkshots add a drift to this, which is linear in t between them. Gardner's density, in g/cm3
+    from Vp in m/s, is
+
+        ρ = 0.31 Vp^0.25
+
+    Examples
+    --------
+    A slowness of 100 us/ft is 3048 m/s.
+
+    >>> from pathlib import Path
+    >>> import seisdask as sd
+    >>> rows = ["DEPTH (m),DT (us/ft),RHOB (g/cc)", "1000,100,2.5", "1001,100,2.5", "1002,100,2.5"]
+    >>> _ = Path("logs.csv").write_text("\\n".join(rows))
+    >>> well = sd.wells.read("logs.csv")
+    >>> [round(float(well[log][0])) for log in ("vp", "impedance")]
+    [3048, 7620]
     """
     location = locate(source)
     file = open_logs(location, section, decimal)
     given = {"kelly_bushing": kelly_bushing, "ground_level": ground_level, "x": x, "y": y}
     facts = {key: value for key, value in given.items() if value is not None}
-    frame = Frame([name or location.stem], bool(name), facts | ({"datum": datum} if datum else {}))
+    context = WellContext(
+        [name or location.stem], bool(name), facts | ({"datum": datum} if datum else {})
+    )
     paths = {"deviation": deviation, "time_depth": time_depth, "tops": tops}
-    told = Told(time_depth_columns, time_depth_reference, travel, time_unit)
-    delivery = Delivery(frame, file, paths, told, depth_unit, table_unit, decimal)
+    options = CheckshotOptions(time_depth_columns, time_depth_reference, travel, time_unit)
+    delivery = Delivery(context, file, paths, options, depth_unit, table_unit, decimal)
     curves = delivery.logs.curves()
     md = curves["md"].to_numpy()
 
     wanted = {"vp": sonic, "vs": shear, "density": density}
     units = {"vp": sonic_unit, "vs": sonic_unit, "density": density_unit}
-    found, made_from = _elastic_logs(curves, wanted, units, frame.findings)
+    found, made_from = _elastic_logs(curves, wanted, units, context.findings)
     found = {key: logs.conditioned(md, log, despike, max_gap) for key, log in found.items()}
     if density == "gardner":
         logs.named_curve(curves, made_from[0] if "vp" in found else "sonic")
         found["density"] = 0.31 * found["vp"] ** 0.25
     velocity = found.get("vp", md * np.nan)
     delivery.take_tables(md, velocity)
-    curves, place = _positions(frame, curves)
+    curves, place = _positions(context, curves)
     found |= place
 
     shots = delivery.checkshots.shots() if delivery.checkshots else None
     if shots is None and (timed := _time_curve(curves, time_curve)):
         shots = _as_shots(curves, timed, travel, time_unit)
         made_from.append(timed)
-    elapsed = timing.sonic_time(frame.vertical(md), velocity)
+    elapsed = timing.sonic_time(context.vertical(md), velocity)
     if shots:
-        along = frame.along(md, shots.reference, shots.source)
-        found["twt"] = timing.checked_times(shots, along, elapsed, bool(travel), frame.findings)
+        along = context.along(md, shots.reference, shots.source)
+        found["twt"] = timing.checked_times(shots, along, elapsed, bool(travel), context.findings)
     elif np.isfinite(elapsed).any():
-        top = frame.vertical(md)[np.isfinite(elapsed)][0]
-        found["twt"] = elapsed + _time_above(frame, top, water_velocity, replacement_velocity)
+        top = context.vertical(md)[np.isfinite(elapsed)][0]
+        found["twt"] = elapsed + _time_above(context, top, water_velocity, replacement_velocity)
 
-    attrs: dict[str, Any] = {"name": frame.names[0], **({"uwi": frame.uwi} if frame.uwi else {})}
-    attrs |= {key: frame.facts[key] for key in (*given, "datum") if key in frame.facts}
+    attrs: dict[str, Any] = {
+        "name": context.names[0],
+        **({"uwi": context.uwi} if context.uwi else {}),
+    }
+    attrs |= {key: context.facts[key] for key in (*given, "datum") if key in context.facts}
     is_measured = shots and (time_depth or file.table.header.get(TIME_FROM, ("",))[0] != "sonic")
     attrs |= {"time_from": "checkshots" if is_measured else "sonic"} if "twt" in found else {}
     attrs["made_from"] = [f"{key}_file" if key in UNITS else key for key in made_from]
@@ -188,10 +222,9 @@ def read(
     well = with_impedances(xr.Dataset(own | others, {"md": curves["md"].variable}, attrs))
     if delivery.tops:
         names, depths = delivery.tops.measured()
-        well = well.assign_coords(top=("top", names, {"units": "1"})).assign(
-            top_md=("top", depths, {"units": "m"})
-        )
-    well.attrs |= frame.findings.reported()
+        well = well.assign_coords(top=("top", names, PLAIN))
+        well = well.assign(top_md=("top", depths, {"units": "m"}))
+    well.attrs |= context.findings.reported()
     well.encoding["source"] = str(source)
     return well
 
@@ -202,7 +235,7 @@ def _elastic_logs(
     units: Mapping[str, str | None],
     findings: Findings,
 ) -> tuple[dict[str, Floats], list[str]]:
-    """Velocities and density in our units, and the curves that they came from."""
+    """Return the velocities in m/s and the density in g/cm3, and the curves that they came from."""
     found, made_from, last_unit = {}, [], None
     for key, role in ROLES.items():
         if wanted[key] == "gardner":
@@ -215,17 +248,16 @@ def _elastic_logs(
             # A doubt about a log that nobody asked for must not cost the others.
             if wanted[key] or (key == "vp" and not logs.mnemonic(curves, curve).startswith("AK")):
                 raise
-            findings.add(
-                f"{doubt} Until then it is not taken for the {role.option}.", doubtful=True
-            )
+            sentence = f"{doubt} Until then it is not taken for the {role.option}."
+            findings.add(sentence, doubtful=True)
         else:
             made_from.append(curve)
     return found, made_from
 
 
-def _positions(frame: Frame, curves: xr.Dataset) -> tuple[xr.Dataset, dict[str, Floats]]:
-    """The curves without those under which a deviated well is saved, and the well's path."""
-    md, path, found = curves["md"].to_numpy(), frame.path, {}
+def _positions(context: WellContext, curves: xr.Dataset) -> tuple[xr.Dataset, dict[str, Floats]]:
+    """Return the curves, less any in which a path was saved, and the well's path."""
+    md, path, found = curves["md"].to_numpy(), context.path, {}
     saved = {
         str(name).lower(): str(name)
         for name, curve in curves.data_vars.items()
@@ -239,28 +271,28 @@ def _positions(frame: Frame, curves: xr.Dataset) -> tuple[xr.Dataset, dict[str, 
     elif len(saved) == 3:
         found = {key: curves[saved[key]].to_numpy() for key in ("east", "north")}
         curves = curves.drop_vars(saved.values())
-    if frame.zero is not None:
-        found["tvdss"] = frame.vertical(md) - frame.zero
+    if context.zero is not None:
+        found["tvdss"] = context.vertical(md) - context.zero
     if path is None:
-        frame.findings.add("No file gives a path, so the well is taken to be vertical.")
+        context.findings.add("No file gives a path, so the well is taken to be vertical.")
     return curves, found
 
 
-def _time_above(frame: Frame, top: float, water: float, replacement: float | None) -> float:
-    """Two-way ms from the datum to the vertical depth at which the sonic begins."""
-    ground, datum = frame.facts.get("ground_level", 0), frame.facts.get("datum", 0)
-    zero = max(ground, 0) if frame.zero is None else frame.zero
+def _time_above(context: WellContext, top: float, water: float, replacement: float | None) -> float:
+    """Return the two-way ms from the datum to the vertical depth at which the sonic begins."""
+    ground, datum = context.facts.get("ground_level", 0), context.facts.get("datum", 0)
+    zero = max(ground, 0) if context.zero is None else context.zero
     floor = datum - ground if ground < 0 else 0
     above = timing.time_above(top - zero + datum, floor, water, replacement)
-    frame.findings.add(
+    context.findings.add(
         f"No file gives times, so they come from the sonic, which is taken to begin at {above:.0f} "
-        "ms" + f", with depth zero {zero:g} m above sea level" * (frame.zero is None) + "."
+        "ms" + f", with depth zero {zero:g} m above sea level" * (context.zero is None) + "."
     )
     return above
 
 
 def as_well(ds: xr.Dataset, *needed: str) -> xr.Dataset:
-    """In memory, after checking that it has the logs needed. A LAS file as opened is read."""
+    """Load a well, after checking that it has the logs needed. An opened LAS file is read first."""
     if "las" in ds.attrs and "md" not in ds.dims:
         opened = ds.attrs["history"][0]["parameters"]
         with advised_for("wells.read"):
@@ -278,18 +310,14 @@ def as_well(ds: xr.Dataset, *needed: str) -> xr.Dataset:
         if log not in well or not well[log].notnull().any():
             raise DatasetError(
                 f"{origin(ds)} has no {ROLES[log].option if log in ROLES else 'time'} among its "
-                "curves, "
-                f"{logs.listed(well)}: read it with wells.read and {cures[log]}."
+                f"curves, {logs.listed(well)}: read it with wells.read and {cures[log]}."
             )
     return well
 
 
 def _time_curve(curves: xr.Dataset, wanted: str | None) -> str | None:
-    usual = [
-        str(n)
-        for n in curves.data_vars
-        if re.fullmatch(r"[TO]WT(T|_MS|_S)?", logs.mnemonic(curves, str(n)))
-    ]
+    names = map(str, curves.data_vars)
+    usual = [n for n in names if re.fullmatch(r"[TO]WT(T|_MS|_S)?", logs.mnemonic(curves, n))]
     usual = [name for name in usual if curves[name].notnull().sum() > 1]
     return logs.named_curve(curves, wanted or usual[0]) if wanted or usual else None
 
@@ -297,9 +325,8 @@ def _time_curve(curves: xr.Dataset, wanted: str | None) -> str | None:
 def _as_shots(
     curves: xr.Dataset, name: str, travel: timing.Travel | None, unit: str | None
 ) -> timing.Shots:
-    md, times = curves["md"].to_numpy(), curves[name].to_numpy().astype(float)
+    md, times = curves["md"].to_numpy(), mostly_positive(curves[name].to_numpy().astype(float))
     stated = logs.unit_of(curves, name)
     said = timing.travel_in(name) or timing.travel_in(curves[name].attrs.get("long_name", ""))
-    times = -times if np.count_nonzero(times < 0) > np.count_nonzero(times > 0) else times
     unit = unit or known_unit(stated) or stated or None
     return timing.Shots(origin(curves), md, times, [name] * len(md), travel or said, unit)

@@ -1,4 +1,4 @@
-"""Ties and wavelets as the arguments of other methods."""
+"""Checks and resamples the ties and wavelets that other methods are given."""
 
 from typing import Annotated, Any
 
@@ -9,11 +9,12 @@ from pydantic import BeforeValidator
 from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.schema import origin, result_name
+from seisdask.core.units import DEGREES, MILLISECONDS, PLAIN
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.wells.curves import named_curve
 from seisdask.wells.kernels.signals import in_time, low_pass
-from seisdask.wells.kernels.wavelets import resampled
+from seisdask.wells.kernels.wavelets import blend_weights, resampled
 
 Ties = Annotated[
     list[xr.Dataset],
@@ -51,14 +52,9 @@ def interval_of(tie: xr.Dataset) -> float:
 
 
 def log_of(tie: xr.Dataset, log: str) -> tuple[str, Floats]:
-    """Its name, and its values as they are averaged and filtered: impedances as logarithms."""
-    logs = tie[
-        [
-            name
-            for name, v in tie.data_vars.items()
-            if v.dims == ("time",) and not str(name).startswith("path_")
-        ]
-    ]
+    """Return a log's name and values. An elastic log comes as its logarithm, for averaging."""
+    names = [str(name) for name, values in tie.data_vars.items() if values.dims == ("time",)]
+    logs = tie[[name for name in names if not name.startswith("path_")]]
     logs.encoding["source"] = f"the tie of {tie.attrs['name']}"
     name = named_curve(logs, log)
     values = logs[name].to_numpy()
@@ -93,23 +89,15 @@ def wavelet_array(given: Wavelet) -> xr.DataArray:
 
 
 def sampled_wavelet(given: Wavelet, times: Floats) -> tuple[Floats, Floats]:
-    """A row per wavelet at the interval of ``times``, and the sample at which each one holds."""
+    """Return a row per wavelet at the interval of ``times``, and the sample where each applies."""
     found, interval = wavelet_array(given), float(times[1] - times[0])
-    lags, values = (
-        found["lag"].to_numpy().astype(float),
-        np.atleast_2d(found.to_numpy()).astype(float),
-    )
+    lags = found["lag"].to_numpy().astype(float)
     lags = lags * (1000 if found["lag"].attrs.get("units") == "s" else 1)
-    lags, values = (
-        (lags + np.array([0, interval]), np.pad(values, [(0, 0), (0, 1)]))
-        if len(lags) == 1
-        else (lags, values)
-    )
-    if (
-        not np.allclose(np.diff(lags), lags[1] - lags[0], rtol=1e-3)
-        or not np.isfinite(values).all()
-        or not values.any()
-    ):
+    values = np.atleast_2d(found.to_numpy()).astype(float)
+    if len(lags) == 1:
+        lags, values = lags + np.array([0, interval]), np.pad(values, [(0, 0), (0, 1)])
+    is_even = np.allclose(np.diff(lags), lags[1] - lags[0], rtol=1e-3)
+    if not (is_even and np.isfinite(values).all() and values.any()):
         raise DatasetError("the wavelet is uneven in lag, silent or not all numbers: correct it.")
     if np.ptp(lags) < interval * 0.999:
         raise DatasetError(
@@ -124,7 +112,7 @@ def sampled_wavelet(given: Wavelet, times: Floats) -> tuple[Floats, Floats]:
 
 
 def wavelets_at(given: Wavelet, angles: Floats, times: Floats) -> tuple[Floats, Floats]:
-    """As ``sampled_wavelet``, for each angle. Between the wavelet's own angles it is blended."""
+    """Apply ``sampled_wavelet`` at each angle, blending between the wavelet's own angles."""
     found = given.get("wavelet") if isinstance(given, xr.Dataset) else given
     if found is None or "angle" not in found.dims:
         shapes, centres = sampled_wavelet(given, times)
@@ -135,13 +123,13 @@ def wavelets_at(given: Wavelet, angles: Floats, times: Floats) -> tuple[Floats, 
         raise DatasetError("the wavelet varies along angle: give that a coordinate in degrees.")
     found = found.sortby("angle")
     each = [sampled_wavelet(found.isel(angle=a), times) for a in range(found.sizes["angle"])]
-    shares = np.array([np.interp(angles, found["angle"], row) for row in np.eye(len(each))])
+    shares = blend_weights(angles, found["angle"].to_numpy())
     return np.tensordot(shares.T, [shapes for shapes, _ in each], 1), each[0][1]
 
 
 def by_angle(each: list[xr.DataArray], angles: Floats) -> xr.DataArray:
-    """One wavelet over ``angle``. Its noise keeps its own angles, and so survives a selection."""
-    found = xr.concat(each, "angle").assign_coords(angle=("angle", angles, {"units": "degrees"}))
+    """Join wavelets over ``angle``. The noise lists its own angles, so it survives a selection."""
+    found = xr.concat(each, "angle").assign_coords(angle=("angle", angles, DEGREES))
     found.attrs = {"units": "1"}
     if all("noise_rms" in wavelet.attrs for wavelet in each):
         found.attrs["noise_rms"] = [float(wavelet.attrs["noise_rms"]) for wavelet in each]
@@ -150,29 +138,26 @@ def by_angle(each: list[xr.DataArray], angles: Floats) -> xr.DataArray:
 
 
 def noise_level(wavelet: Floats, residual: Floats) -> float:
-    """The RMS of the white noise that is as strong as the residual within the wavelet's band."""
-    return float(
-        np.linalg.norm(np.convolve(residual, wavelet))
-        / np.linalg.norm(wavelet)
-        / len(residual) ** 0.5
-    )
+    """Return the RMS of the white noise that is as strong as the residual in the wavelet's band."""
+    filtered = np.convolve(residual, wavelet)
+    return float(np.linalg.norm(filtered) / np.linalg.norm(wavelet) / len(residual) ** 0.5)
 
 
 def as_wavelet(
     values: Floats, interval: float, centres: Floats | None = None, **attrs: Any
 ) -> xr.DataArray:
-    """From a row per centre, or one row."""
+    """Label a wavelet that has one row, or a row for each centre."""
     values = np.atleast_2d(values)
-    half, milliseconds = values.shape[1] // 2, {"units": "ms"}
-    coords: dict[str, Any] = {"lag": ("lag", interval * np.arange(-half, half + 1.0), milliseconds)}
+    half = values.shape[1] // 2
+    coords: dict[str, Any] = {"lag": ("lag", interval * np.arange(-half, half + 1.0), MILLISECONDS)}
     if len(values) == 1:
-        return xr.DataArray(values[0], coords, ("lag",), "wavelet", {"units": "1", **attrs})
-    coords["centre"] = ("centre", centres, milliseconds)
-    return xr.DataArray(values, coords, ("centre", "lag"), "wavelet", {"units": "1", **attrs})
+        return xr.DataArray(values[0], coords, ("lag",), "wavelet", PLAIN | attrs)
+    coords["centre"] = ("centre", centres, MILLISECONDS)
+    return xr.DataArray(values, coords, ("centre", "lag"), "wavelet", PLAIN | attrs)
 
 
 def calibration(wavelet: Floats, seismic: Floats, synthetic: Floats) -> dict[str, float]:
-    """What sparse-spike inversion needs to know of the data at a well, once for the survey."""
+    """Measure the noise and the strongest reflection at a well, which inversions take as given."""
     matched = np.abs(np.correlate(seismic, wavelet, "same")).max() / (wavelet @ wavelet)
     fit = max(np.corrcoef(seismic, synthetic)[0, 1], 0)
     return {
@@ -183,13 +168,13 @@ def calibration(wavelet: Floats, seismic: Floats, synthetic: Floats) -> dict[str
 
 
 def as_logged(tie: xr.Dataset, log: str) -> tuple[Floats, Floats]:
-    """The tied times of a log's own samples, and its unfiltered values."""
+    """Return the tied times of a log's own samples, and its unfiltered values."""
     values = tie[f"{log_of(tie, log)[0]}_as_logged"].to_numpy()
     return tie["log_time"].to_numpy()[np.isfinite(values)], values[np.isfinite(values)]
 
 
 def elastic_logs(tie: xr.Dataset, names: tuple[str, ...], times: Floats) -> Floats:
-    """Their logarithms at even times, filtered against aliasing, and NaN where they are unknown."""
+    """Return the logarithms of logs at even times, filtered against aliasing, or NaN if unknown."""
     if missing := [name for name in names if name not in tie]:
         raise DatasetError(
             f"the well {tie.attrs['name']} has no {missing[0].replace('_', ' ')}: "
@@ -206,7 +191,7 @@ def elastic_logs(tie: xr.Dataset, names: tuple[str, ...], times: Floats) -> Floa
 
 
 def departures(logs: Floats, cutoff: float, interval: float) -> Floats:
-    """Rows of logs less their low frequencies."""
+    """Subtract the low frequencies from each row of logs."""
     index, known = np.arange(logs.shape[1]), np.isfinite(logs).all(axis=0)
     if known.sum() < _FEWEST_SAMPLES:
         raise DatasetError(
@@ -220,7 +205,7 @@ def departures(logs: Floats, cutoff: float, interval: float) -> Floats:
 
 
 def mean_wavelet(ties: list[xr.Dataset], times: Floats) -> xr.DataArray:
-    """One tie's may vary with time. Those of several are averaged over time too."""
+    """Return the wavelet of a single tie, or the mean of several over the ties and over time."""
     if len(ties) == 1:
         return ties[0]["wavelet"]
     shapes = [sampled_wavelet(tie["wavelet"], times)[0].mean(axis=0) for tie in ties]

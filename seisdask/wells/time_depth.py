@@ -12,7 +12,7 @@ from seisdask.errors import FormatError, ParameterError
 from seisdask.io.findings import Findings
 
 Travel = Literal["one_way", "two_way"]
-WAYS: dict[Travel, int] = {"one_way": 2, "two_way": 1}  # to two-way time
+WAYS: dict[Travel, int] = {"one_way": 2, "two_way": 1}  # These factors give two-way time.
 
 MS_IN = {"s": 1000.0, "ms": 1.0, "us": 0.001}
 
@@ -20,11 +20,11 @@ MS_IN = {"s": 1000.0, "ms": 1.0, "us": 0.001}
 DRIFT = 1.3
 # The mean velocity over a whole well lies between these, in m/s.
 SLOWEST, FASTEST = 1300, 6500
-_SCATTER = 0.002  # of a picked time, as a share of it
+_SCATTER = 0.002  # A picked time may be off by this share of itself.
 
 
 class Shots(NamedTuple):
-    """Depths in m and times as they were written, with what is known of them."""
+    """Checkshots, with depths in m and times as they were written, and what is known of those."""
 
     source: str
     depths: Floats
@@ -36,19 +36,18 @@ class Shots(NamedTuple):
 
 
 def travel_in(text: str) -> Travel | None:
-    """What a heading or a remark says of its times, unless it speaks of both kinds."""
+    """Tell from a heading or a remark if times are one-way or two-way, unless it speaks of both."""
     patterns: dict[Travel, str] = {
         "one_way": "owt|(one|1).?way",
         "two_way": "twt|(two|2).?way|double",
     }
-    found = [
-        way for way, words in patterns.items() if re.search(f"(?<![a-z])({words})", text.lower())
-    ]
+    text = text.lower()
+    found = [way for way, words in patterns.items() if re.search(f"(?<![a-z])({words})", text)]
     return found[0] if len(found) == 1 else None
 
 
 def sonic_time(depth: Floats, velocity: Floats) -> Floats:
-    """Two-way ms from the first sample of the sonic, over its extent; NaN elsewhere."""
+    """Return the two-way ms from the first sample of the sonic, and NaN beyond its ends."""
     known = np.isfinite(velocity)
     if known.sum() < 2:
         return np.full(len(depth), np.nan)
@@ -62,17 +61,19 @@ def sonic_time(depth: Floats, velocity: Floats) -> Floats:
 def time_above(
     depth: float, ground: float, water_velocity: float, replacement: float | None
 ) -> float:
-    """Two-way ms from the datum to ``depth``. ``ground`` is the sea floor's depth, or 0 on land."""
+    """Return the two-way ms from the datum to ``depth``.
+
+    ``ground`` is the depth of the sea floor, or 0 on land.
+    """
     water = min(max(ground, 0), max(depth, 0))
-    return 2000 * (
-        water / water_velocity + (depth - water) / (replacement or (1600 if water else 2000))
-    )
+    rock_velocity = replacement or (1600 if water else 2000)
+    return 2000 * (water / water_velocity + (depth - water) / rock_velocity)
 
 
 def checked_times(
     shots: Shots, depth: Floats, sonic: Floats, insists: bool, findings: Findings
 ) -> Floats:
-    """Times at ``depth``: those of the shots, with the sonic's detail between and beyond them.
+    """Return the times of the shots at ``depth``, with the sonic's detail between and beyond them.
 
     A user who ``insists`` on the kind of travel is believed against the sonic.
     """
@@ -83,23 +84,21 @@ def checked_times(
     if not logged.size:
         return found
     knots = np.unique(np.r_[depths, depth[logged[[0, -1]]]])
-    knots = knots[
-        (knots >= max(depths[0], depth[logged[0]])) & (knots <= min(depths[-1], depth[logged[-1]]))
-    ]
+    top, base = max(depths[0], depth[logged[0]]), min(depths[-1], depth[logged[-1]])
+    knots = knots[(knots >= top) & (knots <= base)]
     if not knots.size:
         raise FormatError(
             f"{shots.source} covers {depths[0]:.0f} to {depths[-1]:.0f} m, which does not meet the "
             "sonic: check its depths, and pass `table_unit='ft'` if they are in feet."
         )
     at_knots = np.interp(knots, depth[logged], sonic[logged])
-    found[logged] = sonic[logged] + np.interp(
-        sonic[logged], at_knots, np.interp(knots, depths, times) - at_knots
-    )
+    corrections = np.interp(knots, depths, times) - at_knots
+    found[logged] = sonic[logged] + np.interp(sonic[logged], at_knots, corrections)
     return found
 
 
 def _in_order(shots: Shots, findings: Findings) -> tuple[Floats, Floats]:
-    """By rising depth, with repeated levels averaged."""
+    """Return the depths and times in order of depth, with repeated levels averaged."""
     known = np.flatnonzero(np.isfinite(shots.depths + shots.times))
     depths, first, level = np.unique(shots.depths[known], return_index=True, return_inverse=True)
     times = np.bincount(level, shots.times[known]) / np.bincount(level)
@@ -111,7 +110,7 @@ def _in_order(shots: Shots, findings: Findings) -> tuple[Floats, Floats]:
             f"{shots.source}, {shots.places[at]}: the depth {shots.depths[at]:g} m has times far "
             "apart: keep one well's, and one of each."
         )
-    # Levels that are shot twice, centimetres apart, scatter.
+    # A level that is shot twice, centimetres apart, may give an earlier time the second time.
     falls = -np.diff(times) * (np.diff(depths) > 1)
     if falls.max() > 0:
         at = int(falls.argmax()) + 1
@@ -126,7 +125,7 @@ def _in_order(shots: Shots, findings: Findings) -> tuple[Floats, Floats]:
 
 
 def drift(depths: Floats, times: Floats, depth: Floats, sonic: Floats) -> float | None:
-    """The time that shots take over the sonic's, where they overlap enough to tell."""
+    """Return the ratio of checkshot time to sonic time, or None if they overlap too little."""
     logged = np.isfinite(sonic)
     if not logged.any():
         return None
@@ -157,9 +156,8 @@ def _to_two_way_ms(
     factors = {way: MS_IN[unit] * WAYS[way] for way in ways}
     ratio = drift(depths, times, depth, sonic)
     if ratio is None:
-        return _without_sonic(
-            shots, 2000 * np.ptp(depths) / max(np.ptp(times), 1e-9), factors, findings
-        )
+        speed = 2000 * np.ptp(depths) / max(np.ptp(times), 1e-9)
+        return _without_sonic(shots, speed, factors, findings)
     fitting = [way for way in ways if insists or 1 / DRIFT < factors[way] * ratio < DRIFT]
     if not fitting:
         said = ways[-1].replace("_", "-")

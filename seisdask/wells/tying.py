@@ -1,4 +1,4 @@
-"""The tie of a well to the seismic, and whether it is better than chance."""
+"""Ties a well to the seismic, and judges whether the tie is better than chance."""
 
 from typing import Annotated, Any
 
@@ -12,9 +12,11 @@ from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.samples import warn_unless_seismic
 from seisdask.core.schema import lateral_dims, origin
+from seisdask.core.units import MILLISECONDS, PLAIN
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.combine.locating import grid_transform, labels_of
 from seisdask.wells import angle_ties, positions
+from seisdask.wells.curves import numeric_logs
 from seisdask.wells.gathers import angles_of, is_gathers, stack_beside
 from seisdask.wells.kernels import signals, wavelets
 from seisdask.wells.kernels.search import Search, unrelated
@@ -56,47 +58,74 @@ def tie(
 ) -> xr.Dataset:
     """Tie a well to the seismic: find the shift, stretch, phase and scale, and judge the result.
 
-    A free search flatters any well. So the same search is run on seismic that cannot belong to the
-    well, and the tie is called bad, with a warning, unless it clearly does better.
+    A positive shift moves the logs to later times, and a rise in impedance is a positive
+    reflection. A free search flatters any well. So the same search is run on seismic that cannot
+    belong to the well, and the tie is called bad, with a warning, unless it clearly does better.
 
     Parameters
     ----------
     ds
         A stack, or angle gathers. Their near angles set the times and the phase.
     well
-        From wells.read, with a sonic and a density; or a LAS file that needs no options.
+        A result of wells.read with a sonic and a density, or a LAS file that needs no options.
     window_ms
         The seismic times to match. By default all that the logs cover.
     inline
-        The wellhead's line in a grid. By default the well's own x and y place it.
+        The wellhead's inline in a grid. By default the well's own x and y place it.
     crossline
-        Likewise.
+        The wellhead's crossline in a grid.
     trace
-        Its place among flat traces, counted from 0.
+        The wellhead's position among flat traces, counted from 0.
     x
-        The wellhead's coordinate, in place of line numbers.
+        The wellhead's x coordinate, in place of line numbers.
     y
-        Likewise.
+        The wellhead's y coordinate, in place of line numbers.
     wavelet
-        By default the statistical one of the traces round the well.
+        The wavelet to tie with. By default the statistical one of the traces round the well.
     wavelet_length_ms
-        Of that statistical wavelet.
+        The length of that statistical wavelet.
     max_shift_ms
         How far the log may move. By default 40 with checkshots, and 80 with the sonic alone.
     max_stretch
-        As a share of time. By default 0.01 with checkshots, and 0.03 with the sonic alone.
+        The greatest stretch, as a share of time. By default 0.01 with checkshots, and 0.03 with the
+        sonic alone.
     phase
         Rotate the wavelet by this many degrees. By default the best rotation is found.
 
     Returns
     -------
     xarray.Dataset
-        Over the logged times: ``impedance``, ``reflectivity``, ``seismic``, ``synthetic``, ``md``
-        and the other logs, which are also kept unfiltered over ``log_time``. The ``wavelet`` is
-        rotated, and scaled to the seismic's RMS. Attributes give ``verdict``, ``correlation``,
-        ``held_out_correlation``, ``chance_correlation``, ``phase``, and ``shift_ms`` and
-        ``stretch`` about the window's middle. From gathers the wavelet is over ``angle`` too, as
-        are ``gather``, ``gather_synthetic`` and ``angle_correlation``.
+        Over the logged times in ms: ``impedance`` in (m/s)(g/cm3), ``reflectivity``, ``seismic``
+        and ``synthetic`` in the survey's units, ``md`` in m, and the other logs, which are also
+        kept unfiltered over ``log_time``. The ``wavelet`` is rotated, and scaled to the seismic's
+        RMS. Attributes give ``verdict``, ``correlation``, ``held_out_correlation``,
+        ``chance_correlation``, ``phase`` in degrees, and ``shift_ms`` and ``stretch`` about the
+        window's middle. From gathers the wavelet is over ``angle`` too, as are ``gather``,
+        ``gather_synthetic`` and ``angle_correlation``.
+
+    Notes
+    -----
+    A log's time t moves to
+
+        t' = t + shift + stretch (t - t₀)
+
+    where t₀ is the middle of the window. The synthetic is the wavelet convolved with
+
+        r = Δ ln Z / 2
+
+    where Z is the impedance, and Δ its centred change per sample. The search maximises the
+    correlation of that synthetic with the seismic.
+
+    Examples
+    --------
+    The times of this well are 12 ms too early.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.stack(inlines=3, crosslines=3).compute()
+    >>> well = sd.synthetic.well(inline=2, crossline=2, shift_ms=12)
+    >>> tie = sd.wells.tie(stack, well=well)
+    >>> tie.attrs["verdict"], round(tie.attrs["shift_ms"])
+    ('good', 12)
     """
     gathers, angles = (ds, angles_of(ds)) if is_gathers(ds) else (None, np.zeros(1))
     ds = stack_beside(ds)
@@ -120,10 +149,8 @@ def tie(
     if gathers is None:
         seismic, around = _traces(ds, path)
     else:
-        at_well, logs = (
-            angle_ties.gathers_at(gathers, path, _rim(ds)),
-            angle_ties.angle_logs(well, angles),
-        )
+        at_well = angle_ties.gathers_at(gathers, path, _halo(ds))
+        logs = angle_ties.angle_logs(well, angles)
         near = angle_ties.near_angles(angles, at_well[0][:, window])
         seismic, around, log = (each[near].mean(axis=0) for each in (*at_well, logs))
         if wavelet is not None:
@@ -137,49 +164,37 @@ def tie(
         )
 
     if wavelet is None:
-        shapes, centres = (
-            wavelets.statistical(
-                around[:, window], len(wavelets.lags_of(wavelet_length_ms, interval)) // 2
-            )[None],
-            times[:1],
-        )
+        half = wavelets.half_length(wavelet_length_ms, interval)
+        shapes, centres = wavelets.statistical(around[:, window], half)[None], times[:1]
     else:
         shapes, centres = sampled_wavelet(wavelet, times)
-    spare = int((max_shift + max_stretch * np.ptp(times[window])) / interval) + shapes.shape[1] + 16
+    farthest = int((max_shift + max_stretch * np.ptp(times[window])) / interval)
+    spare, guard = farthest + shapes.shape[1] + 16, farthest + shapes.shape[1] // 2
     wide = times[window][0] + interval * np.arange(-spare, window.stop - window.start + spare)
-    unshifted = wavelets.convolved(
-        _reflectivity(log_times, log, wide), shapes, centres - window.start + spare
-    )
+    reflectivity = _reflectivity(log_times, log, wide)
+    unshifted = wavelets.convolved(reflectivity, shapes, centres - window.start + spare)
     search = Search(wide, unshifted, times[window], max_shift, max_stretch, phase)
-    guard = int((max_shift + max_stretch * np.ptp(times[window])) / interval) + shapes.shape[1] // 2
-    match = search.best(
-        np.vstack([seismic[window], unrelated(np.vstack([seismic, around]), window, guard)])
-    )
+    others = unrelated(np.vstack([seismic, around]), window, guard)
+    match = search.best(np.vstack([seismic[window], others]))
     shift, stretch, angle = (float(each[0]) for each in match[1:])
 
     moved = log_times + shift + stretch * (log_times - middle)
     logged = moved[np.isfinite(log)]
-    kept = (times >= min(logged[0], times[window][0])) & (
-        times <= max(logged[-1], times[window][-1])
-    )
+    first, last = min(logged[0], times[window][0]), max(logged[-1], times[window][-1])
+    kept = (times >= first) & (times <= last)
     reflectivity, shapes = _reflectivity(moved, log, times), signals.rotated(shapes, angle)
     synthetic = wavelets.convolved(reflectivity, shapes, centres)
     scale = seismic[window].std() / synthetic[window].std()
     shapes, synthetic = shapes * scale, synthetic * scale
 
-    plain, amplitude = {"units": "1"}, {"units": ds["amplitude"].attrs.get("units", "1")}
-    variables: dict[str, Any] = _logs(well, moved, times[kept], interval)
-    variables |= {
-        "reflectivity": ("time", reflectivity[kept], plain),
+    amplitude = {"units": ds["amplitude"].attrs.get("units", "1")}
+    levels = calibration(shapes.mean(axis=0), seismic[window], synthetic[window])
+    variables = _logs(well, moved, times[kept], interval) | {
+        "reflectivity": ("time", reflectivity[kept], PLAIN),
         "seismic": ("time", seismic[kept], amplitude),
         "synthetic": ("time", synthetic[kept], amplitude),
-        "wavelet": as_wavelet(
-            shapes,
-            interval,
-            times[0] + centres * interval,
-            **calibration(shapes.mean(axis=0), seismic[window], synthetic[window]),
-        ),
-        "chance": ("trial", match.correlation[1:], plain),
+        "wavelet": as_wavelet(shapes, interval, times[0] + centres * interval, **levels),
+        "chance": ("trial", match.correlation[1:], PLAIN),
     }
     if gathers is not None:
         each = np.array([_reflectivity(moved, row, times) for row in logs])
@@ -187,10 +202,9 @@ def tie(
         variables |= angle_ties.fit_angles(
             gathers, at_well, each, sheared, kept, given_wavelet, shapes.shape[1] // 2, angle
         )
-    attrs = {"name": well.attrs.get("name", "")} | _verdict(
-        search, seismic[window], synthetic[window], match.correlation
-    )
-    attrs |= {
+    attrs = {
+        "name": well.attrs.get("name", ""),
+        **_verdict(search, seismic[window], synthetic[window], match.correlation),
         "shift_ms": shift,
         "stretch": stretch,
         "phase": angle,
@@ -198,29 +212,24 @@ def tie(
     }
     for axis, dim in enumerate(lateral_dims(ds)):
         labels = labels_of(ds, dim)[path[:, axis]]
-        variables[f"path_{dim}"] = ("time", labels[kept], plain)
+        variables[f"path_{dim}"] = ("time", labels[kept], PLAIN)
         attrs[dim] = labels[(window.start + window.stop) // 2].item()
     attrs |= {k: ds[k].item() for k in ("inline", "crossline") if k in ds.coords and not ds[k].ndim}
     attrs["traces"] = ds["amplitude"].size // len(times)
     if (fit := grid_transform(ds)) is not None:
         steps = [np.abs(np.diff(labels_of(ds, dim))).min() for dim in lateral_dims(ds)]
-        attrs["metres_per_line"] = dict(
-            zip(
-                lateral_dims(ds),
-                (np.linalg.norm(fit[1:], axis=1) / steps).round(3).tolist(),
-                strict=True,
-            )
-        )
+        metres = (np.linalg.norm(fit[1:], axis=1) / steps).round(3).tolist()
+        attrs["metres_per_line"] = dict(zip(lateral_dims(ds), metres, strict=True))
     if "top_md" in well:
         tops = np.interp(well["top_md"], well["md"], moved, left=np.nan, right=np.nan)
         variables["top_time"] = well["top_md"].copy(data=tops).assign_attrs(units="ms")
-    _tell(attrs, max_shift)
+    _warn_if_doubtful(attrs, max_shift)
     axes = {"time": times[kept], "log_time": moved}
-    return xr.Dataset(variables, {k: (k, v, {"units": "ms"}) for k, v in axes.items()}, attrs)
+    return xr.Dataset(variables, {k: (k, v, MILLISECONDS) for k, v in axes.items()}, attrs)
 
 
 def _timed(well: xr.Dataset) -> xr.Dataset:
-    """The samples that have a time. A well that turns upwards ends there."""
+    """Keep the samples whose time rises. A well that turns upwards ends there."""
     twt = well["twt"].to_numpy()
     rising = twt > np.r_[-np.inf, np.fmax.accumulate(np.nan_to_num(twt, nan=-np.inf))[:-1]]
     well = well.isel(md=np.flatnonzero(rising))
@@ -250,8 +259,7 @@ def _window(
     if len(inside) < _FEWEST_SAMPLES:
         raise ParameterError(
             f"{extent}, and {origin(ds)} has only {len(inside)} samples from {first:.0f} to "
-            f"{last:.0f} ms: "
-            "widen the window, or check the well's times."
+            f"{last:.0f} ms: widen the window, or check the well's times."
         )
     gaps = np.diff(np.clip(logged, first, last))
     if gaps[gaps > 2 * (times[1] - times[0])].sum() > 0.1 * (last - first):
@@ -262,13 +270,13 @@ def _window(
     return slice(int(inside[0]), int(inside[-1]) + 1)
 
 
-def _rim(ds: xr.Dataset) -> int:
+def _halo(ds: xr.Dataset) -> int:
     return 2 if sum(ds.sizes[dim] > 1 for dim in lateral_dims(ds)) > 1 else 10
 
 
 def _traces(ds: xr.Dataset, path: Floats) -> tuple[Floats, Floats]:
-    """The samples along the well, and about twenty traces round it."""
-    part, places = positions.patch(ds, path, _rim(ds))
+    """Read the samples along the well, and about twenty traces round it."""
+    part, places = positions.patch(ds, path, _halo(ds))
     traces = positions.traces_of(part)
     return traces[(*places.T, np.arange(len(path)))], traces.reshape(-1, len(path))
 
@@ -278,36 +286,29 @@ def _reflectivity(log_times: Floats, log: Floats, times: Floats) -> Floats:
 
 
 def _logs(well: xr.Dataset, moved: Floats, times: Floats, interval: float) -> dict[str, Any]:
-    variables: dict[str, Any] = {
-        "md": ("time", np.interp(times, moved, well["md"]), {"units": "m"})
-    }
-    names = [
-        str(n) for n, v in well.data_vars.items() if v.dims == ("md",) and v.dtype.kind in "fiu"
-    ]
-    for name in sorted(
-        set(names) - {*_NOT_LOGS, *well.attrs.get("made_from", ())},
-        key=lambda n: (n != "impedance", names.index(n)),
-    ):
+    """Return each log at the seismic's times, with impedance first, and also as it was logged."""
+    md = np.interp(times, moved, well["md"])
+    variables: dict[str, Any] = {"md": ("time", md, {"units": "m"})}
+    left_out = {*_NOT_LOGS, *well.attrs.get("made_from", ())}
+    names = [name for name in numeric_logs(well) if name not in left_out]
+    for name in sorted(names, key=lambda name: name != "impedance"):
         values = well[name].to_numpy().astype(float)
         known = moved[np.isfinite(values)]
         if len(known) < 2:
             continue
-        found = signals.in_time(
-            moved, np.log(values) if is_logarithmic(name) else values, times, interval
-        )
-        found = np.exp(found) if is_logarithmic(name) else found
+        if is_logarithmic(name):
+            found = np.exp(signals.in_time(moved, np.log(values), times, interval))
+        else:
+            found = signals.in_time(moved, values, times, interval)
         beyond = ((times < known[0]) | (times > known[-1])) & (name != "impedance")
-        variables[name] = (
-            "time",
-            np.where(beyond, np.nan, found),
-            {"units": well[name].attrs.get("units", "1")},
-        )
-        variables[f"{name}_as_logged"] = ("log_time", values, variables[name][2])
+        attrs = {"units": well[name].attrs.get("units", "1")}
+        variables[name] = ("time", np.where(beyond, np.nan, found), attrs)
+        variables[f"{name}_as_logged"] = ("log_time", values, attrs)
     return variables
 
 
 def _verdict(search: Search, seismic: Floats, synthetic: Floats, scores: Floats) -> dict[str, Any]:
-    """Each quarter of the window is also predicted by a search on the other three."""
+    """Judge a tie. Each quarter of the window is also predicted by a search on the other three."""
     fold = np.arange(len(seismic)) * _FOLDS // len(seismic)
     match = search.best(np.tile(seismic, (_FOLDS, 1)), 1.0 * (fold != np.arange(_FOLDS)[:, None]))
     held_out = np.choose(fold, [search.synthetic(match, k) for k in range(_FOLDS)])
@@ -322,7 +323,7 @@ def _verdict(search: Search, seismic: Floats, synthetic: Floats, scores: Floats)
     }
 
 
-def _tell(attrs: dict[str, Any], max_shift: float) -> None:
+def _warn_if_doubtful(attrs: dict[str, Any], max_shift: float) -> None:
     if attrs["verdict"] == "bad":
         warn(
             f"the well {attrs['name']} does not tie: "

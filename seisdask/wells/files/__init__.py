@@ -1,1 +1,1 @@
-"""Reads the files that a well is delivered in, and brings them into one frame."""
+"""Reads the files that a well is delivered in, and brings them to one unit and one datum."""

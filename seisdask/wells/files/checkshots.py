@@ -14,11 +14,16 @@ from seisdask.errors import ParameterError
 from seisdask.io.findings import listed_lines
 from seisdask.io.table.small import Decimal, SmallTable, small_table
 from seisdask.wells import time_depth as timing
+from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.depths import Depth, depth_columns, described
-from seisdask.wells.files.frame import Frame
-from seisdask.wells.files.identity import WELL_COLUMN
 from seisdask.wells.files.reports import report_table
-from seisdask.wells.files.verticals import downwards, learn_path, vertical_depths
+from seisdask.wells.files.vertical_depths import (
+    downwards,
+    learn_path,
+    mostly_positive,
+    vertical_depths,
+)
+from seisdask.wells.files.well_names import WELL_COLUMN
 
 # A report may list the picked time, and beside it the one that is corrected to the datum.
 _CORRECTED = "(?=.*(srd|vert|corr|msl|datum))"
@@ -56,14 +61,14 @@ def has_times(table: SmallTable) -> bool:
 
 
 def _time_columns(table: SmallTable) -> list[int]:
-    """By name, or else by unit. Average velocities come last."""
+    """Find the columns of time by name, or else by unit. Average velocities come last."""
     by_unit = [i for i in table.numeric if known_unit(table.unit(i)) in ("s", "ms")]
     found = table.find_all(*_TIMES) or (by_unit if len(by_unit) == 1 else [])
     return found + table.find_all(_AVERAGE_VELOCITY)
 
 
-class Told(NamedTuple):
-    """What the user says of the table."""
+class CheckshotOptions(NamedTuple):
+    """The options with which the user describes the table of checkshots."""
 
     columns: Sequence[int | str] | None
     reference: str | None
@@ -72,46 +77,45 @@ class Told(NamedTuple):
 
 
 class Checkshots:
-    """Read in two steps, since they may tell of the path that their depths depend on."""
+    """Checkshots are read in two steps, since they may give the path that their depths need."""
 
     def __init__(
         self,
-        frame: Frame,
+        well: WellContext,
         table: SmallTable,
-        told: Told,
+        options: CheckshotOptions,
         sonic: tuple[Floats, Floats],
     ) -> None:
-        self.frame, self.table, self.sonic = frame, frame.select(table), sonic
-        table, (columns, reference, travel, time_unit) = self.table, told
-        self.depth, self.time = _columns(frame, table, columns)
-        self.is_told = reference is not None
+        self.well, self.table, self.sonic = well, well.select(table), sonic
+        table, (columns, reference, travel, time_unit) = self.table, options
+        self.depth, self.time = _columns(well, table, columns)
+        self.has_reference = reference is not None
         if reference:
             self.depth = Depth(self.depth.column, reference)
         self.is_velocity = self.time in table.find_all(_AVERAGE_VELOCITY)
         self.travel = "two_way" if self.is_velocity else travel or _said_travel(table, self.time)
         self.time_unit = "ms" if self.is_velocity else time_unit or _said_unit(table, self.time)
-        self.unit = frame.length_unit(table, self.depth.column, self._misfit)
-        depths = self._downwards(frame.metres(table, self.depth.column, self.unit))
+        self.unit = well.length_unit(table, self.depth.column, self._penalty)
+        depths = self._downwards(well.metres(table, self.depth.column, self.unit))
         if self.depth.reference in ("md", None):
-            learn_path(frame, table, depths, self.unit)
-        elif {each.reference for each in depth_columns(table)} >= {"tvd", "tvdss"}:
-            vertical_depths(
-                frame, table, np.abs(frame.metres(table, _tvd_of(table), self.unit)), self.unit
-            )
+            learn_path(well, table, depths, self.unit)
+        elif {"tvd", "tvdss"} <= {each.reference for each in depth_columns(table)}:
+            # TVD beside depths below sea level gives the height of depth zero.
+            tvd = next(each.column for each in depth_columns(table) if each.reference == "tvd")
+            vertical_depths(well, table, np.abs(well.metres(table, tvd, self.unit)), self.unit)
 
     def _written_times(self) -> Floats:
         """Some programs write times below the datum as negative."""
-        times = self.table.numbers(self.time)
-        return -times if np.count_nonzero(times < 0) > np.count_nonzero(times > 0) else times
+        return mostly_positive(self.table.numbers(self.time))
 
     def _downwards(self, depths: Floats) -> Floats:
         rising = self.table.lines.astype(float) if self.is_velocity else self._written_times()
         if self.depth.reference in ("tvdss", "tvdsd"):
             return downwards(depths, rising)
-        return -depths if np.count_nonzero(depths < 0) > np.count_nonzero(depths > 0) else depths
+        return mostly_positive(depths)
 
-    def _misfit(self, metres: Floats) -> float:
-        """Of the times beside the sonic, or else of the velocity that they give."""
+    def _penalty(self, metres: Floats) -> float:
+        """Rate depths by how the times drift from the sonic, or else by the velocity they give."""
         depths, times = self._downwards(metres), self._written_times()
         known = np.flatnonzero(np.isfinite(depths + times))
         if self.is_velocity or len(known) < 2:
@@ -122,28 +126,27 @@ class Checkshots:
         ways = [self.travel] if self.travel else list(timing.WAYS)
         scaled = [times * timing.MS_IN.get(unit, 1) * timing.WAYS[way] for way in ways]
         md, velocity = self.sonic
-        vertical = self.frame.vertical(md)
+        vertical = self.well.vertical(md)
         along = md if self.depth.reference in ("md", None) else vertical
-        along = along - (self.frame.zero or 0) * (self.depth.reference in ("tvdss", "tvdsd"))
+        along = along - (self.well.zero or 0) * (self.depth.reference in ("tvdss", "tvdsd"))
         elapsed = timing.sonic_time(vertical, velocity)
         drifts = [timing.drift(depths, each, along, elapsed) for each in scaled]
         if drifts[0] is not None:
-            return min(
-                abs(np.log(max(drift or 0, 1e-9)) / np.log(timing.DRIFT)) for drift in drifts
-            )
+            ratios = [max(drift or 0, 1e-9) for drift in drifts]
+            return min(abs(np.log(ratio) / np.log(timing.DRIFT)) for ratio in ratios)
         speeds = [2000 * np.ptp(depths) / max(np.ptp(each), 1e-9) for each in scaled]
         is_likely = any(timing.SLOWEST < speed < timing.FASTEST for speed in speeds)
         return 2.0 if not is_likely else 1.0 if np.isfinite(elapsed).any() else 0.2
 
     def shots(self) -> timing.Shots:
-        frame, table, reference = self.frame, self.table, self.depth.reference
-        depths = self._downwards(frame.metres(table, self.depth.column, self.unit))
+        well, table, reference = self.well, self.table, self.depth.reference
+        depths = self._downwards(well.metres(table, self.depth.column, self.unit))
         times = self._from_velocities(depths) if self.is_velocity else self._written_times()
-        if not self.is_told:
-            frame.note_reference(table, self.depth, ": else pass `time_depth_reference='tvdss'`")
+        if not self.has_reference:
+            well.note_reference(table, self.depth, ": else pass `time_depth_reference='tvdss'`")
             self._check_zero(depths, times)
         if (lacking := np.isnan(depths + times)).any():
-            frame.findings.add(
+            well.findings.add(
                 f"{table.source}, {listed_lines(table.lines[lacking].tolist())}: a level lacks its "
                 "depth or its time, and is left out."
             )
@@ -153,22 +156,22 @@ class Checkshots:
         )
 
     def _from_velocities(self, depths: Floats) -> Floats:
-        frame, table = self.frame, self.table
+        well, table = self.well, self.table
         unit = known_unit(table.units[self.time]) or f"{self.unit}/s"
         speeds = table.numbers(self.time) * _SPEEDS.get(unit, 1)
-        md = frame.measured(depths, self.depth.reference, table.source)
-        frame.findings.add(
+        md = well.measured(depths, self.depth.reference, table.source)
+        well.findings.add(
             f"{table.source} has no times, so they follow from {table.names[self.time]}, taken in "
             f"{unit} from the seismic datum."
         )
-        return 2000 * frame.along(md, "tvdsd", table.source) / np.where(speeds > 0, speeds, np.nan)
+        return 2000 * well.along(md, "tvdsd", table.source) / np.where(speeds > 0, speeds, np.nan)
 
     def _check_zero(self, depths: Floats, times: Floats) -> None:
         """Time zero lies at the datum, so a depth of zero beside it counts from there."""
-        height = (self.frame.zero or 0) - self.frame.facts.get("datum", 0)
+        height = (self.well.zero or 0) - self.well.facts.get("datum", 0)
         is_open = self.depth.reference in (None, "tvd") and len(depth_columns(self.table)) < 2
         if is_open and height > 5 and (at_zero := (depths == 0) & (times == 0)).any():
-            self.frame.findings.add(
+            self.well.findings.add(
                 f"{self.table.source}, line {self.table.lines[at_zero.argmax()]}: time zero is at "
                 f"depth zero, though the kelly bushing is {height:.1f} m above the seismic datum. "
                 "If the depths are below that datum pass `time_depth_reference='tvdsd'`, or "
@@ -177,26 +180,19 @@ class Checkshots:
             )
 
 
-def _tvd_of(table: SmallTable) -> int:
-    """Beside depths below sea level, it gives the height of depth zero."""
-    return next(depth.column for depth in depth_columns(table) if depth.reference == "tvd")
-
-
 def _columns(
-    frame: Frame, table: SmallTable, columns: Sequence[int | str] | None
+    well: WellContext, table: SmallTable, columns: Sequence[int | str] | None
 ) -> tuple[Depth, int]:
     if columns:
         depth, time = map(table.chosen, columns)
         return described(table, depth), time
     numeric = [index for index in table.numeric if index not in table.find_all(WELL_COLUMN)]
-    known = (
-        depth_columns(table) or _time_columns(table) or table.find(".*vel.*|v.{0,3}") is not None
-    )
-    if not known and len(numeric) == 2:
-        frame.findings.extend((table := table.unnamed()).findings)
+    has_velocity = table.find(".*vel.*|v.{0,3}") is not None
+    if not (depth_columns(table) or _time_columns(table) or has_velocity) and len(numeric) == 2:
+        well.findings.extend((table := table.unnamed()).findings)
         is_time_first = np.nanmax(np.abs(table.numbers(numeric[0])), initial=0) < LONGEST_SECONDS
         depth, time = numeric[::-1] if is_time_first else numeric
-        frame.findings.add(
+        well.findings.add(
             f"{table.source} does not name its columns, so depth and time are taken to be "
             f"`time_depth_columns={(depth + 1, time + 1)}`."
         )
@@ -221,20 +217,14 @@ def _columns(
         )
     if len(depths) > 1 or len(times) > 1:
         names = table.names[depths[0].column], table.names[times[0]]
-        frame.findings.add(f"{table.source}: of its columns, {' and '.join(names)} are used.")
+        well.findings.add(f"{table.source}: of its columns, {' and '.join(names)} are used.")
     return depths[0], times[0]
 
 
 def _said_travel(table: SmallTable, index: int) -> timing.Travel | None:
-    said = (
-        timing.travel_in(text)
-        for text in (
-            f"{table.names[index]} {table.units[index]}",
-            table.descriptions[index],
-            " ".join(line for _, line in table.remarks),
-        )
-    )
-    return next(filter(None, said), None)
+    heading = f"{table.names[index]} {table.units[index]}"
+    texts = (heading, table.descriptions[index], " ".join(line for _, line in table.remarks))
+    return next(filter(None, map(timing.travel_in, texts)), None)
 
 
 def _said_unit(table: SmallTable, index: int) -> str | None:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.io.table.small import SmallTable, plain, squeezed
-from seisdask.wells.files.statements import Remarks
+from seisdask.wells.files.headers import Remarks
 
 Reference = Literal["md", "tvd", "tvdss", "tvdsd"]
 WORDS: dict[str, str] = {
@@ -44,7 +44,7 @@ _SAID_REFERENCES = {
     "tvd": r"\btvd\b|vertical depth",
     "md": r"\bmd\b|measured depth|along.?hole",
 }
-# From the most telling to the least.
+# These patterns are in order from the most telling to the least.
 _SAID_UNITS = (
     rf"\b(?:unit in depth|(?:depth|md|z|length)[ _-]units?)\W+{_LENGTH}\b",
     rf"\b(?:depths?|md|tvd\w*)\b[^:=]*?\bin {_LENGTH}\b",
@@ -56,8 +56,8 @@ _SAID_UNITS = (
 
 class Depth(NamedTuple):
     column: int
-    reference: str | None  # None if nothing says
-    said_in: str | None = None  # the remark that gave the reference
+    reference: str | None  # It is None if nothing in the file says.
+    said_in: str | None = None  # This is the place of the remark that gave the reference.
 
 
 def reference_of(name: str, unit: str, description: str) -> str | None:
@@ -86,7 +86,7 @@ def is_depth(name: str, unit: str, description: str = "") -> bool:
 
 
 def depth_columns(table: SmallTable) -> list[Depth]:
-    """Measured depths first, then those that do not say, then the vertical ones."""
+    """List the columns of depth: measured ones, then those that do not say, then vertical ones."""
     found = [
         described(table, index)
         for index, name in enumerate(table.names)
@@ -108,7 +108,7 @@ def _is_bare(table: SmallTable, depth: Depth) -> bool:
 
 
 def _is_damaged(table: SmallTable, index: int) -> bool:
-    """A column of numbers with a slip in it must be reported, and not passed over."""
+    """A column of numbers with a typo in it must be reported, and not passed over."""
     cells = table.columns[index]
     return 2 * sum(str(cell).lstrip("+-")[:1].isdigit() for cell in cells) > len(cells)
 
@@ -129,7 +129,7 @@ def described(table: SmallTable, index: int) -> Depth:
 
 
 def said_reference(remarks: Remarks) -> tuple[str | None, str | None]:
-    """What titles and comments say that depths are, if they all agree, and where."""
+    """Return what titles and comments say that depths are, if they all agree, and where."""
     found: dict[str, str] = {}
     for number, line in remarks:
         for clause in re.split(r"[;.] |, (?=times?\b|[to]wt)", line[:300].lower()):

@@ -13,7 +13,7 @@ _NUMBERS = re.compile(rf"(?<!\S){_NUMBER}(?:[ \t]+{_NUMBER})+(?!\S)")
 
 
 def report_table(source: str, lines: Sequence[str], decimal: Decimal | None) -> SmallTable:
-    """As any table, or else from the lines that hold the usual run of numbers."""
+    """Read a plain table, or else only the lines that hold the usual run of numbers."""
     rows, left_out = _rows_alone(lines)
     try:
         table = small_table(source, lines, decimal)
@@ -28,7 +28,7 @@ def report_table(source: str, lines: Sequence[str], decimal: Decimal | None) -> 
 
 
 def _rows_alone(lines: Sequence[str]) -> tuple[list[str], list[int]]:
-    """The lines with labels blanked and annotations made comments. A damaged row stays as it is."""
+    """Blank the labels and turn annotations into comments. A damaged row stays as it is."""
     runs = [max(_NUMBERS.finditer(line[:2000]), key=_width, default=None) for line in lines]
     widths = Counter(_width(run) for run in runs if run)
     width = max(widths, key=lambda each: each * widths[each], default=0)

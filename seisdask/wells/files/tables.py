@@ -1,4 +1,4 @@
-"""The tables of a well's file, be it LAS or text."""
+"""Reads a table from one of a well's files, whether that is LAS or text."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ def read_table(
     suits: Callable[[SmallTable], bool],
     parse: Parse,
 ) -> SmallTable:
-    """Of the tables in LAS, the first that ``suits``. Those about ``subjects`` come first."""
+    """Read a table. From LAS, take the first that ``suits``, trying those on ``subjects`` first."""
     text, found = formats.expect_text(location, what, (formats.LAS, formats.TABLE))
     if found == formats.LAS:
         las = read_las(text)
@@ -66,7 +66,7 @@ def _references(table: Table) -> list[tuple[int, str]]:
 
 
 def in_words(description: str) -> str:
-    """A curve's description without its number and its format."""
+    """Return a curve's description without its number and its format."""
     return re.sub(r"^\d+\s+|\s*\{.*", "", description)
 
 

@@ -13,22 +13,22 @@ from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
 from seisdask.io.table.cells import is_comment
 from seisdask.io.table.small import Decimal, SmallTable, plain, small_table
-from seisdask.wells.files import identity
+from seisdask.wells.files import well_names
+from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.depths import Depth, depth_columns, described
-from seisdask.wells.files.frame import Frame
-from seisdask.wells.files.verticals import learn_path
+from seisdask.wells.files.vertical_depths import learn_path, mostly_positive
 
 _NAMES = (
     "(surface|formation|form|fm|marker|horizon|top|pick|zone|unit|strat.*|layer)(name|top)?s?|topn",
     ".*(formation|surface|marker|horizon|lsu|strat|top)name|name|пласт|горизонт|层位?名?称?",
 )
-# In a table with a row per well, these are no tops.
+# In a table with a row per well, these columns describe the well, and are not tops.
 _OF_THE_WELL = re.compile(
     "(surface|utm)?[xy](coord.*)?|east.*|north.*|lat.*|lon.*|r?kb.*|gl|rt|df|td|.*elev.*|total.*"
     "|datum|.*id|no|index|year|column\\d+|t?[to]wt.*|.*time.*"
 )
 _WELL_HEADING = re.compile(r"\s*well( name)?\s*:", re.IGNORECASE)
-# What stands in place of the depth of a top that the well does not have.
+# These words stand in place of the depth of a top that the well does not have.
 _ABSENT = re.compile(
     r"(?<=[,;\t ])(N[RPL]|NDE|(?i:absent|eroded|faulted out"
     r"|not (reached|present|logged|penetrated)))"
@@ -38,62 +38,64 @@ _WORDY = r"\S+(?: \S+)*"
 
 
 class Tops:
-    """Read in two steps, since they may tell of the path that their depths depend on."""
+    """Tops are read in two steps, since they may give the path that their depths need."""
 
-    def __init__(self, frame: Frame, table: SmallTable) -> None:
-        self.frame, self.table = frame, _by_row(frame, frame.select(table))
+    def __init__(self, well: WellContext, table: SmallTable) -> None:
+        self.well, self.table = well, _by_row(well, well.select(table))
         table = self.table
-        self.depth = _depth_of(frame, table)
+        self.depth = _depth_of(well, table)
         self.names = _names_of(table, self.depth)
-        self.unit = frame.length_unit(table, self.depth.column, self._misfit)
+        self.unit = well.length_unit(table, self.depth.column, self._penalty)
         if self.depth.reference in ("md", None):
-            learn_path(frame, table, self._downwards(self._metres()), self.unit)
+            learn_path(well, table, self._downwards(self._metres()), self.unit)
 
     def _metres(self) -> Floats:
-        return self.frame.metres(self.table, self.depth.column, self.unit)
+        return self.well.metres(self.table, self.depth.column, self.unit)
 
     def _downwards(self, depths: Floats) -> Floats:
-        """Tops below sea level may have either sign. The logs tell, or else the usual way does."""
-        is_negative = np.count_nonzero(depths < 0) > np.count_nonzero(depths > 0)
+        """Tops below sea level may have either sign. The logs decide, or else the usual sign."""
         if self.depth.reference not in ("tvdss", "tvdsd"):
-            return -depths if is_negative else depths
-        is_height = bool(re.match("z|elev|subsea|ss$", plain(self.table.names[self.depth.column])))
-        usual = -depths if is_negative or is_height else depths
-        zero = self.frame.zero or 0
-        return min((usual, -usual), key=lambda each: _outside(self.frame, each + zero))
+            return mostly_positive(depths)
+        is_height = re.match("z|elev|subsea|ss$", plain(self.table.names[self.depth.column]))
+        usual = -depths if is_height else mostly_positive(depths)
+        zero = self.well.zero or 0
+        return min((usual, -usual), key=lambda each: _outside(self.well, each + zero))
 
-    def _misfit(self, metres: Floats) -> float:
+    def _penalty(self, metres: Floats) -> float:
         from_sea = self.depth.reference in ("tvdss", "tvdsd")
-        return _outside(self.frame, self._downwards(metres) + (self.frame.zero or 0) * from_sea)
+        return _outside(self.well, self._downwards(metres) + (self.well.zero or 0) * from_sea)
 
     def measured(self) -> tuple[list[str], Floats]:
-        frame, table = self.frame, self.table
-        frame.note_reference(table, self.depth)
-        md = frame.measured(self._downwards(self._metres()), self.depth.reference, table.source)
+        well, table = self.well, self.table
+        well.note_reference(table, self.depth)
+        md = well.measured(self._downwards(self._metres()), self.depth.reference, table.source)
         if np.isnan(md).any():
             lines = listed_lines(np.unique(table.lines[np.isnan(md)]).tolist())
-            frame.findings.add(f"{table.source}, {lines}: a top has no depth, and is left out.")
+            well.findings.add(f"{table.source}, {lines}: a top has no depth, and is left out.")
         order = [at for at in np.argsort(md, kind="stable") if np.isfinite(md[at])]
         names = [self.names[at] for at in order]
         repeated = [name for name, count in Counter(names).items() if count > 1]
         if repeated:
-            frame.findings.add(
+            well.findings.add(
                 f"{table.source} has the top {repeated[0]} more than once, and each is kept: if it "
                 "holds several wells, head their column Well.",
                 doubtful=2 * len(repeated) > len(set(names)),
             )
-        if order and _outside(frame, md) >= 2:
-            frame.findings.add(
-                f"{table.source} has all its tops below the logs, which end at {frame.span[1]:.0f} "
+        if order and _outside(well, md) >= 2:
+            well.findings.add(
+                f"{table.source} has all its tops below the logs, which end at {well.span[1]:.0f} "
                 "m: check that they are this well's, and their unit.",
                 doubtful=True,
             )
         return names, md[order]
 
 
-def _outside(frame: Frame, md: Floats) -> float:
-    """Tops above the logs are common. Those below them, or above the ground, are less so."""
-    (top, base), md = frame.span, md[np.isfinite(md)]
+def _outside(well: WellContext, md: Floats) -> float:
+    """Rate how unlikely these tops are.
+
+    Tops above the logs are common. Those below the logs, or above the ground, are not.
+    """
+    (top, base), md = well.span, md[np.isfinite(md)]
     weights = np.select([(md > 1.02 * base + 10) | (md < -10), md < top], [2, 0.6])
     return float(weights.mean()) if len(md) else 0.0
 
@@ -103,7 +105,7 @@ def has_tops(table: SmallTable) -> bool:
 
 
 def parse_tops(source: str, lines: Sequence[str], decimal: Decimal | None) -> SmallTable:
-    """Between blanks a name may be several words, so the lines are first cut in other ways."""
+    """Read tops. A name may hold blanks, so lines that only blanks divide are cut with care."""
     if lines[0].startswith("dTect"):
         return small_table(source, _from_opendtect(lines), decimal)
     lines = [
@@ -130,18 +132,16 @@ def parse_tops(source: str, lines: Sequence[str], decimal: Decimal | None) -> Sm
 
 
 def _from_opendtect(lines: Sequence[str]) -> list[str]:
-    """Its markers are numbered keys and values. Each goes on the line of its depth."""
+    """OpendTect's markers are numbered keys and values. Put each on the line of its depth."""
     found, names = ["Name\tMD"], {}
     for line in lines[1:]:
         said = re.fullmatch(r"(\d+)\.(Name|Depth along hole): *(.*)", line.strip())
         if said and said[2] == "Name":
             names[said[1]] = said[3]
-        is_depth = said is not None and said[2] != "Name"
-        found.append(
-            f"{names.get(said[1], '')}\t{said[3]}"
-            if said and is_depth
-            else f"# {line}" * ("-Unit:" in line)
-        )
+        if said and said[2] != "Name":
+            found.append(f"{names.get(said[1], '')}\t{said[3]}")
+        else:
+            found.append(f"# {line}" * ("-Unit:" in line))
     return found
 
 
@@ -155,18 +155,15 @@ def _with_tabs(line: str) -> str:
     return "\t".join(re.findall(r"[^\s(]+(?:\s*\([^)]*\))?", line))
 
 
-def _by_row(frame: Frame, table: SmallTable) -> SmallTable:
-    """A table with one row for the well and a column per top, as one with a row per top."""
-    wells = table.find_all(identity.WELL_COLUMN)
-    tops = [
-        i
-        for i in table.numeric
-        if i not in wells and not _OF_THE_WELL.fullmatch(plain(table.names[i]))
-    ]
+def _by_row(well: WellContext, table: SmallTable) -> SmallTable:
+    """Turn a table with one row for the well and a column per top into one with a row per top."""
+    wells = table.find_all(well_names.WELL_COLUMN)
+    numeric = [i for i in table.numeric if i not in wells]
+    tops = [i for i in numeric if not _OF_THE_WELL.fullmatch(plain(table.names[i]))]
     is_wide = wells and len(table.lines) == 1 and table.find(*_NAMES) not in table.texts
     if not (is_wide and tops) or (len(tops) == 1 and len(table.texts) > len(wells)):
         return table
-    frame.findings.add(f"{table.source} is taken to have a row per well and a column per top.")
+    well.findings.add(f"{table.source} is taken to have a row per well and a column per top.")
     names = np.array([re.sub(r"\s*[(\[].*", "", table.names[i]) for i in tops], object)
     depths = np.array([table.numbers(i)[0] for i in tops])
     return SmallTable(
@@ -181,22 +178,22 @@ def _by_row(frame: Frame, table: SmallTable) -> SmallTable:
     )
 
 
-def _depth_of(frame: Frame, table: SmallTable) -> Depth:
+def _depth_of(well: WellContext, table: SmallTable) -> Depth:
     headings = {re.sub(r"\s*[(\[].*", "", table.names[i]): i for i in table.numeric}
-    if table.is_named and len(own := identity.matches(frame.names, list(headings))) == 1:
+    if table.is_named and len(own := well_names.matches(well.names, list(headings))) == 1:
         return described(table, headings[own[0]])._replace(reference=None, said_in=None)
     if found := depth_columns(table):
         if len(found) > 1:
-            frame.findings.add(
+            well.findings.add(
                 f"{table.source}: of its depths, {table.names[found[0].column]} is used."
             )
         return found[0]
-    numeric = [i for i in table.numeric if i not in table.find_all(identity.WELL_COLUMN)]
+    numeric = [i for i in table.numeric if i not in table.find_all(well_names.WELL_COLUMN)]
     if table.is_named:
         numeric = [i for i in numeric if not _OF_THE_WELL.fullmatch(plain(table.names[i]))]
         wells = [name for name, i in headings.items() if i in numeric and re.search(r"\d", name)]
         if len(wells) > 1:
-            raise frame.not_among(table.source, wells)
+            raise well.not_among(table.source, wells)
     else:  # Coordinates and a count of the rows may come first.
         numeric = [i for i in numeric if _may_be_depths(table.numbers(i))]
     if not numeric:
@@ -204,7 +201,7 @@ def _depth_of(frame: Frame, table: SmallTable) -> Depth:
     if len(numeric) > 1:
         first, second = (table.numbers(index) for index in numeric[:2])
         are_bases = len(first) > 2 and np.mean(first[1:] == second[:-1]) > 0.5
-        frame.findings.add(
+        well.findings.add(
             f"{table.source} has no heading such as MD, so the depths are taken from its column "
             f"{numeric[0] + 1}: if that is wrong, head the right one MD.",
             doubtful=not are_bases and (table.is_named or len({*second.tolist()}) > 1),
@@ -218,7 +215,7 @@ def _may_be_depths(values: Floats) -> bool:
 
 
 def _names_of(table: SmallTable, depth: Depth) -> list[str]:
-    others = (depth.column, *table.find_all(identity.WELL_COLUMN))
+    others = (depth.column, *table.find_all(well_names.WELL_COLUMN))
     texts = [index for index in table.texts if index not in others]
     headed = [index for index in table.find_all(*_NAMES) if index not in others]
     # Tops differ from row to row, where a well or an author does not.
@@ -226,4 +223,4 @@ def _names_of(table: SmallTable, depth: Depth) -> list[str]:
     if not (choices := [*(index for index in headed if index in texts), *varied, *headed]):
         raise FormatError(f"{table.listed}: give a name and a measured depth for each top.")
     cells = table.columns[choices[0]]
-    return identity.as_names(cells) if choices[0] in table.numeric else list(map(str, cells))
+    return well_names.as_names(cells) if choices[0] in table.numeric else list(map(str, cells))

@@ -18,8 +18,8 @@ _NUMBER = r"[\s:=,;]+([+-]?\d*[.,]?\d+(?:e[+-]?\d+)?)[\s,;(]*(ms|s)?\b"
 _FIRST = re.compile(rf"(?:WAVELET-TFS|time of first sample|start time|first time){_NUMBER}", re.I)
 _INTERVAL = re.compile(rf"(?:sampl\w*[- _](?:rate|interval)|\bdt|~SR){_NUMBER}", re.IGNORECASE)
 _ZERO = re.compile(rf"(?:time zero|zero time)(?: is)?(?: at)?{_NUMBER}", re.IGNORECASE)
-_FIRST_INDEX = re.compile(rf"Index First Sample{_NUMBER}")  # OpendTect's
-_ZERO_NUMBER = re.compile(rf"~TZ{_NUMBER}")  # Hampson-Russell's, from 1
+_FIRST_INDEX = re.compile(rf"Index First Sample{_NUMBER}")  # OpendTect writes this.
+_ZERO_NUMBER = re.compile(rf"~TZ{_NUMBER}")  # Hampson-Russell writes this, and counts from 1.
 _KEYED = re.compile(r'\s*"?(WAVELET-|SAMPLE-RATE|EO[HD]\b|~)')
 _FINEST_MS = 0.05
 
@@ -31,10 +31,9 @@ def read_samples(
     decimal: Decimal | None,
     findings: Findings,
 ) -> tuple[Floats, Floats]:
-    """Lags in ms, and amplitudes."""
+    """Return a wavelet's lags in ms, and its amplitudes."""
     text, _ = formats.expect_text(location, "a wavelet as a table", (formats.TABLE,))
-    lines = text_lines(text, findings)
-    lines = _without_landmark_header(lines)
+    lines = _without_landmark_header(text_lines(text, findings))
     end = next((at for at, line in enumerate(lines) if re.match(r'\s*"?EOH\b', line)), 0)
     if lines[0].startswith("dTect"):
         end = max((at for at, line in enumerate(lines) if line.strip() == "!"), default=0)
@@ -43,7 +42,8 @@ def read_samples(
     ]
     table = small_table(str(location), rows, decimal)
     comments = [(n, line) for n, line in enumerate(lines, 1) if not line.lstrip()[:1].isdigit()]
-    table = replace(table, remarks=comments)  # Over one column, any of them passes for its name.
+    # Above a single column, a comment passes for its name, so all lines of text count as remarks.
+    table = replace(table, remarks=comments)
     findings.extend(table.findings)
     time, amplitude = _columns(table, bool(interval or _said(table, _INTERVAL)))
     values = table.numbers(amplitude)
@@ -54,10 +54,8 @@ def read_samples(
     if times[0] > times[-1]:
         table, times, values = table.rows(np.arange(len(times))[::-1]), times[::-1], values[::-1]
     steps = np.diff(times)
-    wrong = (
-        np.isnan(values)
-        | np.r_[False, ~(np.abs(steps - steps[:1]) <= 0.01 * steps[:1]) | (steps <= 0)]
-    )
+    uneven = ~(np.abs(steps - steps[:1]) <= 0.01 * steps[:1]) | (steps <= 0)
+    wrong = np.isnan(values) | np.r_[False, uneven]
     if len(times) < 3 or wrong.any():
         raise FormatError(
             f"{location}, line {table.lines[wrong.argmax()]}: it is no wavelet: give three or more "
@@ -87,18 +85,13 @@ def read_samples(
 
 
 def _without_landmark_header(lines: list[str]) -> list[str]:
-    """It gives the count of samples, the one at time zero, and the interval, a line each."""
+    """Landmark's header has a line each for the count, the sample at time zero and the interval."""
     said = [as_number(line.strip(' \t,;"')) for line in lines[1:4]]
     if "Landmark ASCII Wavelet" not in lines[0] or len(said) < 3 or None in said:
         return lines
     _, zero, interval = (number or 0 for number in said)
-    return [
-        "",
-        "",
-        f"# WAVELET-TFS: {(1 - zero) * interval} ms",
-        f"# SAMPLE-RATE: {interval} ms",
-        *lines[4:],
-    ]
+    header = [f"# WAVELET-TFS: {(1 - zero) * interval} ms", f"# SAMPLE-RATE: {interval} ms"]
+    return ["", "", *header, *lines[4:]]
 
 
 def _said(table: SmallTable, pattern: re.Pattern[str]) -> float | None:

@@ -8,18 +8,18 @@ from scipy import ndimage
 
 from seisdask.core.arrays import Floats
 
-# So many zeros in a row are a mute. Fewer occur in data that were stored as integers.
+# This many zeros in a row are a mute. Shorter runs occur in data that were stored as integers.
 _MUTE_SAMPLES = 3
 _CORRELATION_LAG_MS, _LONGEST_CORRELATION_MS = 4.0, 60.0
 
 
 def squares(angles: Floats | float) -> tuple[Floats, Floats]:
-    """sin² and tan²."""
+    """Return sin² and tan² of the angles."""
     return np.sin(np.radians(angles)) ** 2, np.tan(np.radians(angles)) ** 2
 
 
 def angle_weights(angles: Floats) -> Floats:
-    """Per angle, what Δ ln Zp, K Δ ln μ and Δ ln ρ add to twice the reflection coefficient."""
+    """Return, per angle, the weights of Δ ln Zp, K Δ ln μ and Δ ln ρ in twice the reflectivity."""
     sine, tangent = squares(angles)
     return np.stack([1 + tangent, -4 * sine, -tangent], axis=-1)
 
@@ -29,10 +29,13 @@ def shear_ratio(upper: Floats, lower: Floats) -> Floats:
 
 
 def zoeppritz(upper: Floats, lower: Floats, angles: Floats) -> Floats:
-    """Exact, in the explicit form of Aki and Richards (1980). Complex past a critical angle."""
+    """Return the exact reflection coefficient, which is complex past a critical angle.
+
+    This is the explicit form of Aki and Richards (1980).
+    """
     (vp1, vs1, rho1), (vp2, vs2, rho2) = upper, lower
     p2 = squares(angles)[0] / vp1**2
-    # Vertical slownesses. A fluid is a solid that is very soft.
+    # These are the vertical slownesses. A fluid is treated as a very soft solid.
     qp1, qs1, qp2, qs2 = (
         np.sqrt(np.maximum(v, 1e-3) ** -2 - p2 + 0j) for v in (vp1, vs1, vp2, vs2)
     )
@@ -54,7 +57,7 @@ def aki_richards(upper: Floats, lower: Floats, angles: Floats) -> Floats:
 
 
 def fatti(upper: Floats, lower: Floats, angles: Floats) -> Floats:
-    """As published, with each contrast a difference over a sum."""
+    """Return Fatti's approximation as published, with each contrast a difference over a sum."""
     (sine, tangent), k = squares(angles), shear_ratio(upper, lower)
     pairs = [(upper[i] * upper[2], lower[i] * lower[2]) for i in (0, 1)] + [(upper[2], lower[2])]
     rp, rs, rd = ((below - above) / np.maximum(below + above, 1e-9) for above, below in pairs)
@@ -64,7 +67,10 @@ def fatti(upper: Floats, lower: Floats, angles: Floats) -> Floats:
 def ruger_terms(
     thomsen: Floats, k: Floats | float, from_axis: Floats | float | None
 ) -> tuple[Floats, Floats]:
-    """P and Q of a medium with (delta, epsilon, gamma): VTI, or HTI at an angle from its axis."""
+    """Return the terms P and Q of a medium with (delta, epsilon, gamma).
+
+    The medium is VTI, or HTI if the angle from its axis is given.
+    """
     delta, epsilon, gamma = thomsen
     if from_axis is None:
         return delta, epsilon
@@ -73,13 +79,13 @@ def ruger_terms(
 
 
 def ruger(step_p: Floats, step_q: Floats, angles: Floats) -> Floats:
-    """What steps in P and Q add to the isotropic coefficient."""
+    """Return what steps in P and Q add to the isotropic reflection coefficient."""
     sine, tangent = squares(angles)
     return (step_p + step_q * tangent) * sine / 2
 
 
 def effective(medium: Floats, p: Floats, q: Floats, k: float) -> Floats:
-    """The isotropic medium that reflects as the anisotropic one does."""
+    """Return the isotropic medium that reflects as the anisotropic one does."""
     vp, vs, rho = medium
     return np.array([vp * np.exp(q), vs * np.exp(((1 + 4 * k) * q - p) / (8 * k)), rho / np.exp(q)])
 
@@ -95,7 +101,7 @@ def extended_exponents(chi: Floats | float, k: float) -> Floats:
 
 
 def recorded(samples: Floats) -> Floats:
-    """False where samples are muted: no numbers, or a run of zeros along the last axis."""
+    """Mark the samples that are not muted. A mute is NaN, or a run of zeros along the last axis."""
     zero, found = samples == 0, np.isfinite(samples)
     if zero.any():
         size = min(_MUTE_SAMPLES, samples.shape[-1])
@@ -105,7 +111,7 @@ def recorded(samples: Floats) -> Floats:
 
 
 def spread_of(departures: list[Floats], interval: float) -> tuple[Floats, float]:
-    """The covariance of logs about their trend, and the ms over which it falls by a factor e.
+    """Return the covariance of logs about their trend, and their correlation length in ms.
 
     Each well gives rows of logs, which are NaN where they are unknown.
     """

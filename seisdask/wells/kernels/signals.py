@@ -9,7 +9,7 @@ _OVERSAMPLING = 8
 
 
 def low_pass(values: Floats, cutoff: float, interval: float, order: int = 4) -> Floats:
-    """Zero-phase Butterworth. The ends are mirrored, so that a last spike does not set a trend."""
+    """Apply a zero-phase Butterworth filter. Mirrored ends keep a spike from setting a trend."""
     if cutoff >= 500 / interval:
         return values
     reach = int(3000 / cutoff / interval)
@@ -24,7 +24,9 @@ def band_pass(values: Floats, band: tuple[float, float], interval: float) -> Flo
 
 
 def derivative(values: Floats, spare: int = 0) -> Floats:
-    """Per sample and centred, with the ends held. A forward difference would lag half a sample.
+    """Return the centred derivative per sample, with the end values held.
+
+    A forward difference would lag by half a sample.
 
     The result is ``spare`` samples longer at each end.
     """
@@ -41,7 +43,7 @@ def convolve(values: Floats, wavelet: Floats) -> Floats:
 
 
 def quadrature(values: Floats) -> Floats:
-    """The Hilbert transform, without wrapping round."""
+    """Return the Hilbert transform, padded so that it does not wrap round."""
     count = values.shape[-1]
     return np.imag(signal.hilbert(values, 4 * count))[..., :count]
 
@@ -58,7 +60,7 @@ def correlation(first: Floats, second: Floats) -> float:
 
 
 def running_mean(positions: Floats, values: Floats, lows: Floats, highs: Floats) -> Floats:
-    """The mean of a log between each low and high, with its ends held and its gaps bridged."""
+    """Return the mean of a log between each low and high, with its ends held and gaps bridged."""
     known = np.isfinite(values) & np.isfinite(positions)
     at, values = positions[known], values[known]
     at = np.r_[min(lows.min(), at[0]) - 1, at, max(highs.max(), at[-1]) + 1]
@@ -68,7 +70,7 @@ def running_mean(positions: Floats, values: Floats, lows: Floats, highs: Floats)
 
 
 def in_time(log_times: Floats, values: Floats, times: Floats, interval: float) -> Floats:
-    """A log at evenly spaced times: averaged onto a fine axis, then filtered against aliasing."""
+    """Resample a log to even times, by averaging onto a fine axis and an anti-alias filter."""
     step, spare = interval / _OVERSAMPLING, 12 * _OVERSAMPLING
     fine = times[0] + step * np.arange(-spare, (len(times) - 1) * _OVERSAMPLING + spare + 1)
     means = running_mean(log_times, values, fine - step / 2, fine + step / 2)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-# The headings of a column that says which well each row belongs to.
+# These are the headings of a column that says which well each row belongs to.
 WELL_COLUMN = (
     "(common|short)?(well|wellbore|borehole|hole|bore|wlb|wlbwellbore)(name|id|identifier|no|number|label)?"
     "|uwi(api)?|api(no|number|num|1[024])?|bhid|site?id|uniquewellid.*|скв(ажина)?|井[名号]"
@@ -54,7 +54,7 @@ _TESTS: Sequence[Callable[[str, str], bool]] = (
 
 
 def matches(ours: Sequence[str], theirs: Sequence[str]) -> list[str]:
-    """Those of ``theirs`` that pass the strictest test which any passes."""
+    """Return the names in ``theirs`` that match ours, by the strictest test that any passes."""
     for name in ours:
         for is_same in _TESTS:
             if found := [other for other in theirs if is_set(other) and is_same(name, other)]:

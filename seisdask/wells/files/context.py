@@ -1,6 +1,6 @@
-"""A well's frame: its identity, its length unit, and what its depths are measured from.
+"""What is known of a well while its files are read: its names, its units, its datums and its path.
 
-Logs, checkshots, paths and tops all pass through one `Frame`. It keeps what each file says,
+Logs, checkshots, paths and tops all pass through one `WellContext`. It keeps what each file says,
 checks the files against each other, and records whatever had to be assumed.
 """
 
@@ -16,19 +16,20 @@ from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import FormatError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.table.small import SmallTable
-from seisdask.wells.files import identity
+from seisdask.wells.files import well_names
 from seisdask.wells.files.depths import WORDS, Depth, depth_columns, said_unit
-from seisdask.wells.files.statements import Statement, statement_of, wells_named
+from seisdask.wells.files.headers import Statement, statement_of, wells_named
 
-# How far two files may differ, in m. A kelly bushing stands a little above its drill floor.
+# Two files may differ by this many metres. A kelly bushing stands a little above its drill floor.
 _AGREEMENT = {"kelly_bushing": 1.0, "ground_level": 1.0, "datum": 1.0, "x": 10.0, "y": 10.0}
-_HIGHEST_RIG = 20.0  # m above the ground
-# How badly depths in m contradict the rest of the well: 0 is not at all, and 1 is beyond belief.
-Misfit = Callable[[Floats], float]
+_HIGHEST_RIG = 20.0  # No rig stands more than this many metres above the ground.
+# This rates how badly depths in m contradict the rest of the well. 0 is not at all, and 1 is beyond
+# belief.
+Penalty = Callable[[Floats], float]
 
 
-class Path(NamedTuple):
-    """In m from depth zero, over measured depths from 0. Beyond its end it runs straight on."""
+class WellPath(NamedTuple):
+    """A path in m from depth zero, over measured depths from 0. It runs straight on at its end."""
 
     md: Floats
     tvd: Floats
@@ -41,34 +42,51 @@ class Path(NamedTuple):
 
 
 @dataclass
-class Frame:
-    names: list[str]  # by which the well may be known; the first is its title
-    is_named: bool  # and not only called after its file
-    facts: dict[str, float]  # kelly_bushing, ground_level, datum, x and y, in m
+class WellContext:
+    """What the user and the files so far have said of one well.
+
+    Attributes
+    ----------
+    names
+        The names by which the well may be known. The first is its title.
+    is_named
+        Whether the well has a real name, and is not only called after its file.
+    facts, sources
+        The kelly_bushing, ground_level, datum, x and y in m, and the files that gave them.
+    unit, span
+        The unit of depth in the logs' file, and the depths in m that the logs cover.
+    implied_zero
+        The height that makes vertical depths meet depths below sea level, if no file gives one.
+    keeps_stated_units
+        Whether ``table_unit`` applies only to the tables that state no unit.
+    """
+
+    names: list[str]
+    is_named: bool
+    facts: dict[str, float]
     table_unit: str | None = None
-    unit: str = "m"  # of the logs' file
-    span: tuple[float, float] = (0, 0)  # of the logs, in m
+    unit: str = "m"
+    span: tuple[float, float] = (0, 0)
     uwi: str | None = None
-    path: Path | None = None
-    # The height that makes vertical depths meet depths below sea level, if no file gives one.
+    path: WellPath | None = None
     implied_zero: float | None = None
-    keeps_stated_units: bool = False  # `table_unit` is then for the tables that state none.
-    sources: dict[str, str] = field(default_factory=dict)  # of the facts that files gave
+    keeps_stated_units: bool = False
+    sources: dict[str, str] = field(default_factory=dict)
     findings: Findings = field(default_factory=Findings)
 
     @property
     def zero(self) -> float | None:
-        """The height of depth zero above sea level."""
+        """Return the height of depth zero above sea level, if it is known."""
         return self.facts.get("kelly_bushing", self.implied_zero)
 
     def take(self, source: str, statement: Statement, unit: str) -> None:
         """Adopt what a file says and no earlier one did, and compare the rest."""
         for key, (value, stated, place) in statement.facts.items():
-            metres = value * LENGTHS[stated or ("m" if key in "xy" else unit)]
+            taken = stated or ("m" if key in "xy" else unit)
+            metres = value * LENGTHS[taken]
             if key not in self.facts:
                 self.facts[key], self.sources[key] = metres, f"{place} of {source}"
                 if not stated and unit != "m":
-                    taken = "m" if key in "xy" else unit
                     self.findings.add(
                         f"{source} gives {key} in {place} no unit, so it is taken as {taken}."
                     )
@@ -84,12 +102,8 @@ class Frame:
     def _check_rig(self) -> None:
         """Some headers give the rig's height above the ground, in place of its elevation."""
         rig, ground = self.facts.get("kelly_bushing"), self.facts.get("ground_level")
-        if (
-            rig is None
-            or ground is None
-            or rig >= ground - 0.5
-            or "kelly_bushing" not in self.sources
-        ):
+        is_from_file = "kelly_bushing" in self.sources
+        if rig is None or ground is None or rig >= ground - 0.5 or not is_from_file:
             return
         place, is_height = self.sources.pop("kelly_bushing"), 0 < rig < _HIGHEST_RIG
         self.facts["kelly_bushing"] = rig + ground * is_height
@@ -101,13 +115,11 @@ class Frame:
         )
 
     def own_rows(self, source: str, owners: Sequence[NDArray[Any]]) -> NDArray[np.bool_] | None:
-        """This well's rows, by any of the columns that name wells. None if they name only one."""
-        named = [identity.as_names(column) for column in owners]
-        wells = [
-            [name for name in dict.fromkeys(names) if identity.is_set(name)] for names in named
-        ]
+        """Mark this well's rows, by any column that names wells. Return None for a single well."""
+        named = [well_names.as_names(column) for column in owners]
+        wells = [list(filter(well_names.is_set, dict.fromkeys(names))) for names in named]
         for names, distinct in zip(named, wells, strict=True):
-            if len(distinct) > 1 and len(found := identity.matches(self.names, distinct)) == 1:
+            if len(distinct) > 1 and len(found := well_names.matches(self.names, distinct)) == 1:
                 if found[0] not in self.names:
                     self.findings.add(
                         f"{source}: its well {found[0]} is taken to be {self.names[0]}."
@@ -128,7 +140,7 @@ class Frame:
     def check_name(self, source: str, names: Sequence[str]) -> None:
         if names and not self.is_named:
             self.names, self.is_named = [*self.names, *names], True
-        elif names and not identity.matches(self.names, names):
+        elif names and not well_names.matches(self.names, names):
             self.findings.add(
                 f"{source} is of the well {names[0]}, and the logs are of {self.names[0]}: give "
                 f"this well's file or, if they are one well, pass `name={names[0]!r}`.",
@@ -136,12 +148,12 @@ class Frame:
             )
 
     def select(self, table: SmallTable) -> SmallTable:
-        """This well's part of a table, whose findings become the well's."""
+        """Return this well's part of a table, and add the table's findings to the well's."""
         self.findings.extend(table.findings)
-        columns = table.find_all(identity.WELL_COLUMN) or [
+        columns = table.find_all(well_names.WELL_COLUMN) or [
             index
             for index in table.texts
-            if identity.matches(self.names, list(set(table.columns[index].tolist())))
+            if well_names.matches(self.names, list(set(table.columns[index].tolist())))
         ]
         owners = [table.columns[index] for index in columns]
         headed = wells_named(table.remarks)
@@ -155,7 +167,7 @@ class Frame:
         return table.rows(rows)
 
     def states_unit(self, table: SmallTable) -> str | None:
-        """Any depth's heading speaks for all of a table's, and else a title does."""
+        """Return the unit that any depth's heading gives, or else a title, for the whole table."""
         units = [known_unit(table.unit(depth.column)) for depth in depth_columns(table)]
         if (listed := table.find("(depth|md)?(units?|uom)")) in table.texts and listed is not None:
             said = {known_unit(str(cell)) for cell in set(table.columns[listed].tolist())}
@@ -163,8 +175,8 @@ class Frame:
         units += [known_unit(table.header.get("STRT", ("", ""))[1]), said_unit(table.remarks)]
         return next((unit for unit in units if unit in LENGTHS), None)
 
-    def length_unit(self, table: SmallTable, index: int, misfit: Misfit) -> str:
-        """Of a table's main column of depths. It also takes what the table says of the well."""
+    def length_unit(self, table: SmallTable, index: int, penalty: Penalty) -> str:
+        """Settle the unit of a table's main depths, and take in what the table says of the well."""
         written = table.unit(index)
         stated = known_unit(written) if written else self.states_unit(table)
         if self.table_unit and not (self.keeps_stated_units and stated in LENGTHS):
@@ -175,13 +187,13 @@ class Frame:
                 "pass `table_unit='m'` or `table_unit='ft'`."
             )
         else:
-            unit = stated or self._likely_unit(table, table.numbers(index), misfit)
+            unit = stated or self._likely_unit(table, table.numbers(index), penalty)
         if len({name for _, name in wells_named(table.remarks)}) < 2:
             self.take(table.source, statement_of(table.header, table.remarks, unit), unit)
         return unit
 
-    def _likely_unit(self, table: SmallTable, values: Floats, misfit: Misfit) -> str:
-        metres, feet = (misfit(values * LENGTHS[unit]) for unit in ("m", "ft"))
+    def _likely_unit(self, table: SmallTable, values: Floats, penalty: Penalty) -> str:
+        metres, feet = (penalty(values * LENGTHS[unit]) for unit in ("m", "ft"))
         if self.unit == "m":
             unit = "ft" if feet < 0.3 and metres >= 1 else "m"
             is_sure = unit == "m" and metres <= max(feet, 1)
@@ -198,7 +210,7 @@ class Frame:
         return unit
 
     def metres(self, table: SmallTable, index: int, unit: str) -> Floats:
-        """A column in the ``unit`` that was settled for its table, unless it has another."""
+        """Return a column in metres. It is in its table's ``unit``, unless it states another."""
         own = known_unit(table.unit(index))
         differs = own in LENGTHS and own != self.states_unit(table)
         return table.numbers(index) * LENGTHS[str(own) if differs else unit]
@@ -220,12 +232,11 @@ class Frame:
         return md if self.path is None else self.path.at(md, self.path.tvd) + np.minimum(md, 0)
 
     def height_of(self, reference: str, source: str) -> float:
-        """How far depth zero lies above the level that a vertical depth is measured from."""
+        """Return how far depth zero lies above the level that a vertical depth is measured from."""
         if reference == "tvd":
             return 0.0
-        level = {"tvdss": 0.0, "tvdsd": self.facts.get("datum", 0.0)}.get(
-            reference, self.facts.get("ground_level")
-        )
+        datums = {"tvdss": 0.0, "tvdsd": self.facts.get("datum", 0.0)}
+        level = datums.get(reference, self.facts.get("ground_level"))
         if self.zero is None or level is None:
             option = "kelly_bushing" if self.zero is None else "ground_level"
             raise ParameterError(
@@ -235,13 +246,13 @@ class Frame:
         return self.zero - level
 
     def along(self, md: Floats, reference: str | None, source: str) -> Floats:
-        """Measured depths as depths of another kind."""
+        """Convert measured depths to depths of another kind."""
         if reference in (None, "md"):
             return md
         return self.vertical(md) - self.height_of(str(reference), source)
 
     def measured(self, depths: Floats, reference: str | None, source: str) -> Floats:
-        """The reverse of `along`. Of two places at one depth, the first is taken."""
+        """Convert any depths to measured ones. Of two places at one depth, the first is taken."""
         if reference in (None, "md"):
             return depths
         tvd = depths + self.height_of(str(reference), source)
@@ -259,5 +270,5 @@ class Frame:
 def _filled_down(names: list[str]) -> list[str]:
     """A spreadsheet may name a well on its first row only."""
     for at in range(1, len(names)):
-        names[at] = names[at] if identity.is_set(names[at]) else names[at - 1]
+        names[at] = names[at] if well_names.is_set(names[at]) else names[at - 1]
     return names

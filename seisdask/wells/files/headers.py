@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.io.las.values import USUAL_NULLS, as_number
-from seisdask.wells.files.identity import is_set
+from seisdask.wells.files.well_names import is_set
 
-Header = Mapping[str, tuple[str, str, str]]  # value, unit and description by mnemonic
+# This maps a mnemonic to its value, unit and description.
+Header = Mapping[str, tuple[str, str, str]]
 Remarks = Sequence[tuple[int, str]]
 
 _IDENTIFIERS = ("UWI", "API", "APIN", "UWID")
@@ -77,16 +78,14 @@ class Stated(NamedTuple):
 class Statement(NamedTuple):
     names: list[str]
     uwi: str | None
-    facts: dict[str, Stated]  # kelly_bushing, ground_level, datum, x and y
+    facts: dict[str, Stated]  # Its keys are kelly_bushing, ground_level, datum, x and y.
 
 
 def statement_of(header: Header, remarks: Remarks, unit: str) -> Statement:
     """``unit`` is that of the file's depths, which heights without one share."""
     facts: dict[str, Stated] = {}
-    for place, line in [
-        ("LOC", header.get("LOC", ("",))[0]),
-        *((f"line {n}", t) for n, t in remarks),
-    ]:
+    location = ("LOC", header.get("LOC", ("",))[0])
+    for place, line in [location, *((f"line {n}", text) for n, text in remarks)]:
         for key, fact in _in_words(line[:_LONGEST_LINE], place):
             facts.setdefault(key, fact)
     facts |= _in_header(header, unit)
@@ -109,9 +108,9 @@ def wells_named(remarks: Remarks) -> list[tuple[int, str]]:
 
 def _number(text: str) -> float | None:
     """In a height or a coordinate, a comma before three digits parts thousands."""
-    value = as_number(
-        re.sub(r"(?<=\d)[ ,](?=\d{3}(?!\d))", "", text) if len(text) < 12 or "." in text else text
-    )
+    if len(text) < 12 or "." in text:
+        text = re.sub(r"(?<=\d)[ ,](?=\d{3}(?!\d))", "", text)
+    value = as_number(text)
     return None if value in USUAL_NULLS or value is None or abs(value) > 1e9 else value
 
 
@@ -119,31 +118,25 @@ def _in_words(line: str, place: str) -> Iterator[tuple[str, Stated]]:
     for key, pattern in _SAYS.items() if not _ELSEWHERE.search(line) else ():
         if (found := pattern.search(line)) and (value := _number(found[2])):
             unit = known_unit(found[3] or found[1] or "")
-            yield (
-                key,
-                Stated(
-                    -abs(value) if found[4] else value, unit if unit in LENGTHS else None, place
-                ),
-            )
+            value = -abs(value) if found[4] else value
+            yield key, Stated(value, unit if unit in LENGTHS else None, place)
 
 
 def _item(header: Header, mnemonics: str) -> Stated | None:
-    """Programs write 0 where they do not know."""
+    """Return the first of these items that holds a length. Programs write 0 for an unknown one."""
     for mnemonic in (name for name in mnemonics.split() if name in header):
         text, unit, description = header[mnemonic]
         found = _MEASURE.fullmatch(text.strip())
         value = _number(found[1]) if found else as_number(text)
         unit = known_unit((found[2] if found else "") or unit) or unit
-        is_other = (unit and unit not in LENGTHS) or re.search(
-            "resist|temp|dens", description, re.I
-        )
-        if value is not None and value not in USUAL_NULLS and value and not is_other:
+        is_other = re.search("resist|temp|dens", description, re.IGNORECASE)
+        if value and value not in USUAL_NULLS and (not unit or unit in LENGTHS) and not is_other:
             return Stated(value, unit or None, mnemonic)
     return None
 
 
 def _level(header: Header, mnemonics: str) -> str | None:
-    """Which level an item names, as K.B. or GROUND LEVEL do."""
+    """Return the level that an item names, as K.B. or GROUND LEVEL do."""
     for words in (header[name][0] for name in mnemonics.split() if name in header):
         plain = re.sub(r"[\W_]", "", words).lower()
         if re.fullmatch("a?msl|(mean)?sea(level)?|sl|lat", plain):
@@ -167,17 +160,16 @@ def _in_header(header: Header, unit: str) -> dict[str, Stated]:
     if above and base:
         above = _sum(base, above, unit)
     elif permanent == "GL":
-        above = None  # It is the height above ground of unknown height.
+        above = None  # It is a height above the ground, whose own height is unknown.
     ground = heights["GL"] or (base if permanent == "GL" else None)
+    is_of_rig = _level(header, "ELEV_TYPE ELEVTYPE") in ("KB", "DF", "RT")
     candidates = [
         _item(header, "EREF ELZ ELEV_MEAS_REF"),
         Stated(0, "m", "LMF") if _level(header, "LMF LGMEA") == "MSL" else None,
         ground if measured_from == "GL" else heights.get(measured_from or ""),
         *(heights[level] for level in ("KB", "DF", "RT")),
         _item(header, " ".join(key for key, item in header.items() if _OF_KB.search(item[2]))),
-        _item(header, "ELEV")
-        if _level(header, "ELEV_TYPE ELEVTYPE") in ("KB", "DF", "RT")
-        else None,
+        _item(header, "ELEV") if is_of_rig else None,
         above,
         base if permanent == measured_from is not None else None,
     ]

@@ -6,7 +6,7 @@ import segyio
 
 import seisdask as sd
 from seisdask.errors import SeisdaskWarning
-from seisdask.wells.files.identity import matches
+from seisdask.wells.files.well_names import matches
 from tests.support import well_files as files
 
 WELL = files.Well()
