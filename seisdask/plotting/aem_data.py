@@ -1,4 +1,4 @@
-"""Airborne EM data: along a line, at one sounding with its fit, and their noise."""
+"""Pictures of airborne EM data: along a line, at one sounding with its fit, and their noise."""
 
 from typing import Any
 
@@ -21,21 +21,19 @@ _MODEL = ("resistivity", "uncertainty", "estimability", "depth", "true_resistivi
 
 
 def _series(system: System) -> list[tuple[str, str, list[str], list[float]]]:
-    """A name, units, channels and their frequencies or times, for each curve of a sounding."""
+    """List the curves of a sounding, each as a title, units, channels, and frequencies or times."""
     found = []
     for part, title in (("in_phase", "In-phase"), ("quadrature", "Quadrature")):
         pairs = sorted(
             (c.frequency, c.channels[c.parts.index(part)]) for c in system.coils if part in c.parts
         )
         if pairs:
-            found.append(
-                (title, system.coils[0].units, [n for _, n in pairs], [f for f, _ in pairs])
-            )
+            frequencies, channels = [f for f, _ in pairs], [name for _, name in pairs]
+            found.append((title, system.coils[0].units, channels, frequencies))
     for moment in system.moments:
         title = moment.quantity if moment.name == "gate" else moment.name
-        found.append(
-            (title, moment.units, list(moment.channels), [sum(g) / 2 for g in moment.gates])
-        )
+        times = [sum(gate) / 2 for gate in moment.gates]
+        found.append((title, moment.units, list(moment.channels), times))
     return found
 
 
@@ -47,6 +45,7 @@ def _profile(
     variable: str | None = None,
     limits: tuple[float, float] | None = None,
 ) -> None:
+    """Draw every channel against the distance along one flight line, below the height flown."""
     names = [str(name) for name, v in ds.data_vars.items() if set(v.dims) == {SOUNDING, CHANNEL}]
     name = variable or ("apparent_resistivity" if "apparent_resistivity" in names else "response")
     if name not in names:
@@ -54,9 +53,8 @@ def _profile(
     part, along, label, title = flights.one_line(ds, [name, "height", "noise"], line)
     series = _series(system_of(ds))
     figure.set_size_inches(12, 2 + 2.4 * len(series))
-    top, *axes = figure.subplots(
-        len(series) + 1, sharex=True, height_ratios=[1] + [3] * len(series)
-    )
+    heights = [1] + [3] * len(series)
+    top, *axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     if "height" in part:
         top.plot(along, part["height"].broadcast_like(part[name][:, 0]), "k", linewidth=0.8)
     top.set_ylabel("Height (m)")
@@ -85,18 +83,11 @@ def _curves(axes: Axes, along: Values, values: Values, channels: list[str]) -> N
     for index, column in enumerate(values.T):
         held = np.isfinite(column) | (np.isfinite(column).mean() > 0.6)  # Moments may take turns.
         name = picture.in_legend(channels[index]) if index in named else None
-        axes.plot(
-            along[held],
-            column[held],
-            color=colours[index],
-            linewidth=0.8,
-            label=name,
-        )
+        axes.plot(along[held], column[held], color=colours[index], linewidth=0.8, label=name)
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if sizes.size and np.percentile(sizes, 98) > 100 * np.percentile(sizes, 10):
-        axes.set_yscale(
-            "symlog", linthresh=10 ** np.floor(np.log10(np.percentile(sizes, 5))), linscale=0.5
-        )
+        linear_below = 10 ** np.floor(np.log10(np.percentile(sizes, 5)))
+        axes.set_yscale("symlog", linthresh=linear_below, linscale=0.5)
         picture.plain_numbers(axes)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
 
@@ -126,9 +117,8 @@ def _sounding(
     about = [f"Sounding {at}", *([f"line {one['line'].item()}"] if "line" in one.variables else [])]
     about += [f"RMS misfit {float(one['misfit']):.2f}"] if "misfit" in one else []
     if one.get("status", 0) > 0:
-        about.append(
-            one["status"].attrs["flag_meanings"].split()[int(one["status"])].replace("_", " ")
-        )
+        meanings = one["status"].attrs["flag_meanings"].split()
+        about.append(meanings[int(one["status"])].replace("_", " "))
     axes[0].set_title(", ".join(about), loc="left")
 
 
@@ -138,23 +128,15 @@ def _fit(axes: Axes, one: xr.Dataset, system: System) -> None:
         part, at, colour = one.sel({CHANNEL: channels}), np.array(places), f"C{index}"
         data = part["response"].to_numpy()
         noise = part["noise"].to_numpy() if "noise" in part else 0 * data
-        axes.errorbar(
-            at,
-            np.abs(data),
-            np.abs(noise),
-            fmt="o",
-            color=colour,
-            markersize=4,
-            label=picture.in_legend(name),
-        )
+        label = picture.in_legend(name)
+        axes.errorbar(at, abs(data), abs(noise), fmt="o", color=colour, markersize=4, label=label)
         axes.plot(at[data < 0], -data[data < 0], "o", color="white", markersize=2.5, zorder=3)
         if "predicted" in part:
             axes.plot(at, np.abs(part["predicted"]), color=colour, linewidth=1)
         drawn += list(zip(at, np.abs(data), strict=True))
     at, sizes = np.array(drawn).T
-    axes.set(
-        xlabel="Frequency (Hz)" if system.coils else "Time (s)", ylabel=f"Data ({system.units})"
-    )
+    xlabel = "Frequency (Hz)" if system.coils else "Time (s)"
+    axes.set(xlabel=xlabel, ylabel=f"Data ({system.units})")
     if (sizes > 0).any():
         axes.set(yscale="log", ylim=(sizes[sizes > 0].min() / 3, sizes[sizes > 0].max() * 3))
         picture.log_ticks(axes, "y")
@@ -181,11 +163,9 @@ def _model(axes: Axes, one: xr.Dataset) -> None:
         axes.stairs(values * spread, edges, **band, label="One standard deviation")
     axes.stairs(values, edges, **style, color="k", label="Model")
     if "true_resistivity" in one and "true_depth" in one:
-        true_tops = one["true_depth"].to_numpy()
+        true_tops, truth = one["true_depth"].to_numpy(), one["true_resistivity"].to_numpy()
         true_edges = np.r_[true_tops, max(floor, true_tops[-1] + 1)]
-        axes.stairs(
-            one["true_resistivity"].to_numpy(), true_edges, **style, color="tab:red", label="Truth"
-        )
+        axes.stairs(truth, true_edges, **style, color="tab:red", label="Truth")
     if seen:
         axes.axhline(seen, color="k", linestyle="--", linewidth=0.7, label="Depth of investigation")
     axes.set(xscale="log", ylim=(floor, 0), xlabel="Resistivity (ohm m)", ylabel="Depth (m)")

@@ -21,10 +21,10 @@ from seisdask.plotting.picture import Values
 MIN_ESTIMABILITY = 0.3
 _MOST_SOUNDINGS = 3000
 _FADED = 0.25
+_PER_SOUNDING = ("x", "y", "elevation", "height", "misfit", "status", "depth_of_investigation")
+# This gives the dimension that each variable should have beside the sounding, if any.
 _WITHIN = {
-    **dict.fromkeys(
-        ("x", "y", "elevation", "height", "misfit", "status", "depth_of_investigation")
-    ),
+    **dict.fromkeys(_PER_SOUNDING),
     **dict.fromkeys(("response", "noise", "predicted"), CHANNEL),
     "true_resistivity": "true_layer",
 }
@@ -59,7 +59,7 @@ def part_of(ds: xr.Dataset, names: Sequence[str], soundings: Any) -> xr.Dataset:
 
 
 def line_places(ds: xr.Dataset, line: object) -> tuple[Values, str]:
-    """The soundings of a line, by default the first, and its name."""
+    """Return the indices of a line's soundings, and its title. By default it is the first line."""
     if "line" not in ds.variables or ds["line"].dims != (SOUNDING,) or not ds.sizes[SOUNDING]:
         return np.arange(ds.sizes[SOUNDING]), ""
     [labels] = picture.load(ds["line"])
@@ -71,7 +71,7 @@ def line_places(ds: xr.Dataset, line: object) -> tuple[Values, str]:
 def one_line(
     ds: xr.Dataset, names: Sequence[str], line: object
 ) -> tuple[xr.Dataset, Values, str, str]:
-    """Its variables in memory, its distances, their label, and its name."""
+    """Load a line, and return it with its distances, their axis label, and its title."""
     places, title = line_places(ds, line)
     shown = places[picture.thinned(max(len(places), 1), _MOST_SOUNDINGS)]
     part = part_of(ds, [*names, "x", "y"], shown)
@@ -85,7 +85,7 @@ def one_line(
 def scale_for(
     array: xr.DataArray, values: Values, limits: tuple[float, float] | None
 ) -> ScalarMappable:
-    """Resistivity is logarithmic, with conductors in red."""
+    """Choose a colour scale. That of resistivity is logarithmic, with conductors in red."""
     logarithmic = array.attrs.get("units") == "ohm m"
     values = values[np.isfinite(values) & ((values > 0) | (not logarithmic))]
     low, high = limits or (np.percentile(values, [2, 98]) if values.size else (1, 100))
@@ -100,13 +100,11 @@ def scale_for(
     return ScalarMappable(Normalize(low, high), mpl.colormaps["viridis"])
 
 
-def faded(scale: ScalarMappable, values: Values, trusted: Values) -> Values:
-    colours = scale.to_rgba(np.ma.masked_invalid(values.astype(float)).ravel()).reshape(
-        *values.shape, 4
-    )
-    colours[..., :3] = np.where(
-        trusted[..., None], colours[..., :3], 1 - _FADED * (1 - colours[..., :3])
-    )
+def faded(scale: ScalarMappable, values: Values, reliable: Values) -> Values:
+    masked = np.ma.masked_invalid(values.astype(float))
+    colours = scale.to_rgba(masked.ravel()).reshape(*values.shape, 4)
+    pale = 1 - _FADED * (1 - colours[..., :3])
+    colours[..., :3] = np.where(reliable[..., None], colours[..., :3], pale)
     return np.asarray(colours)
 
 

@@ -16,19 +16,16 @@ def draw_surfaces(figure: Figure, ds: xr.Dataset, *, variable: str | None = None
         raise ParameterError(f"there is no surface {variable!r}: {suggest(variable, known)}")
     usual = ds.attrs.get("maps") or known[: 6 if "horizons" in ds.attrs else 1]
     names = [variable] if variable else [name for name in usual if name in ds][:8]
+    maps = ds[names].squeeze()
     part = loaded(
-        ds[names]
-        .squeeze()
-        .isel({d: picture.thinned(n, 1500) for d, n in ds[names].squeeze().sizes.items()}),
-        "Reading",
+        maps.isel({d: picture.thinned(n, 1500) for d, n in maps.sizes.items()}), "Reading"
     )
     if part[names[0]].ndim == 2:
         for axes, name in zip(picture.panels(figure, len(names)), names, strict=True):
             along, across = (part[dim] for dim in part[name].dims)
             values = part[name].to_numpy().T
-            drawn = picture.image(
-                axes, across.to_numpy(), along.to_numpy(), values, **picture.colours([values], 99.5)
-            )
+            colours = picture.colours([values], 99.5)
+            drawn = picture.image(axes, across.to_numpy(), along.to_numpy(), values, **colours)
             axes.set(xlabel=picture.label(across), ylabel=picture.label(along))
             picture.colour_bar(figure, drawn, axes, picture.label(part[name]))
         return
@@ -43,12 +40,8 @@ def draw_surfaces(figure: Figure, ds: xr.Dataset, *, variable: str | None = None
     column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (label, own) in zip(column, panels.items(), strict=True):
         for name in own:
-            axes.plot(
-                part[dim] if dim else 0,
-                part[name],
-                marker="" if dim else "o",
-                label=picture.in_legend(name),
-            )
+            places, marker = (part[dim], "") if dim else (0, "o")
+            axes.plot(places, part[name], marker=marker, label=picture.in_legend(name))
         axes.set_ylabel(label)
         axes.yaxis.set_inverted(label == "Time (ms)")
         axes.legend()
@@ -58,30 +51,13 @@ def draw_surfaces(figure: Figure, ds: xr.Dataset, *, variable: str | None = None
 def _picks(figure: Figure, ds: xr.Dataset) -> None:
     picks = loaded(ds.isel(pick=picture.thinned(ds.sizes["pick"], 100_000)), "Reading")
     names = list(dict.fromkeys(picks["horizon"].to_numpy().tolist()))[:6]
-    pairs = [
-        pair
-        for pair in (
-            ("x", "y"),
-            ("crossline", "inline"),
-            ("cdp", "pick_time"),
-            ("trace", "pick_time"),
-        )
-        if all(n in picks for n in pair)
-    ]
+    choices = (("x", "y"), ("crossline", "inline"), ("cdp", "pick_time"), ("trace", "pick_time"))
+    pairs = [pair for pair in choices if all(name in picks for name in pair)]
     for axes, name in zip(picture.panels(figure, len(names)), names, strict=True):
         own = picks.isel(pick=picks["horizon"].to_numpy() == name)
-        drawn = axes.scatter(
-            own[pairs[0][0]],
-            own[pairs[0][1]],
-            s=picture.dot_size(own.sizes["pick"]),
-            c=own["pick_time"],
-            linewidths=0,
-        )
-        axes.set(
-            title=name,
-            xlabel=picture.label(own[pairs[0][0]]),
-            ylabel=picture.label(own[pairs[0][1]]),
-        )
+        x, y = (own[key] for key in pairs[0])
+        drawn = axes.scatter(x, y, s=picture.dot_size(x.size), c=own["pick_time"], linewidths=0)
+        axes.set(title=name, xlabel=picture.label(x), ylabel=picture.label(y))
         axes.ticklabel_format(useOffset=False, style="plain")
         picture.colour_bar(figure, drawn, axes, "Time (ms)")
 

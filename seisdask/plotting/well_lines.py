@@ -28,10 +28,8 @@ class Line(NamedTuple):
 
     @property
     def keys(self) -> dict[str, Any]:
-        return {
-            **self.fixed,
-            self.across: picture.thinned(self.stack.sizes[self.across], MOST_TRACES),
-        }
+        shown = picture.thinned(self.stack.sizes[self.across], MOST_TRACES)
+        return {**self.fixed, self.across: shown}
 
     @property
     def labels(self) -> Values:
@@ -43,7 +41,7 @@ class Line(NamedTuple):
         return ", ".join(places).capitalize()
 
     def samples(self, volume: xr.DataArray) -> tuple[Values, Values]:
-        """Its times, and its values."""
+        """Read a volume along the line, and return its times and its values."""
         part = volume.isel(self.keys).transpose(self.across, "time")
         part = part.sel(time=slice(*sorted(self.window_ms))) if self.window_ms else part
         if not part.size:
@@ -61,7 +59,7 @@ def line_of(
     ties: list[xr.Dataset] | None,
     window_ms: tuple[float, float] | None,
 ) -> Line:
-    """By default through the first well, and over the ties' windows."""
+    """Choose the line to draw. By default it passes the first well and spans the ties' windows."""
     dims, wells = lateral_dims(stack), checked_ties(ties, warn_of_bad=False) if ties else []
     if stack["amplitude"].ndim > len(dims) + 1 or "time" not in stack.dims or not dims:
         raise DatasetError(
@@ -103,9 +101,8 @@ def annotate(
     axes: Axes, line: Line, horizons: xr.Dataset | None, log: str, style: dict[str, Any]
 ) -> None:
     dims, labels = lateral_dims(line.stack), line.stack[line.across].to_numpy()
-    for title, surface in (
-        surfaces_on(line.stack, horizons) if horizons is not None else {}
-    ).items():
+    surfaces = surfaces_on(line.stack, horizons) if horizons is not None else {}
+    for title, surface in surfaces.items():
         along = surface[tuple(line.fixed.get(dim, slice(None)) for dim in dims)]
         axes.plot(labels, along, "k", linewidth=0.9)
         axes.annotate(
@@ -113,19 +110,17 @@ def annotate(
         )
     for tie in line.ties:
         path = path_of(line.stack, tie)
-        if all(
-            abs(np.median(path[:, dims.index(dim)]) - at) <= _NEAR for dim, at in line.fixed.items()
-        ):
-            _log(
-                axes, tie, log, labels[path[:, dims.index(line.across)]], np.ptp(labels) / 70, style
-            )
+        apart = (abs(np.median(path[:, dims.index(dim)]) - at) for dim, at in line.fixed.items())
+        if all(lines <= _NEAR for lines in apart):
+            places = labels[path[:, dims.index(line.across)]]
+            _log(axes, tie, log, places, np.ptp(labels) / 70, style)
     axes.set_xlabel(picture.label(line.stack[line.across]))
 
 
 def _log(
     axes: Axes, tie: xr.Dataset, name: str, places: Values, half: float, style: dict[str, Any]
 ) -> None:
-    """A strip in the section's own colours, so that a mismatch shows."""
+    """Draw a log as a strip in the section's own colours, so that a mismatch shows."""
     times = tie["time"].to_numpy()
     if name in tie:
         sides, values = np.c_[places - half, places + half], tie[name].to_numpy()

@@ -12,6 +12,7 @@ from seisdask.engine.execution import loaded
 from seisdask.errors import ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values
+from seisdask.wells.curves import numeric_logs
 
 
 def _mark_tops(axes: Any, names: Values, places: Values) -> None:
@@ -25,16 +26,11 @@ def _mark_tops(axes: Any, names: Values, places: Values) -> None:
 
 def _logs(figure: Figure, ds: xr.Dataset, *, variable: str | None = None) -> None:
     well = loaded(ds, "Reading")
-    known = [
-        str(name)
-        for name, v in well.data_vars.items()
-        if v.dims == ("md",) and v.dtype.kind in "fiu"
-    ]
+    known = numeric_logs(well)
     if variable is not None and variable not in known:
         raise ParameterError(f"the well has no log {variable!r}: {suggest(variable, known)}")
-    names = [
-        name for name in ("vp", "vs", "density", "impedance", "twt") if name in known
-    ] or known[:5]
+    usual = ("vp", "vs", "density", "impedance", "twt")
+    names = [name for name in usual if name in known] or known[:5]
     names += [variable] if variable and variable not in names else []
     axes = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     for each, name in zip(axes, names, strict=True):
@@ -72,9 +68,8 @@ def _tie(figure: Figure, ds: xr.Dataset) -> None:
         "Seismic": part["seismic"],
         "Residual": part["seismic"] - part["synthetic"],
     }
-    for number, (trace, colour) in enumerate(
-        zip(shown.values(), ("tab:blue", "k", "tab:red"), strict=True)
-    ):
+    colours = ("tab:blue", "k", "tab:red")
+    for number, (trace, colour) in enumerate(zip(shown.values(), colours, strict=True)):
         _wiggles(traces, times, trace.to_numpy() / scale, 6 * number, colour)
     traces.set_xticks([1.5, 7.5, 13.5], list(shown))
     traces.tick_params(labelleft=False)
@@ -91,13 +86,10 @@ def _tie(figure: Figure, ds: xr.Dataset) -> None:
     _draw_wavelet(figure.add_subplot(grid[0, 2]), figure.add_subplot(grid[1, 2]), tie["wavelet"])
     chance = figure.add_subplot(grid[2, 2])
     chance.hist(tie["chance"], 40, range=(0, 1), color="0.7", label="Unrelated seismic")
-    for key, name, style in (
-        ("correlation", "The tie", "-"),
-        ("held_out_correlation", "Held out", "--"),
-    ):
-        chance.axvline(
-            about[key], color="tab:blue", linestyle=style, label=f"{name}, {about[key]:.2f}"
-        )
+    marks = (("correlation", "The tie", "-"), ("held_out_correlation", "Held out", "--"))
+    for key, name, style in marks:
+        label = f"{name}, {about[key]:.2f}"
+        chance.axvline(about[key], color="tab:blue", linestyle=style, label=label)
     chance.set(xlabel="Correlation", ylabel="Searches")
     chance.legend(fontsize="small")
 
@@ -118,9 +110,8 @@ def _draw_wavelet(shape: Axes, spectrum: Axes, wavelet: xr.DataArray) -> None:
         shape.legend(fontsize="small")
     shape.set(xlabel="Lag (ms)", ylabel="Wavelet")
     highest = frequencies[(sizes > 0.02 * sizes.max()).any(axis=0)].max(initial=1)
-    spectrum.set(
-        xlabel="Frequency (Hz)", ylabel="Amplitude", xlim=(0, min(1.2 * highest, frequencies[-1]))
-    )
+    limit = min(1.2 * highest, frequencies[-1])
+    spectrum.set(xlabel="Frequency (Hz)", ylabel="Amplitude", xlim=(0, limit))
 
 
 def _wavelet(figure: Figure, ds: xr.Dataset) -> None:
