@@ -15,18 +15,18 @@ from seisdask.migration.graph import Graph
 
 # Positions that put traces closer than this, in metres, are in degrees or kilometres.
 _CLOSEST = 0.1
-# How far a step may be from the usual one, and the mean of several steps, as a part of it.
+# A step may differ from the usual one by the first fraction, and a mean of several by the second.
 _STEP_ERROR, _DRIFT, _SEVERAL = 0.15, 0.03, 8
 _SKEW_DEGREES = 2.0
 
 
 @dataclass(frozen=True)
-class Frame:
-    """What is known of a set of traces without reading any: its dimensions over the ground."""
+class Layout:
+    """The lateral dimensions of a set of traces, which are known without reading any."""
 
     name: str
-    labels: Mapping[str, Array]  # by dimension, for those longer than one trace
-    numbered: frozenset[str]  # the dimensions whose labels are their own, and not a count
+    labels: Mapping[str, Array]  # Only the dimensions that are longer than one trace are here.
+    numbered: frozenset[str]  # These dimensions have a coordinate, and are not merely counted.
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -40,68 +40,65 @@ class Frame:
         pairs = zip(self.labels.items(), index, strict=True)
         return ", ".join(f"{dim} {labels[i]:.10g}" for (dim, labels), i in pairs) or "its one trace"
 
+    def data_of(self, variable: xr.Variable, *inner: str) -> Any:
+        """Return the data of a variable along these dimensions, and then along ``inner``."""
+        others = [dim for dim in variable.dims if dim not in (*self.dims, *inner)]
+        first = variable.to_base_variable().isel(dict.fromkeys(others, 0))
+        sizes = dict(zip(self.dims, self.shape, strict=True)) | {d: first.sizes[d] for d in inner}
+        return first.set_dims(sizes).data
+
 
 @dataclass(frozen=True)
 class Positions:
-    """x + iy of each trace. Those that the file lacks are filled in from the rest."""
+    """The position of each trace as x + iy. Missing ones are filled in from the rest."""
 
     points: Array
     known: Array
     has_y: bool
-    rounding: float  # the most that whole metres may have moved a trace
-    # For a cube: the position at labels of zero, and its change with each label.
+    rounding: float  # Rounding to whole metres may have moved a trace this far.
+    # For a cube, this is the position at labels of zero, and its change with each label.
     affine: Array | None
 
 
-def frame_of(ds: xr.Dataset, variable: str, name: str) -> Frame:
+def layout_of(ds: xr.Dataset, name: str) -> Layout:
     others = ("time", "depth", *GATHER_DIMS)
-    dims = [str(dim) for dim, size in ds[variable].sizes.items() if dim not in others and size > 1]
+    dims = [str(dim) for dim, n in ds["amplitude"].sizes.items() if dim not in others and n > 1]
     if len(dims) > 2:
         raise DatasetError(f"{name} spreads along {', '.join(dims)}: select a line or a cube.")
     # The order of the dimensions must not change the result.
     dims.sort(key=lambda dim: (dim not in ("inline", "y"), dim in ("crossline", "x"), dim))
     numbered = frozenset(dim for dim in dims if dim in ds.coords and ds[dim].dtype.kind in "fiu")
     labels = {dim: ds[dim].to_numpy() if dim in numbered else range(ds.sizes[dim]) for dim in dims}
-    return Frame(name, {dim: np.array(at, np.float64) for dim, at in labels.items()}, numbered)
+    return Layout(name, {dim: np.array(at, np.float64) for dim, at in labels.items()}, numbered)
 
 
-def over_ground(variable: xr.Variable, frame: Frame, *inner: str) -> Any:
-    """The data of a variable on the frame's dimensions, and then ``inner``."""
-    kept = (*frame.dims, *inner)
-    first = variable.to_base_variable().isel({dim: 0 for dim in variable.dims if dim not in kept})
-    sizes = dict(zip(frame.dims, frame.shape, strict=True)) | {d: first.sizes[d] for d in inner}
-    return first.set_dims(sizes).data
-
-
-def positions_of(ds: xr.Dataset, frame: Frame, graph: Graph) -> Any:
-    """``Positions``, now or in the graph. None where the traces have none that are lengths."""
+def positions_of(ds: xr.Dataset, layout: Layout, graph: Graph) -> Any:
+    """Return the ``Positions`` or a reference to them, or None if x and y are not lengths."""
     names = [name for name in "xy" if name in ds.variables]
     units = {name: str(ds[name].attrs.get("units", "m")).lower() for name in names}
     if "x" not in names or not set(units.values()) <= set(METRES):
         return None
-    values = (
-        graph.whole(over_ground(ds.variables[name], frame) * METRES[units[name]]) for name in names
-    )
-    return graph.soon(_positions, frame, *values)
+    metres = (layout.data_of(ds.variables[name]) * METRES[units[name]] for name in names)
+    return graph.call_or_add(_positions, layout, *map(graph.whole, metres))
 
 
-def _positions(frame: Frame, x: Array, y: Array | None = None) -> Positions | None:
+def _positions(layout: Layout, x: Array, y: Array | None = None) -> Positions | None:
     points = np.array(x, complex)
     points.imag = 0 if y is None else y
     known = np.isfinite(points)
-    if not frame.dims or len(np.unique(points[known])) < 2:
+    if not layout.dims or len(np.unique(points[known])) < 2:
         return None
-    # Far from all other positions, zero is an unset header.
+    # A position of zero that lies far from all others is an unset header.
     others = points[known & (points != 0)]
     if len(others) > 8 and abs(others).min() > abs(others - others[0]).max() / 2 > 0:
         known &= points != 0
     rounding = 0.75 if np.all(points[known] == np.round(points[known])) else 0.0
-    if len(frame.dims) == 1:
-        [labels] = frame.labels.values()
+    if len(layout.dims) == 1:
+        [labels] = layout.labels.values()
         order = np.argsort(labels[known])
         filled = _extended(labels, labels[known][order], points[known][order])
         return Positions(np.where(known, points, filled), known, y is not None, rounding, None)
-    labels = np.stack(np.broadcast_arrays(1, *np.ix_(*frame.labels.values())), axis=-1)
+    labels = np.stack(np.broadcast_arrays(1, *np.ix_(*layout.labels.values())), axis=-1)
     centre = labels[known].mean(axis=0) * [0, 1, 1]
     affine = np.linalg.lstsq(labels[known] - centre, points[known])[0]
     affine[0] -= centre @ affine
@@ -111,55 +108,59 @@ def _positions(frame: Frame, x: Array, y: Array | None = None) -> Positions | No
 
 
 def _extended(at: Array, labels: Array, points: Array) -> Array:
-    """Linear between the points, and beyond them along the line from the first to the last."""
+    """Interpolate linearly, and extrapolate along the line from the first point to the last."""
     slope = (points[-1] - points[0]) / (labels[-1] - labels[0])
     return np.interp(at, labels, points) + slope * (at - at.clip(labels[0], labels[-1]))
 
 
-def check_numbering(frame: Frame, dims: tuple[str, ...]) -> None:
-    """A grid holds only the line numbers that occur, so a missing line would close up."""
+def check_numbering(layout: Layout, dims: tuple[str, ...]) -> None:
+    """Refuse uneven line numbers. A grid holds only the lines that exist, so a gap would close."""
     for dim in dims:
-        steps = np.diff(frame.labels[dim])
-        uneven = abs(steps - np.median(steps)) > _STEP_ERROR * abs(np.median(steps))
+        steps = np.diff(layout.labels[dim])
+        usual = np.median(steps)
+        uneven = abs(steps - usual) > _STEP_ERROR * abs(usual)
         if dim != "trace" and uneven.any():
-            at = frame.labels[dim][uneven.argmax() :]
+            at = layout.labels[dim][uneven.argmax() :]
             raise DatasetError(
-                f"{dim} of {frame.name} steps from {at[0]:g} to {at[1]:g}, where its usual step is "
-                f"{np.median(steps):g}: migration needs even spacing, so reindex with zero traces."
+                f"{dim} of {layout.name} steps from {at[0]:g} to {at[1]:g}, where its usual step "
+                f"is {usual:g}: migration needs even spacing, so reindex with zero traces."
             )
 
 
 def spacings(
-    frame: Frame,
+    layout: Layout,
     positions: Positions | None,
     dims: tuple[str, ...],
     options: tuple[float | None, float | None],
 ) -> dict[str, float]:
-    """Metres between traces along ``dims``. ``options`` are line_spacing and trace_spacing."""
+    """Return the metres between traces along ``dims``.
+
+    ``options`` are the user's line_spacing and trace_spacing, which replace what is measured.
+    """
     named = list(zip(("line_spacing", "trace_spacing"), options, strict=True))
-    given = {dim: named[dim == frame.dims[-1]] for dim in frame.dims if dim in dims}
-    if frame.dims in (("inline",), ("y",)) and options[0] is not None:  # one crossline of a cube
+    given = {dim: named[dim == layout.dims[-1]] for dim in layout.dims if dim in dims}
+    if layout.dims in (("inline",), ("y",)) and options[0] is not None:  # It is a cube's crossline.
         given = dict.fromkeys(given, named[0])
     stated = {dim: value for dim, (_, value) in given.items() if value is not None}
     if len(stated) == len(given):
         return stated
     cure = " and ".join(f"`{option}=METRES`" for option, value in given.values() if value is None)
     if positions is None:
-        measured = dict.fromkeys(frame.dims, 0.0)
+        measured = dict.fromkeys(layout.dims, 0.0)
     elif positions.affine is None:
-        measured = {frame.dims[0]: _line_spacing(frame, positions, cure)}
+        measured = {layout.dims[0]: _line_spacing(layout, positions, cure)}
     else:
-        measured = _cube_spacings(frame, positions, positions.affine, cure, len(given) > 1)
+        measured = _cube_spacings(layout, positions, positions.affine, cure, len(given) > 1)
     found = {dim: stated.get(dim, measured[dim]) for dim in given}
     if (least := min(measured[dim] for dim in given if dim not in stated)) < _CLOSEST:
         apart = f", since they lie {least:.2g} apart" if least > 1e-6 else ""
         raise DatasetError(
-            f"the traces of {frame.name} have no distinct x and y in metres{apart}: pass {cure}."
+            f"the traces of {layout.name} have no distinct x and y in metres{apart}: pass {cure}."
         )
     return found
 
 
-def _line_spacing(frame: Frame, positions: Positions, cure: str) -> float:
+def _line_spacing(layout: Layout, positions: Positions, cure: str) -> float:
     points, slack = positions.points, 2 * positions.rounding
     steps = abs(np.diff(points))
     usual, several = float(np.median(steps)), min(_SEVERAL, len(steps))
@@ -172,9 +173,9 @@ def _line_spacing(frame: Frame, positions: Positions, cure: str) -> float:
     if uneven.any() or drifting.any():
         at = int(uneven.argmax() if uneven.any() else drifting.argmax())
         there, whole = (steps[at], usual) if uneven.any() else (local[at], mean)
-        cube = "open a cube with `layout='grid'`, " if frame.dims == ("trace",) else ""
+        cube = "open a cube with `layout='grid'`, " if layout.dims == ("trace",) else ""
         raise DatasetError(
-            f"the traces of {frame.name} are {there:.4g} m apart after {frame.place((at,))}, and "
+            f"the traces of {layout.name} are {there:.4g} m apart after {layout.place((at,))}, and "
             f"{whole:.4g} m on the whole: {cube}"
             f"sort or interpolate them to even steps, or pass {cure} if the positions are wrong."
         )
@@ -182,22 +183,22 @@ def _line_spacing(frame: Frame, positions: Positions, cure: str) -> float:
 
 
 def _cube_spacings(
-    frame: Frame, positions: Positions, affine: Array, cure: str, both: bool
+    layout: Layout, positions: Positions, affine: Array, cure: str, both: bool
 ) -> dict[str, float]:
-    first, second = np.ix_(*frame.labels.values())
-    misfit = abs(affine[0] + first * affine[1] + second * affine[2] - positions.points)
-    steps = affine[1:] * [np.median(np.diff(labels)) for labels in frame.labels.values()]
+    first, second = np.ix_(*layout.labels.values())
+    distance = abs(affine[0] + first * affine[1] + second * affine[2] - positions.points)
+    steps = affine[1:] * [np.median(np.diff(labels)) for labels in layout.labels.values()]
     if abs(steps).min() > 1e-6:
-        if misfit.max() > 0.25 * abs(steps).min() + positions.rounding:
-            worst = np.unravel_index(misfit.argmax(), misfit.shape)
+        if distance.max() > 0.25 * abs(steps).min() + positions.rounding:
+            worst = np.unravel_index(distance.argmax(), distance.shape)
             raise DatasetError(
-                f"the trace at {frame.place(worst)} of {frame.name} lies {misfit.max():.4g} m off "
-                f"an even grid: bin the traces, or pass {cure} if the positions are wrong."
+                f"the trace at {layout.place(worst)} of {layout.name} lies {distance.max():.4g} m "
+                f"off an even grid: bin the traces, or pass {cure} if the positions are wrong."
             )
         angle = abs(np.angle(steps[0] / steps[1], deg=True))
         if both and abs(angle - 90) > _SKEW_DEGREES:
             raise DatasetError(
-                f"the lines of {frame.name} cross at {angle:.0f} degrees: bin the traces on a "
+                f"the lines of {layout.name} cross at {angle:.0f} degrees: bin the traces on a "
                 f"rectangular grid, or pass {cure} if the positions are wrong."
             )
-    return dict(zip(frame.dims, map(float, abs(steps)), strict=True))
+    return dict(zip(layout.dims, map(float, abs(steps)), strict=True))

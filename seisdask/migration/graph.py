@@ -11,31 +11,31 @@ from numpy.typing import DTypeLike
 from seisdask.engine.dask_internals import all_tasks, array_from_tasks
 from seisdask.engine.fusion import Unfused
 
-# ``Graph.later``, or ``operator.call`` for work that stays within one task.
-Later = Callable[..., Any]
+# This is ``Graph.add``, or ``operator.call`` to do the work at once, inside one task.
+AddTask = Callable[..., Any]
 
 
 class Graph:
-    """Its methods return a stand-in for a result, which later calls take as an argument."""
+    """A graph under construction. Adding to it returns a reference, which later tasks can take."""
 
     def __init__(self, token: str) -> None:
         self._token = token
         self._tasks: dict[Any, Any] = {}
         self._inputs: dict[str, Any] = {}
 
-    def later(self, function: Callable[..., object], *arguments: object) -> Any:
+    def add(self, function: Callable[..., object], *arguments: object) -> Any:
         key = self._key(function.__name__.strip("_"))
         self._tasks[key] = Task(key, Unfused(function), *map(_argument, arguments))
         return TaskRef(key)
 
-    def soon(self, function: Callable[..., object], *arguments: object) -> Any:
-        """Call now if all the arguments are at hand, so that bad input is refused at once."""
+    def call_or_add(self, function: Callable[..., object], *arguments: object) -> Any:
+        """Call now if all arguments are known, so that bad input fails at once, or add a task."""
         if any(_is_pending(argument) for argument in arguments):
-            return self.later(function, *arguments)
+            return self.add(function, *arguments)
         return function(*arguments)
 
-    def shared(self, value: object) -> Any:
-        """Keep one copy of a value that many tasks take."""
+    def add_value(self, value: object) -> Any:
+        """Put a value that many tasks take in the graph once, and return a reference to it."""
         if isinstance(value, TaskRef):
             return value
         key = self._key("given")
@@ -43,7 +43,7 @@ class Graph:
         return TaskRef(key)
 
     def block(self, array: da.Array, index: tuple[int, ...]) -> Any:
-        """The block whose index starts so, and goes on with zeros."""
+        """Refer to the block at this index, which is padded with zeros to the array's axes."""
         self._inputs[array.name] = array
         return TaskRef((array.name, *index, *(0,) * (array.ndim - len(index))))
 
@@ -53,10 +53,10 @@ class Graph:
     def arrays(
         self, blocks: Mapping[str, Mapping[tuple[int, ...], Any]], chunks: Any, dtype: DTypeLike
     ) -> dict[str, da.Array]:
-        """An array for each name, from the results that are its blocks."""
+        """Make a Dask array for each name, from the references to its blocks."""
         # This array has no blocks of its own. It carries the tasks that all the results share.
         inputs = list(self._inputs.values())
-        work = array_from_tasks(f"migration-{self._token}", self._tasks, (), dtype, inputs)
+        common = array_from_tasks(f"migration-{self._token}", self._tasks, (), dtype, inputs)
         found = {}
         for label, results in blocks.items():
             name = f"{label}-{self._token}"
@@ -65,15 +65,15 @@ class Graph:
                 key = (name, *at, *(0,) * (len(chunks) - len(at)))
                 shape = [lengths[i] for lengths, i in zip(chunks, key[1:], strict=True)]
                 layer[key] = Task(key, np.reshape, result, shape)
-            found[label] = array_from_tasks(name, layer, chunks, dtype, [work])
+            found[label] = array_from_tasks(name, layer, chunks, dtype, [common])
         return found
 
     def _key(self, label: str) -> tuple[str, int]:
         return f"{label}-{self._token}", len(self._tasks)
 
 
-def repeated(array: da.Array) -> da.Array:
-    """The same values from tasks of their own. Dask's ``clone`` loses those of a rechunking."""
+def cloned(array: da.Array) -> da.Array:
+    """Return the same values from new tasks. Dask's ``clone`` loses the tasks of a rechunking."""
 
     def renamed(key: Any) -> Any:
         return (f"again-{key[0]}", *key[1:]) if isinstance(key, tuple) else f"again-{key}"

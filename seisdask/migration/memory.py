@@ -1,4 +1,4 @@
-"""Refuses a migration that cannot fit, before it starts."""
+"""Refuses a migration that cannot fit in memory, before it starts."""
 
 from seisdask.core.messages import readable_size
 from seisdask.engine.dry_run import state_need
@@ -7,7 +7,7 @@ from seisdask.errors import ParameterError
 
 
 def available() -> int:
-    """The bytes that one task may use: a worker's limit, or else this machine's."""
+    """Return the bytes that one task may use: a worker's limit, or else this machine's."""
     return min(worker.memory for worker in workers())
 
 

@@ -1,4 +1,4 @@
-"""The migrations. All take the same arguments, and differ in how they take a step down."""
+"""The public migrations. They share their arguments, and differ in how they take a depth step."""
 
 from dataclasses import fields
 from typing import Annotated, Any, Literal
@@ -8,10 +8,10 @@ from pydantic import BeforeValidator
 
 from seisdask.core.arguments import Count, Positive
 from seisdask.core.methods import method, shared_docs
-from seisdask.migration.frequencies import Classical
+from seisdask.migration.frequency_domain import FrequencyDomain
+from seisdask.migration.laguerre_tiles import Laguerre, Scheme
+from seisdask.migration.section_tasks import Migrator
 from seisdask.migration.sections import Options, migrate
-from seisdask.migration.steps import Migrator
-from seisdask.migration.tiles import Laguerre, Scheme
 from seisdask.migration.velocity_input import labelled
 
 Velocity = Annotated[Positive | xr.Dataset | xr.DataArray, BeforeValidator(labelled)]
@@ -29,27 +29,32 @@ _SHARED = """
         Where the band ends, in Hz, or the result of migration.band. It tapers from 0.8 of this. By
         default each section's own band is measured. The cost grows at least in proportion.
     depth_step
-        Of the image, in m. By default the image has the velocity's depths.
+        The depth step of the image, in m. By default the image has the velocity's depths.
     max_depth
-        Of the image, in m. By default that of the velocity.
+        The last depth of the image, in m. By default it is that of the velocity.
     substeps
-        Inner steps for each depth of the image. By default as many as the method needs there.
+        The count of inner steps for each depth of the image. By default the method chooses it.
     evanescent_taper
         Remove what is too steep to be a wave at the surface.
     pad_traces
-        Width of each absorbing side. By default three wavelengths, from 16 to 160 traces.
+        The width of each absorbing side. By default it is three wavelengths, or 16 to 160 traces.
     mirror
         The dimension of a cube whose sides are mirrors and do not absorb, or none. The default,
         narrow, mirrors the shorter one if it has at most 32 lines.
     trace_spacing
-        Metres between the traces of a line, or between the crosslines of a cube. By default it
-        is measured from x and y.
+        The distance between the traces of a line, or between the crosslines of a cube, in m. By
+        default it is measured from x and y.
     line_spacing
-        Likewise between the inlines of a cube.
+        The distance between the inlines of a cube, in m. By default it is measured from x and y.
     velocity_domain
-        Says that a velocity from SEG-Y is over depth, if it was not opened so.
+        Pass depth for a velocity from SEG-Y that is over depth, but was not opened as such.
 """
-_sharing_parameters = shared_docs(SHARED=_SHARED)
+_RETURNS = """
+    xarray.Dataset
+        The headers of ``ds``, the image as ``amplitude`` over ``depth`` in m and in the units of
+        the stack, the ``velocity`` on the same grid in m/s, and each trace's ``status``.
+"""
+_sharing_parameters = shared_docs(SHARED=_SHARED, RETURNS=_RETURNS)
 
 
 def _migrated(arguments: dict[str, Any], migrator: Migrator) -> xr.Dataset:
@@ -87,18 +92,44 @@ def laguerre(
     ----------
     SHARED
     mode
-        For a cube: true 3D; alternating between x and y, which is faster but misplaces steep
-        diagonal dips; or each line alone in 2D, which is not a 3D migration.
+        How a cube is migrated: in true 3D; alternating between x and y, which is faster but
+        misplaces steep diagonal dips; or each line alone in 2D, which is not a 3D migration.
     scheme
-        The depth step. split is the fastest, and the only one for cubes. pade22 is of fourth
-        order. The others are the published ones, for comparison, and are much slower.
+        The scheme of a depth step. split is the fastest, and the only one for cubes. pade22 is of
+        fourth order. The others are the published ones, for comparison, and are much slower.
     term_blocks
         Cut the terms into so many blocks, which that many workers can take at once. By default
         a cube is cut, and so is one large line.
 
+    Returns
+    -------
+    RETURNS
+
+    Notes
+    -----
+    The field u goes down by the one-way wave equation, with three fractions ψ:
+
+        ∂u/∂z + s ∂/∂t (u - Σ ψ) = 0,    s² ∂²ψ/∂t² = ∇² (b u + g ψ).
+
+    Here s is 2 / velocity, t is reversed time, ∇² is the lateral Laplacian, and b and g are Lee and
+    Suh's coefficients of each fraction. Expanding time in Laguerre functions gives every term the
+    same real matrix to solve. The image is u at the record's time zero.
+
     References
     ----------
     Terekhov, arXiv:1605.03292, arXiv:1704.02252 and arXiv:2101.04865.
+
+    Examples
+    --------
+    A wavelet at 200 ms of two-way time, in 3,000 m/s, belongs at a depth of 300 m.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=21, samples=80, time_ms=200, width=1000)
+    >>> image = sd.migration.laguerre(
+    ...     stack, velocity=3000, depth_step=20, max_depth=400, max_frequency=36
+    ... ).compute()
+    >>> float(image["amplitude"][10].idxmax())
+    300.0
     """
     return _migrated(locals(), Laguerre(scheme, mode, term_blocks))
 
@@ -130,13 +161,37 @@ def phase_shift(
     ----------
     SHARED
     mode
-        For a cube: true 3D, or each line alone in 2D, which is not a 3D migration.
+        How a cube is migrated: in true 3D, or each line alone in 2D, which is not a 3D migration.
+
+    Returns
+    -------
+    RETURNS
+
+    Notes
+    -----
+    A step of Δz multiplies the field, over frequency ω and lateral wavenumber k, by
+
+        exp(i Δz √(ω² s² - k²)),
+
+    where s is the layer's mean of 2 / velocity. The image is the sum over ω.
 
     References
     ----------
     Gazdag (1978), Geophysics 43.
+
+    Examples
+    --------
+    A wavelet at 200 ms of two-way time, in 3,000 m/s, belongs at a depth of 300 m.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=21, samples=80, time_ms=200, width=1000)
+    >>> image = sd.migration.phase_shift(
+    ...     stack, velocity=3000, depth_step=20, max_depth=400, max_frequency=36
+    ... ).compute()
+    >>> float(image["amplitude"][10].idxmax())
+    300.0
     """
-    return _migrated(locals(), Classical("phase_shift"))
+    return _migrated(locals(), FrequencyDomain("phase_shift"))
 
 
 @method("lazy")
@@ -166,13 +221,38 @@ def split_step(
     ----------
     SHARED
     mode
-        For a cube: true 3D, or each line alone in 2D, which is not a 3D migration.
+        How a cube is migrated: in true 3D, or each line alone in 2D, which is not a 3D migration.
+
+    Returns
+    -------
+    RETURNS
+
+    Notes
+    -----
+    A step of Δz multiplies the field at frequency ω by
+
+        exp(i Δz ω (s - s₀)) · exp(i Δz √(ω² s₀² - k²)),
+
+    where s is 2 / velocity and s₀ its mean in the layer. The first factor is applied to each trace,
+    and the second to each lateral wavenumber k.
 
     References
     ----------
     Stoffa, Fokkema, de Luna Freire and Kessinger (1990), Geophysics 55.
+
+    Examples
+    --------
+    A wavelet at 200 ms of two-way time, in 3,000 m/s, belongs at a depth of 300 m.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=21, samples=80, time_ms=200, width=1000)
+    >>> image = sd.migration.split_step(
+    ...     stack, velocity=3000, depth_step=20, max_depth=400, max_frequency=36
+    ... ).compute()
+    >>> float(image["amplitude"][10].idxmax())
+    300.0
     """
-    return _migrated(locals(), Classical("split_step"))
+    return _migrated(locals(), FrequencyDomain("split_step"))
 
 
 @method("lazy")
@@ -195,19 +275,45 @@ def pspi(
 ) -> xr.Dataset:
     """Migrate a stack to depth by phase shift plus interpolation, lazily.
 
-    Each trace lies between the phase shifts of two reference velocities, 12 % apart.
+    Each trace is interpolated between the phase shifts of two reference velocities, 12 % apart. So
+    steep dips survive strong lateral changes, at the cost of a transform for each reference.
 
     Parameters
     ----------
     SHARED
     mode
-        For a cube: true 3D, or each line alone in 2D, which is not a 3D migration.
+        How a cube is migrated: in true 3D, or each line alone in 2D, which is not a 3D migration.
+
+    Returns
+    -------
+    RETURNS
+
+    Notes
+    -----
+    A step of Δz multiplies each trace at frequency ω by exp(i Δz ω s), where s is 2 / velocity. For
+    each reference value r of s, it then multiplies each lateral wavenumber k by
+
+        exp(i Δz (√(ω² r² - k²) - ω r)).
+
+    The results are interpolated linearly in ln r.
 
     References
     ----------
     Gazdag and Sguazzero (1984), Geophysics 49.
+
+    Examples
+    --------
+    A wavelet at 200 ms of two-way time, in 3,000 m/s, belongs at a depth of 300 m.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=21, samples=80, time_ms=200, width=1000)
+    >>> image = sd.migration.pspi(
+    ...     stack, velocity=3000, depth_step=20, max_depth=400, max_frequency=36
+    ... ).compute()
+    >>> float(image["amplitude"][10].idxmax())
+    300.0
     """
-    return _migrated(locals(), Classical("pspi"))
+    return _migrated(locals(), FrequencyDomain("pspi"))
 
 
 @method("lazy")
@@ -237,14 +343,39 @@ def fourier_finite_difference(
     ----------
     SHARED
     mode
-        For a cube: differences along x and y in turn, which misplaces steep diagonal dips. Or each
-        line alone in 2D, which is not a 3D migration.
+        How a cube is migrated: by differences along x and y in turn, which misplaces steep diagonal
+        dips, or each line alone in 2D, which is not a 3D migration.
+
+    Returns
+    -------
+    RETURNS
+
+    Notes
+    -----
+    At frequency ω and lateral wavenumber k, the vertical wavenumber is taken as
+
+        √(ω² r² - k²) + ω (s - r) - ω s b X / (1 - g X),    X = k² / (ω² s²),
+
+    where s is 2 / velocity, r is its largest value in the layer, p = s / r, b = (1 - p) / 2 and g =
+    (1 + p + p²) / 4.
 
     References
     ----------
     Ristow and Ruehl (1994), Geophysics 59.
+
+    Examples
+    --------
+    A wavelet at 200 ms of two-way time, in 3,000 m/s, belongs at a depth of 300 m.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=21, samples=80, time_ms=200, width=1000)
+    >>> image = sd.migration.fourier_finite_difference(
+    ...     stack, velocity=3000, depth_step=20, max_depth=400, max_frequency=36
+    ... ).compute()
+    >>> float(image["amplitude"][10].idxmax())
+    300.0
     """
-    return _migrated(locals(), Classical("fourier_finite_difference"))
+    return _migrated(locals(), FrequencyDomain("fourier_finite_difference"))
 
 
 @method("lazy")
@@ -267,17 +398,42 @@ def finite_difference(
 ) -> xr.Dataset:
     """Migrate a stack to depth by implicit finite differences in frequency, lazily.
 
-    Two fractions follow dips to 72 degrees, on a compact three-point stencil.
+    It follows any lateral change of velocity. Two fractions of the one-way wave equation keep dips
+    to 72 degrees, on a compact three-point stencil.
 
     Parameters
     ----------
     SHARED
     mode
-        For a cube: differences along x and y in turn, which misplaces steep diagonal dips. Or each
-        line alone in 2D, which is not a 3D migration.
+        How a cube is migrated: by differences along x and y in turn, which misplaces steep diagonal
+        dips, or each line alone in 2D, which is not a 3D migration.
+
+    Returns
+    -------
+    RETURNS
+
+    Notes
+    -----
+    At frequency ω and lateral wavenumber k, the vertical wavenumber is taken as
+
+        ω s (1 - Σ b X / (1 - g X)),    X = k² / (ω² s²),
+
+    where s is 2 / velocity, and b and g are Lee and Suh's coefficients of each fraction.
 
     References
     ----------
     Claerbout (1985), Imaging the Earth's Interior. Lee and Suh (1985), Geophysics 50.
+
+    Examples
+    --------
+    A wavelet at 200 ms of two-way time, in 3,000 m/s, belongs at a depth of 300 m.
+
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=21, samples=80, time_ms=200, width=1000)
+    >>> image = sd.migration.finite_difference(
+    ...     stack, velocity=3000, depth_step=20, max_depth=400, max_frequency=36
+    ... ).compute()
+    >>> float(image["amplitude"][10].idxmax())
+    300.0
     """
-    return _migrated(locals(), Classical("finite_difference"))
+    return _migrated(locals(), FrequencyDomain("finite_difference"))

@@ -1,7 +1,4 @@
-"""The stack that a velocity model would give."""
-
-import math
-from typing import Any
+"""Models the zero-offset stack that a velocity model would give."""
 
 import numpy as np
 import xarray as xr
@@ -13,13 +10,15 @@ from seisdask.core.arrays import Array, float_type
 from seisdask.core.history import content_token
 from seisdask.core.methods import method
 from seisdask.core.schema import sample_interval, trace_dims
+from seisdask.core.units import PLAIN
 from seisdask.engine.headers import on_new_axis
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.migration import geometry, memory, stacks, velocity_input
-from seisdask.migration.geometry import Frame
+from seisdask.migration import geometry, memory, velocity_input
+from seisdask.migration.geometry import Layout
 from seisdask.migration.graph import Graph
+from seisdask.migration.trace_input import even_steps
 
-# Cells to a wavelength at the wavelet's peak. At 1.5 times that frequency, speed errs by 0.2 %.
+# A wavelength at the wavelet's peak has this many cells. At 1.5 times that, speed errs by 0.2 %.
 _CELLS = 6.0
 
 
@@ -42,25 +41,47 @@ def exploding_reflectors(
     Parameters
     ----------
     ds
-        Holds velocity, or amplitude, on even depths from zero. The reflectors are its changes with
-        depth, unless it also holds reflectivity. A trace with no data takes its neighbour's.
+        A model that holds velocity, or amplitude, in m/s on even depths from zero. The reflectors
+        are its changes with depth, unless it also holds reflectivity. A trace with no data takes
+        its neighbour's.
     record_length_ms
         The time of the last sample.
     interval_ms
-        Sample interval.
+        The sample interval of the stack.
     frequency
-        Peak of the wavelet, in Hz.
+        The peak frequency of the wavelet, in Hz.
     trace_spacing
-        Metres between the traces of a line, or between the crosslines of a cube. By default it
-        is measured from x and y.
+        The distance between the traces of a line, or between the crosslines of a cube, in m. By
+        default it is measured from x and y.
     line_spacing
-        Likewise between the inlines of a cube.
+        The distance between the inlines of a cube, in m. By default it is measured from x and y.
+
+    Returns
+    -------
+    xarray.Dataset
+        The headers of ``ds``, and the stack as unitless ``amplitude`` over two-way ``time`` in ms.
+
+    Notes
+    -----
+    The pressure p and the particle velocity u obey
+
+        ∂p/∂t = c ∇·u,    ∂u/∂t = c ∇p,
+
+    where c is half the velocity. The impedance is constant, so nothing reflects twice.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> model = sd.synthetic.velocity_model(structure="constant", traces=9, depths=31)
+    >>> model["reflectivity"] = 0.1 * (model["depth"] == 150)
+    >>> stack = sd.migration.exploding_reflectors(model, record_length_ms=200).compute()
+    >>> float(stack["amplitude"][4].idxmax())  # Down to 150 m and back at 3,000 m/s is 100 ms.
+    100.0
     """
     model = velocity_input.as_traces(ds)
     depths, name = velocity_input.depths_of(model), velocity_input.velocity_name(ds)
-    frame = geometry.frame_of(model, "amplitude", name)
-    has_gathers = model["amplitude"].size > math.prod(frame.shape) * len(depths)
-    if has_gathers or depths[0] or not sample_interval(model):
+    layout = geometry.layout_of(model, name)
+    if velocity_input.has_gathers(model, layout) or depths[0] or not sample_interval(model):
         raise DatasetError(
             f"{name} is no line or cube on depths from zero: select one, and resample it with "
             "migration.depth_velocity."
@@ -70,56 +91,49 @@ def exploding_reflectors(
             f"a wavelet of `frequency={frequency:g}` reaches above Nyquist: lower it, or pass "
             f"`interval_ms={200 / frequency:.2g}` or less."
         )
-    geometry.check_numbering(frame, frame.dims)
-    times, stated = stacks.even_steps(interval_ms, record_length_ms), (line_spacing, trace_spacing)
+    geometry.check_numbering(layout, layout.dims)
+    times, stated = even_steps(interval_ms, record_length_ms), (line_spacing, trace_spacing)
     graph = Graph(tokenize(content_token(ds), times, frequency, stated))
-
-    def whole(variable: xr.Variable | None, *inner: str) -> Any:
-        return (
-            None if variable is None else graph.whole(geometry.over_ground(variable, frame, *inner))
-        )
-
-    positions = geometry.positions_of(model, frame, graph)
-    spacing = graph.soon(geometry.spacings, frame, positions, frame.dims, stated)
-    live = whole(model.variables.get("live", xr.Variable((), True)))
-    velocity = graph.soon(
-        _filled, whole(model.variables["amplitude"], "depth"), live, frame, depths
-    )
-    section = graph.later(
-        _recorded, velocity, whole(model.variables.get("reflectivity"), "depth"), frame, spacing,
-        depths[1], times / 1000, frequency, memory.available(),
+    positions = geometry.positions_of(model, layout, graph)
+    spacing = graph.call_or_add(geometry.spacings, layout, positions, layout.dims, stated)
+    values, live = map(graph.whole, velocity_input.values_and_live(model, layout))
+    velocity, reflectivity = graph.call_or_add(_filled, values, live, layout, depths), None
+    if "reflectivity" in model.variables:
+        reflectivity = graph.whole(layout.data_of(model.variables["reflectivity"], "depth"))
+    section = graph.add(
+        _recorded, velocity, reflectivity, layout, spacing, depths[1], times / 1000, frequency,
+        memory.available(),
     )  # fmt: skip
-    dims = (*(dim for dim in trace_dims(model) if dim not in frame.dims), *frame.dims)
+    dims = (*(dim for dim in trace_dims(model) if dim not in layout.dims), *layout.dims)
     chunks = (*((model.sizes[dim],) for dim in dims), (len(times),))
     array = graph.arrays({"stack": {(): section}}, chunks, np.float32)["stack"]
-    stack = xr.Variable(
-        (*dims, "time"), array.astype(float_type(model["amplitude"].dtype)), {"units": "1"}
-    )
+    stack = xr.Variable((*dims, "time"), array.astype(float_type(model["amplitude"].dtype)), PLAIN)
     headers = on_new_axis(model, "time", times)
     return headers.assign(amplitude=stack.transpose(*trace_dims(model), "time"))
 
 
-def _filled(velocity: Array, live: Array, frame: Frame, depths: Array) -> Array:
+def _filled(velocity: Array, live: Array, layout: Layout, depths: Array) -> Array:
+    """Check the velocity, and give each trace without data that of its nearest live neighbour."""
     alive = np.asarray(live & (np.isfinite(velocity) & (velocity != 0)).any(axis=-1))
-    velocity_input.check_values(velocity, alive | ~alive.any(), frame, depths, (0,) * alive.ndim)
+    velocity_input.check_values(velocity, alive | ~alive.any(), layout, depths, (0,) * alive.ndim)
     if alive.all() or not alive.any():
         return velocity
     return velocity[tuple(ndimage.distance_transform_edt(~alive, return_indices=True)[1])]
 
 
 def _recorded(
-    velocity: Array, reflectivity: Array | None, frame: Frame, spacing: dict[str, float],
+    velocity: Array, reflectivity: Array | None, layout: Layout, spacing: dict[str, float],
     depth_step: float, times: Array, frequency: float, limit: int,
 ) -> Array:  # fmt: skip
     from seisdask.migration.kernels import twoway
 
     shape = np.array((1, 1, *velocity.shape)[-3:])
-    steps = np.array([1, 1, *(spacing[dim] for dim in frame.dims), depth_step][-3:], float)
+    steps = np.array([1, 1, *(spacing[dim] for dim in layout.dims), depth_step][-3:], float)
     widest = velocity.min() / 2 / frequency / _CELLS
     factors = np.where(shape > 1, np.ceil(steps / widest - 1e-6), 1).astype(int)
     fine = (shape - 1) * factors + 1
     needed = twoway.bytes_needed(fine, steps / factors, velocity.max() / 2, times[-1], frequency)
-    memory.require(needed, limit, f"modelling {frame.name}", "lower the frequency, or cut it.")
+    memory.require(needed, limit, f"modelling {layout.name}", "lower the frequency, or cut it.")
 
     def refined(values: Array) -> Array:
         return ndimage.zoom(

@@ -1,4 +1,4 @@
-"""What is decided for a section once it is read: its band, its pads and its depth steps."""
+"""Chooses the band, the pads and the depth steps of a section, once it has been read."""
 
 import math
 from dataclasses import dataclass
@@ -18,13 +18,17 @@ from seisdask.migration.kernels.recording import Recording
 # A pad is three wavelengths at a third of the highest frequency, within these counts of traces.
 _PAD_WAVELENGTHS, PADS = 9.0, (16, 160)
 _LEVELS_AT_ONCE = 16
-# Water is 4,900 ft/s, and little is that fast in m/s up to the surface.
+# No slower velocity than this suggests ft/s: water is 4,900 ft/s, and few surface rocks reach it.
 _HARD_ROCK = 4750.0
 
 
 @dataclass(frozen=True)
 class Stepping:
-    """What a scheme asks of its steps, as the phase of the highest frequency in a step."""
+    """The step size that a scheme needs, as the phase of the highest frequency in one step.
+
+    ``usual`` is the default, and beyond ``stable`` the scheme grows without bound. A ``uniform``
+    scheme needs layers of one thickness.
+    """
 
     name: str
     usual: float
@@ -38,9 +42,9 @@ class Request:
 
     section_name: str
     velocity_name: str
-    dims: tuple[str, ...]  # of one section: none, x, or y and x
+    dims: tuple[str, ...]  # One section has no dimension, or x, or y and x.
     shape: tuple[int, int]
-    mirrored: bool  # along y
+    mirrored: bool  # The sides along y are mirrors.
     first_time: float
     interval: float
     samples: int
@@ -71,7 +75,7 @@ class Request:
 
     @property
     def likely_frequency(self) -> float:
-        """A band that is still to be measured counts as half of Nyquist."""
+        """The highest frequency, or half of Nyquist while the band is still to be measured."""
         return self.max_frequency or 0.25 / self.interval
 
     @property
@@ -80,11 +84,11 @@ class Request:
 
     @property
     def cell_terms(self) -> int:
-        """A measure of the work in one section."""
+        """Cells times Laguerre terms, which measures the work in one section."""
         return math.prod(self.shape) * len(self.depths) * self.likely_terms
 
     def grid(self, spacing: dict[str, float], reach: float) -> Grid:
-        """With pads of about ``reach`` metres."""
+        """Return the section's grid, with absorbing pads about ``reach`` metres wide."""
         steps = [1.0] * (2 - len(self.dims)) + [spacing[dim] for dim in self.dims]
         axes = []
         for count, step, mirrored in zip(self.shape, steps, (self.mirrored, False), strict=True):
@@ -101,17 +105,17 @@ class Plan:
     grid: Grid
     max_frequency: float
     last_time: float
-    edges: Array  # of the inner layers, from zero
-    imaged: Array  # the edges that are depths of the image
-    least_slowness: Array  # in each layer
-    surface_slowness: float  # the greatest
+    edges: Array  # These are the depths between the inner layers, from zero.
+    imaged: Array  # These are the indices of the edges that are depths of the image.
+    least_slowness: Array  # There is one for each layer.
+    surface_slowness: float  # This is the greatest along the surface.
 
 
 def plan_section(
     request: Request, traces: Array, delays: Array, earth: Earth, spacing: dict[str, float],
-    advises: bool, *checks: object,
+    warns: bool, *checks: object,
 ) -> Plan:  # fmt: skip
-    """``checks`` are results that nothing may be migrated without."""
+    """Plan one section. ``checks`` is unused, and makes this task wait for the input's checks."""
     flat = traces.reshape(-1, request.samples)
     if earth.uncovered is not None and (lost := flat[earth.uncovered.ravel()].any(axis=1)).any():
         raise DatasetError(
@@ -129,9 +133,9 @@ def plan_section(
     )
     outer = request.outer_edges
     least, mean, greatest = _extremes(earth, outer)
-    if advises:
+    if warns:
         # A band that was measured has next to no energy in the filter's slope.
-        advise(
+        warn_of_sampling(
             request, earth, spacing, frequency * (1 if request.max_frequency else transform.FLAT)
         )
     counts = _substeps(request, transform.scale_of(frequency) * np.diff(outer) * greatest)
@@ -149,14 +153,14 @@ def plan_section(
 
 
 def _extremes(earth: Earth, edges: Array) -> Array:
-    """The least, mean and greatest slowness of each layer."""
+    """Return the least, mean and greatest slowness of each layer."""
     layers = (earth.between(edges[part]) for part in overlapping(len(edges), _LEVELS_AT_ONCE))
     found = [[f(s, axis=(1, 2)) for f in (np.min, np.mean, np.max)] for s in layers]
     return np.concatenate(found, axis=1, dtype=np.float64)
 
 
 def overlapping(count: int, layers: int) -> list[slice]:
-    """Cuts ``count`` edges into runs of so many layers."""
+    """Cut ``count`` edges into runs of so many layers. Neighbouring runs share an edge."""
     return [slice(a, b + 1) for a, b in pairwise([*range(0, count - 1, layers), count - 1])]
 
 
@@ -173,7 +177,9 @@ def _substeps(request: Request, phases: Array) -> Array:
     return np.full(len(phases), request.substeps)
 
 
-def advise(request: Request, earth: Earth, spacing: dict[str, float], frequency: float) -> None:
+def warn_of_sampling(
+    request: Request, earth: Earth, spacing: dict[str, float], frequency: float
+) -> None:
     """Warn of a grid that is too coarse for the band, and of a velocity that may be in feet."""
     slowest = 2 / _extremes(earth, request.outer_edges)[2].max()
     if slowest > _HARD_ROCK:

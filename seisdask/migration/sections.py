@@ -1,4 +1,7 @@
-"""What all migrations share: from a stack and a velocity to sections, and back to an image."""
+"""What all migrations share: cuts a stack into sections, and assembles their images.
+
+A section is what is migrated as one: a line, or a whole cube, at one offset or angle.
+"""
 
 import itertools
 import math
@@ -19,12 +22,13 @@ from seisdask.engine.execution import BATCH_JOBS
 from seisdask.engine.headers import on_new_axis
 from seisdask.engine.tiling import trace_tile
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.migration import geometry, memory, planning, stacks, swaths, velocity_input
-from seisdask.migration.earths import Earths
-from seisdask.migration.geometry import Frame
+from seisdask.migration import geometry, memory, planning, swaths, velocity_input
+from seisdask.migration.geometry import Layout
 from seisdask.migration.graph import Graph
 from seisdask.migration.planning import Request
-from seisdask.migration.steps import Migrator, Work, check_least_memory, lines_in_a_task
+from seisdask.migration.section_tasks import Migrator, SectionTasks
+from seisdask.migration.trace_input import STATUS, cleaned, even_steps, frequency_of
+from seisdask.migration.velocity_tasks import VelocityTasks
 
 # A swath of this many lines or fewer would lose its flat events into absorbing sides.
 _NARROW = 32
@@ -32,7 +36,7 @@ _NARROW = 32
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords that every migration has, but for the velocity."""
+    """The keywords that every migration has, apart from the velocity."""
 
     max_frequency: float | xr.Dataset | None
     depth_step: float | None
@@ -57,12 +61,12 @@ def migrate(
     model = velocity_input.model_of(
         velocity, options.velocity_domain, options.depth_step, options.max_depth
     )
-    frame = geometry.frame_of(ds, "amplitude", origin(ds))
-    dims, _ = _section_dims(ds, frame, options)
+    layout = geometry.layout_of(ds, origin(ds))
+    dims, _ = _section_dims(ds, layout, options)
     whole = partial(_migrate_whole, options=options, migrator=migrator)
-    if len(dims) == len(frame.dims) or math.prod(frame.shape) <= swaths.MOST_TRACES:
+    if len(dims) == len(layout.dims) or math.prod(layout.shape) <= swaths.MOST_TRACES:
         return _in_tiles(whole(ds, model, joins_lines=True))
-    [across] = set(frame.dims) - set(dims)
+    [across] = set(layout.dims) - set(dims)
     return swaths.in_swaths(ds, model, across, dims, whole, _token(ds, model, options, migrator))
 
 
@@ -77,110 +81,104 @@ def _migrate_whole(
     migrator: Migrator,
     joins_lines: bool = False,
 ) -> xr.Dataset:
-    frame = geometry.frame_of(ds, "amplitude", origin(ds))
-    request = _request(ds, time_step(ds) / 1000, model, frame, options, migrator)
+    layout = geometry.layout_of(ds, origin(ds))
+    request = _request(ds, model, layout, options, migrator)
     others = tuple(dim for dim in trace_dims(ds) if dim not in request.dims)
     counts, dims = [ds.sizes[dim] for dim in others], (*others, *request.dims)
-    limit = memory.available()
-    check_least_memory(request, migrator, limit)
+    tasks = SectionTasks(request, migrator, memory.available())
+    tasks.check_least_memory()
 
     graph = Graph(_token(ds, model, options, migrator))
-    positions = geometry.positions_of(ds, frame, graph)
+    positions = geometry.positions_of(ds, layout, graph)
     stated = options.line_spacing, options.trace_spacing
-    spacing = graph.soon(geometry.spacings, frame, positions, request.dims, stated)
-    earths = Earths(graph, model, frame, positions, request)
+    spacing = graph.call_or_add(geometry.spacings, layout, positions, request.dims, stated)
+    earths = VelocityTasks(graph, model, layout, positions, request)
 
-    outputs = {"amplitude": Output({"time": request.samples}), "status": stacks.STATUS}
-    clean = map_blocks(stacks.cleaned, ds, outputs=outputs, fields=["live"])
+    outputs = {"amplitude": Output({"time": request.samples})}
+    clean = map_blocks(cleaned, ds, outputs=outputs, status=STATUS, fields=["live"])
     by_lines = len(request.dims) < 2 and math.prod(counts) > 1
-    together = lines_in_a_task(request, counts[-1]) if by_lines and joins_lines else 1
+    together = tasks.lines_per_task(counts[-1]) if by_lines and joins_lines else 1
     cut = [together if dim == others[-1] else 1 for dim in others]
     traces = clean["amplitude"].transpose(*dims, "time")
     traces = traces.copy(data=traces.data.rechunk((*cut, *(-1,) * (len(request.dims) + 1))))
     delays = aligned(ds, "delay_ms", traces)
 
-    work, middle = Work(request, migrator, limit), tuple(count // 2 for count in counts)
+    middle = tuple(count // 2 for count in counts)
     blocks: dict[str, dict[tuple[int, ...], Any]] = {"image": {}, "velocity": {}}
     for index in np.ndindex(traces.data.numblocks[: len(others)]):
         spans = (range(n)[i * c : (i + 1) * c] for n, i, c in zip(counts, index, cut, strict=True))
         sections = list(itertools.product(*spans))
         under = [earths.under(dict(zip(others, at, strict=True))) for at in sections]
-        # One section speaks for all, and does so at once if it can.
-        speaker = sections.index(middle) if middle in sections else None
+        # Only the middle section gives warnings: now if the band is known, or else in its task.
+        middle_at = sections.index(middle) if middle in sections else None
         checks = [earths.checked]
-        if speaker is not None and request.max_frequency:
-            checks.append(
-                graph.soon(planning.advise, request, under[speaker], spacing, request.max_frequency)
-            )
-            speaker = None
-        under = [graph.shared(earth) for earth in under]
+        if middle_at is not None and request.max_frequency:
+            sampling = request, under[middle_at], spacing, request.max_frequency
+            checks.append(graph.call_or_add(planning.warn_of_sampling, *sampling))
+            middle_at = None
+        under = [graph.add_value(earth) for earth in under]
         given = [graph.block(array, index) for array in (traces.data, delays)]
         if by_lines:
-            image = graph.later(work.lines, *given, under, spacing, speaker, *checks)
+            image = graph.add(tasks.lines, *given, under, spacing, middle_at, *checks)
         else:
             alone = math.prod(counts) == 1
-            image = work.section(graph.later, alone, *given, *under, spacing, speaker == 0, *checks)
+            image = tasks.section(
+                graph.add, alone, *given, *under, spacing, middle_at == 0, *checks
+            )
         blocks["image"][index] = image
-        blocks["velocity"][index] = graph.later(work.velocity, under)
+        blocks["velocity"][index] = graph.add(tasks.velocity, under)
     arrays = graph.arrays(blocks, (*traces.data.chunks[:-1], (len(request.depths),)), request.dtype)
     return _result(ds, dims, request.depths, arrays).assign(status=clean["status"])
 
 
 def _request(
-    ds: xr.Dataset,
-    interval: float,
-    model: xr.Dataset,
-    frame: Frame,
-    options: Options,
-    migrator: Migrator,
+    ds: xr.Dataset, model: xr.Dataset, layout: Layout, options: Options, migrator: Migrator
 ) -> Request:
     times = vertical_axis(ds) / 1000
-    dims, mirrored = _section_dims(ds, frame, options)
-    geometry.check_numbering(frame, dims)
+    dims, mirrored = _section_dims(ds, layout, options)
+    geometry.check_numbering(layout, dims)
     ny, nx = (1, 1, *(ds.sizes[dim] for dim in dims))[-2:]
     return Request(
-        section_name=frame.name,
+        section_name=layout.name,
         velocity_name=velocity_input.velocity_name(model),
         dims=dims,
         shape=(ny, nx),
         mirrored=mirrored,
         first_time=float(times[0]),
-        interval=interval,
+        interval=time_step(ds) / 1000,
         samples=len(times),
         depths=_image_depths(model, options),
-        dtype=np.dtype(float_type(ds["amplitude"].dtype)),
+        dtype=float_type(ds["amplitude"].dtype),
         stepping=migrator.stepping(len(dims) == 2),
         fourier=migrator.fourier,
-        max_frequency=stacks.frequency_of(ds, options.max_frequency),
+        max_frequency=frequency_of(ds, options.max_frequency),
         substeps=options.substeps,
         pad_traces=options.pad_traces,
         evanescent_taper=options.evanescent_taper,
     )
 
 
-def _section_dims(ds: xr.Dataset, frame: Frame, options: Options) -> tuple[tuple[str, ...], bool]:
-    """The dimensions that one section has, and whether the first of two is mirrored."""
-    dims = frame.dims
+def _section_dims(ds: xr.Dataset, layout: Layout, options: Options) -> tuple[tuple[str, ...], bool]:
+    """Return the dimensions of one section, and whether the first of two is mirrored."""
+    dims = layout.dims
     if options.mirror not in ("narrow", "none", *map(str, trace_dims(ds))):
         choices = ", ".join(("narrow", "none", *dims))
         raise ParameterError(
-            f"`mirror={options.mirror!r}` is no dimension of {frame.name}: choose from {choices}."
+            f"`mirror={options.mirror!r}` is no dimension of {layout.name}: choose from {choices}."
         )
     if len(dims) < 2:
         return dims, False
     if options.mode.endswith("line"):
         return (dims[options.mode == "inline_by_inline"],), False
     narrowest = min(dims, key=ds.sizes.__getitem__)
-    is_narrow = ds.sizes[narrowest] <= min(_NARROW, max(frame.shape) - 1)
+    is_narrow = ds.sizes[narrowest] <= min(_NARROW, max(layout.shape) - 1)
     mirror = narrowest if options.mirror == "narrow" and is_narrow else options.mirror
     return (dims[::-1] if mirror == dims[1] else dims), mirror in dims
 
 
 def _image_depths(model: xr.Dataset, options: Options) -> Array:
-    depths, name = (
-        velocity_input.depths_of(model, "velocity_domain"),
-        velocity_input.velocity_name(model),
-    )
+    depths = velocity_input.depths_of(model, "velocity_domain")
+    name = velocity_input.velocity_name(model)
     steps = np.diff(depths) if len(depths) > 1 else np.zeros(1)
     bottom = options.max_depth or depths[-1]
     # Values at the middles of cells stop short of both ends.
@@ -191,7 +189,7 @@ def _image_depths(model: xr.Dataset, options: Options) -> Array:
             f"from 0 to {wanted}: extend it{', or lower max_depth' * bool(options.max_depth)}."
         )
     if options.depth_step:
-        depths = stacks.even_steps(options.depth_step, bottom)
+        depths = even_steps(options.depth_step, bottom)
     depths = depths[(depths >= 0) & (depths <= bottom * (1 + 1e-9))]
     if not depths.any():
         raise ParameterError(
@@ -214,6 +212,7 @@ def _result(
 
 
 def _in_tiles(image: xr.Dataset) -> xr.Dataset:
+    """Rechunk the image into blocks of the usual size for saving."""
     samples = image["amplitude"].data
     *sizes, depths = samples.shape
     tile = np.array(trace_tile(samples.chunksize[:-1], depths * samples.itemsize))

@@ -15,7 +15,7 @@ from seisdask.engine.dask_internals import Index, Tasks, Upstream, array_from_ta
 from seisdask.engine.headers import on_new_axis
 from seisdask.engine.reading import reread
 
-# Beyond this, the positions alone would be too much for the one task that checks them.
+# A larger cube goes in swaths, since its positions are too many for the one task that checks them.
 MOST_TRACES = 2**22
 _LINES = 32
 _RESULTS = ("amplitude", "velocity", "status")
@@ -29,7 +29,7 @@ def in_swaths(
     migrate: Callable[[xr.Dataset, xr.Dataset], xr.Dataset],
     token: str,
 ) -> xr.Dataset:
-    """A block of the result is one section, which extends along the dimensions ``whole``."""
+    """Migrate swath by swath. Each block of the result is one section, along ``whole``."""
     size = ds.sizes[across]
     edges = np.linspace(0, size, max(size // _LINES, 1) + 1).astype(int)
     follows = across in model.dims and model[across].variable.equals(ds[across].variable)
@@ -72,7 +72,7 @@ def in_swaths(
 
 
 def _by_line(ds: xr.Dataset, across: str) -> xr.Dataset:
-    """A file is then read a line at a time, and no line waits in memory for its turn."""
+    """Read a file one line at a time, so that no line waits in memory for its turn."""
 
     def cut(variable: xr.Variable) -> xr.Variable:
         chunks = tuple((1,) * n if dim == across else (n,) for dim, n in variable.sizes.items())

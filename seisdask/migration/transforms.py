@@ -11,8 +11,8 @@ from seisdask.core.methods import method
 from seisdask.core.schema import origin, require_variables, time_step, without_amplitude
 from seisdask.engine.blocks import Output, map_blocks, reduce_blocks
 from seisdask.errors import DatasetError
-from seisdask.migration import stacks
 from seisdask.migration.kernels import transform
+from seisdask.migration.trace_input import STATUS, cleaned, frequency_of
 
 
 @method("reduce")
@@ -26,6 +26,21 @@ def band(ds: xr.Dataset) -> xr.Dataset:
     ----------
     ds
         Traces in time. Dead ones, and those that are not finite, are left out.
+
+    Returns
+    -------
+    xarray.Dataset
+        The unitless ``spectrum`` over ``frequency`` in Hz: the RMS amplitude of all traces, scaled
+        to a peak of 1. The attribute ``max_frequency`` is in Hz.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> band = sd.migration.band(sd.synthetic.impulse(traces=9, samples=250, frequency=20))
+    >>> float(band["spectrum"].idxmax())  # The wavelet's peak frequency
+    20.0
+    >>> round(band.attrs["max_frequency"])
+    56
     """
     interval, samples = time_step(ds) / 1000, ds.sizes["time"]
     power = np.sum(list(reduce_blocks(_power, ds, label="Measuring", fields=["live"])), axis=0)
@@ -39,7 +54,7 @@ def band(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _power(samples: Array, fields: Fields) -> Array:
-    return transform.power_spectrum(stacks.cleaned(samples, fields)["amplitude"])
+    return transform.power_spectrum(cleaned(samples, fields)["amplitude"])
 
 
 @method("lazy")
@@ -48,19 +63,42 @@ def laguerre_transform(
 ) -> xr.Dataset:
     """Expand traces in Laguerre functions, lazily.
 
-    A trace is the sum over terms m of coefficient times exp(-s/2) L_m(s), where
-    s = 4 pi max_frequency (t - origin), and the origin is 4 / max_frequency before the first
-    sample. The transform and its inverse each taper the band from 0.8 of max_frequency.
+    Each trace becomes a series of coefficients in its own units. Dead traces, and those that are
+    not finite, count as zeros. The transform and its inverse each taper the band from 0.8 of
+    max_frequency.
 
     Parameters
     ----------
     ds
-        Traces in time. Dead ones, and those that are not finite, count as zeros.
+        Traces in time.
     max_frequency
         Where the band ends, in Hz, or the result of migration.band. It sets the scale of the
         functions and the count of terms. By default Nyquist, which takes the most.
+
+    Returns
+    -------
+    xarray.Dataset
+        The headers of ``ds``, ``coefficient`` over ``term`` in the units of the amplitude, and each
+        trace's ``status``.
+
+    Notes
+    -----
+    A trace u is the series
+
+        u(t) = Σₘ cₘ exp(-s/2) Lₘ(s),    s = 4π F (t - t₀),
+
+    where cₘ are the coefficients, Lₘ the Laguerre polynomials, F is max_frequency, and the origin
+    t₀ lies 4 / F before the first sample.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=5, samples=100, time_ms=200)
+    >>> series = sd.migration.laguerre_transform(stack, max_frequency=50)
+    >>> series["coefficient"].shape  # 2π · 50 Hz · 0.556 s, the record with room at each end
+    (5, 175)
     """
-    frequency = stacks.frequency_of(ds, max_frequency) or 500 / time_step(ds)
+    frequency = frequency_of(ds, max_frequency) or 500 / time_step(ds)
     shape = ds.sizes["time"], time_step(ds) / 1000, frequency
     terms = _term_count(*shape)
     attrs = {
@@ -68,8 +106,8 @@ def laguerre_transform(
         "max_frequency": frequency,
         "origin_ms": float(ds["time"][0]) - 1000 * transform.lead_time(frequency),
     }
-    outputs = {"coefficient": Output({"term": terms}, attrs=attrs), "status": stacks.STATUS}
-    found = map_blocks(_forward, ds, outputs=outputs, fields=["live"], shape=shape)
+    outputs = {"coefficient": Output({"term": terms}, attrs=attrs)}
+    found = map_blocks(_forward, ds, outputs=outputs, status=STATUS, fields=["live"], shape=shape)
     numbers = ("term", np.arange(terms), {"units": "1"})
     headers = without_amplitude(ds).drop_vars(found, errors="ignore").assign_coords(term=numbers)
     return xr.Dataset({**found, **headers.data_vars}, headers.coords, ds.attrs)
@@ -79,17 +117,40 @@ def laguerre_transform(
 def inverse_laguerre_transform(ds: xr.Dataset) -> xr.Dataset:
     """Turn Laguerre coefficients back into traces, lazily.
 
+    The traces come back on their original times, with the band tapered from 0.8 of the
+    max_frequency of the transform. Dead traces, and those that are not finite, come back as zeros.
+
     Parameters
     ----------
     ds
         The result of laguerre_transform. Terms that were cut off count as zeros.
+
+    Returns
+    -------
+    xarray.Dataset
+        The headers of ``ds``, and ``amplitude`` over ``time`` in the units of the coefficients.
+
+    Notes
+    -----
+    With the symbols of laguerre_transform, the trace is
+
+        u(t) = Σₘ cₘ exp(-s/2) Lₘ(s).
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> stack = sd.synthetic.impulse(traces=5, samples=100, time_ms=200)
+    >>> series = sd.migration.laguerre_transform(stack, max_frequency=60)
+    >>> back = sd.migration.inverse_laguerre_transform(series)
+    >>> float(abs(back["amplitude"] - stack["amplitude"]).max().compute()) < 1e-4
+    True
     """
     cure = "give the result of migration.laguerre_transform"
     require_variables(ds, ["coefficient", "term", "time"], cure)
     attrs = ds["coefficient"].attrs
     if "max_frequency" not in attrs or "origin_ms" not in attrs:
         raise DatasetError(f"coefficient in {origin(ds)} has lost its attributes: {cure}.")
-    # Blocks are mapped along a trace's vertical, so the terms take its name.
+    # The engine maps over traces in time, so the terms take that name for the call.
     series = ds.drop_dims("time").rename(coefficient="amplitude", term="time")
     seconds = (ds["time"].to_numpy() - attrs["origin_ms"]) / 1000
     output = Output({"time": len(seconds)}, attrs={"units": attrs.get("units", "1")})
@@ -101,7 +162,7 @@ def inverse_laguerre_transform(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _term_count(samples: int, interval: float, frequency: float) -> int:
-    """With as much room after the last sample as before the first."""
+    """Count the terms, with as much room after the last sample as before the first."""
     duration = (samples - 1) * interval + 2 * transform.lead_time(frequency)
     return transform.term_count(duration, frequency)
 
@@ -114,7 +175,7 @@ def _analysis(samples: int, interval: float, frequency: float) -> Array:
 
 
 def _forward(samples: Array, fields: Fields, *, shape: tuple[int, float, float]) -> Fields:
-    clean = stacks.cleaned(samples, fields)
+    clean = cleaned(samples, fields)
     return {"coefficient": clean["amplitude"] @ _analysis(*shape), "status": clean["status"]}
 
 
@@ -123,4 +184,4 @@ def _inverse(
 ) -> Fields:
     count = max(transform.term_count(seconds.max(), frequency), terms.max() + 1)
     functions = transform.basis(seconds, frequency, count)[:, terms]
-    return {"amplitude": stacks.cleaned(coefficients, fields)["amplitude"] @ functions.T}
+    return {"amplitude": cleaned(coefficients, fields)["amplitude"] @ functions.T}

@@ -1,4 +1,4 @@
-"""Prepares a velocity for migration: from time to depth, from a well, and smoother."""
+"""Prepares a velocity for migration: converts it to depth, takes it from a well, or smooths it."""
 
 import math
 from typing import Literal
@@ -19,13 +19,13 @@ from seisdask.core.schema import (
     vertical_dim,
 )
 from seisdask.core.status import status_attrs
-from seisdask.core.units import METRES_PER_SECOND, VelocityUnits, velocity_units
+from seisdask.core.units import METRES_PER_SECOND, PLAIN, VelocityUnits, velocity_units
 from seisdask.engine.blocks import Output, map_blocks, whole_traces
 from seisdask.engine.execution import loaded
 from seisdask.engine.halos import Halos
 from seisdask.engine.headers import on_new_axis
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.migration import stacks, velocity_input
+from seisdask.migration import trace_input, velocity_input
 from seisdask.migration.kernels import conversion
 
 _VELOCITY = {"units": "m/s"}
@@ -59,15 +59,41 @@ def depth_velocity(
     Parameters
     ----------
     ds
-        Holds velocity, or amplitude, over two-way time or over depth, in any rising steps.
+        A model that holds velocity, or amplitude, over two-way time or over depth, in any rising
+        steps.
     velocity_kind
-        What a velocity over time is. RMS, or stacking, velocity is converted by Dix's formula.
+        The kind of a velocity over time. RMS, or stacking, velocity is converted by Dix's formula.
     depth_step
-        In m.
+        The depth step of the result, in m.
     max_depth
-        In m. By default the last depth, or as far as the last time goes at 3,000 m/s.
+        The last depth of the result, in m. By default it is the input's last depth, or as far as
+        its last time goes at 3,000 m/s.
     velocity_unit
-        Of the input. By default m/s, unless its attributes say otherwise.
+        The unit of the input. By default it is m/s, unless the attributes say otherwise.
+
+    Returns
+    -------
+    xarray.Dataset
+        The headers of ``ds``, ``velocity`` in m/s over ``depth`` in m, and each trace's ``live``
+        and ``status``. The status is ``repaired`` where an impossible interval was interpolated.
+
+    Notes
+    -----
+    Between two-way times t₁ and t₂, the interval velocity v and the thickness Δz are
+
+        vⁿ = (V₂ⁿ t₂ - V₁ⁿ t₁) / (t₂ - t₁),    Δz = v (t₂ - t₁) / 2,
+
+    where V is the given velocity, and n is 2 for RMS velocity (Dix's formula) and 1 for average
+    velocity.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import xarray as xr
+    >>> picks = xr.Dataset({"velocity": ("time", [2000.0, 2550.0])}, {"time": [500.0, 1000.0]})
+    >>> model = sd.migration.depth_velocity(picks, velocity_kind="rms").compute()
+    >>> model["velocity"].sel(depth=[250, 750]).round(-1).values.tolist()
+    [2000.0, 3000.0]
     """
     traces = velocity_input.as_traces(ds)
     name, axis = velocity_input.velocity_name(ds), vertical_axis(traces)
@@ -93,7 +119,7 @@ def depth_velocity(
     outputs = {
         "velocity": Output({"depth": len(depths)}, attrs=_VELOCITY),
         "status": Output(dtype="u1", attrs=_STATUS),
-        "live": Output(dtype=bool, attrs={"units": "1"}),
+        "live": Output(dtype=bool, attrs=PLAIN),
     }
     if "first_depth" in traces:
         traces = traces.rename(first_depth="delay_ms")
@@ -111,7 +137,7 @@ def _depths(step: float, bottom: float) -> Array:
             f"`depth_step={step:g}` is more than the whole depth of {bottom:g} m: pass a smaller "
             "one, or `max_depth=METRES`. Times must be in ms."
         )
-    return stacks.even_steps(step, bottom)
+    return trace_input.even_steps(step, bottom)
 
 
 def _converted(
@@ -121,10 +147,8 @@ def _converted(
     known = np.isfinite(samples) & (samples > 0) & fields["live"][:, None]
     velocity, status = np.zeros((len(samples), len(depths))), np.ones(len(samples), np.uint8)
     for n in np.flatnonzero(known.any(axis=1)):
-        values, at = (
-            factor * samples[n, known[n]].astype(float),
-            axis[known[n]] + fields["delay_ms"][n],
-        )
+        values = factor * samples[n, known[n]].astype(float)
+        at = axis[known[n]] + fields["delay_ms"][n]
         velocity_input.check_units(values, name)
         if kind is None:
             reached = np.union1d(at[at > 0], [0, max(at[-1], 0) + 1])
@@ -155,11 +179,33 @@ def well_velocity(
     tie
         The result of wells.tie.
     depth_step
-        In m.
+        The depth step of the result, in m.
     max_depth
-        In m. By default the bottom of the log.
+        The last depth of the result, in m. By default it is the bottom of the log.
     surface_velocity
-        At the datum, in m/s.
+        The velocity at the datum, in m/s.
+
+    Returns
+    -------
+    xarray.Dataset
+        Interval ``velocity`` in m/s, over ``depth`` in m below the datum.
+
+    Notes
+    -----
+    The velocity of each cell is
+
+        v = 2 Δz / Δt,
+
+    where Δz is its thickness and Δt the tied two-way time across it.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import xarray as xr
+    >>> tie = xr.Dataset({"tvdss": ("time", [400.0, 900.0])}, {"time": [400.0, 800.0]})
+    >>> model = sd.migration.well_velocity(tie=tie)
+    >>> round(float(model["velocity"].sel(depth=600)))  # 500 m in 400 ms of two-way time
+    2500
     """
     require_variables(tie, ["tvdss", "time"], "give the result of wells.tie")
     pairs = loaded(tie[["tvdss"]], "Reading")
@@ -187,17 +233,40 @@ def smooth_velocity(
 ) -> xr.Dataset:
     """Smooth a velocity over depth with a Gaussian, lazily.
 
-    What is averaged is slowness, which keeps traveltimes. Dead traces, and samples that are zero
-    or NaN, have no weight, and are filled from their neighbours.
+    Slowness is averaged, which keeps traveltimes. Dead traces, and samples that are zero or NaN,
+    have no weight, and are filled from their neighbours.
 
     Parameters
     ----------
     ds
-        Holds velocity, or amplitude, on even depths.
+        A model that holds velocity, or amplitude, in m/s on even depths.
     vertical_length
         The Gaussian's standard deviation in depth, in m.
     lateral_traces
-        And along a line, or both ways in a cube, in traces.
+        The Gaussian's standard deviation along a line, or both ways in a cube, in traces.
+
+    Returns
+    -------
+    xarray.Dataset
+        The headers of ``ds``, and the smoothed ``velocity`` in m/s. It is NaN where no known value
+        lies within three standard deviations.
+
+    Notes
+    -----
+    The smoothed velocity is
+
+        V = Σ w / Σ (w / v),
+
+    where the sums run over the known velocities v nearby, and w are the Gaussian's weights.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> model = sd.synthetic.velocity_model(structure="constant", traces=9, depths=21)
+    >>> holed = model.assign(velocity=model["velocity"].where(model["depth"] != 100))
+    >>> smooth = sd.migration.smooth_velocity(holed).compute()
+    >>> round(float(smooth["velocity"].sel(depth=100)[4]))  # The hole is filled.
+    3000
     """
     traces = velocity_input.as_traces(ds)
     depths, lateral = velocity_input.depths_of(traces), lateral_dims(traces)
@@ -216,17 +285,11 @@ def smooth_velocity(
 
 
 def _smooth_block(samples: Array, fields: Fields, *, sigmas: tuple[float, ...]) -> Fields:
-    usable = np.where(fields["live"][:, None], samples, 0)
-    return {"velocity": _smoothed(usable.reshape(*fields["block_shape"], -1), sigmas)}
-
-
-def _smoothed(velocity: Array, sigmas: tuple[float, ...]) -> Array:
+    velocity = np.where(fields["live"][:, None], samples, 0).reshape(*fields["block_shape"], -1)
     known = np.isfinite(velocity) & (velocity > 0)
     slowness = np.divide(1, velocity, out=np.zeros(velocity.shape), where=known, dtype=float)
     weight, total = (
         ndimage.gaussian_filter(part, sigmas, mode="nearest", truncate=_SIGMAS)
         for part in (known.astype(float), slowness)
     )
-    return np.divide(weight, total, out=np.full_like(total, np.nan), where=total > 0).astype(
-        velocity.dtype
-    )
+    return {"velocity": np.divide(weight, total, out=np.full_like(total, np.nan), where=total > 0)}

@@ -1,5 +1,8 @@
 """Takes a velocity in any of its forms, and refuses one that cannot be right."""
 
+import math
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -10,7 +13,7 @@ from seisdask.core.units import FOOT, velocity_units
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.segy import fields
 from seisdask.io.segy.vertical import FEET
-from seisdask.migration.geometry import Frame
+from seisdask.migration.geometry import Layout
 
 # No sediment is slower, and nothing down to the upper mantle is faster.
 _SLOWEST, _FASTEST = 50.0, 9000.0
@@ -22,7 +25,7 @@ def velocity_name(ds: xr.Dataset) -> str:
 
 
 def as_traces(velocity: xr.Dataset | xr.DataArray, domain: str | None = None) -> xr.Dataset:
-    """The velocity as ``amplitude``, where the checks of a survey look for it.
+    """Return the velocity as ``amplitude``, where the checks of a survey look for it.
 
     SEG-Y from elsewhere seldom marks depth data, and opens in time. ``domain="depth"`` corrects
     that.
@@ -50,7 +53,7 @@ def as_traces(velocity: xr.Dataset | xr.DataArray, domain: str | None = None) ->
 
 
 def _check_depth_step(velocity: xr.Dataset) -> None:
-    """SEG-Y counts thousandths, but some programs write whole metres."""
+    """Refuse a tiny depth step. SEG-Y counts it in mm, but some programs write whole metres."""
     opened = [step.get("parameters", {}) for step in history_of(velocity)]
     if "segy" not in velocity.attrs or any(each.get("depth_step") for each in opened):
         return
@@ -72,7 +75,10 @@ def _depth_unit(ds: xr.Dataset) -> float:
 
 
 def depths_of(ds: xr.Dataset, option: str = "domain") -> Array:
-    """Of a velocity that must be over depth. ``option`` is the one that says a file is."""
+    """Return the depths of a velocity, or refuse it.
+
+    ``option`` is the caller's keyword for saying that a file is in depth.
+    """
     name = velocity_name(ds)
     if vertical_dim(ds) == "time":
         raise DatasetError(
@@ -96,7 +102,7 @@ def _conversion(units: str) -> str:
 
 
 def labelled(velocity: object) -> object:
-    """A bare array as a DataArray, whose last axis is depth."""
+    """Wrap a bare array as a DataArray whose last axis is depth."""
     if not isinstance(velocity, np.ndarray) or not velocity.ndim:
         return velocity
     return xr.DataArray(velocity, dims=[*(f"axis_{n}" for n in range(velocity.ndim - 1)), "depth"])
@@ -106,7 +112,7 @@ def model_of(
     velocity: float | xr.Dataset | xr.DataArray, domain: str | None, depth_step: float | None,
     max_depth: float | None,
 ) -> xr.Dataset:  # fmt: skip
-    """What a migration was given, as traces with a vertical coordinate."""
+    """Return the velocity that a migration was given, as traces with a vertical coordinate."""
     if not isinstance(velocity, xr.Dataset | xr.DataArray):
         if not _SLOWEST <= velocity <= _FASTEST:
             raise ParameterError(
@@ -129,17 +135,26 @@ def model_of(
     return model.assign_coords(depth=depth_step * np.arange(model.sizes["depth"]))
 
 
+def values_and_live(model: xr.Dataset, layout: Layout) -> list[Any]:
+    live = model.variables.get("live", xr.Variable((), True))
+    return [layout.data_of(model.variables["amplitude"], "depth"), layout.data_of(live)]
+
+
+def has_gathers(model: xr.Dataset, layout: Layout) -> bool:
+    return model["amplitude"].size > math.prod(layout.shape) * model.sizes["depth"]
+
+
 def check_values(
-    values: Array, live: Array, frame: Frame, depths: Array, corner: tuple[int, ...]
+    values: Array, live: Array, layout: Layout, depths: Array, corner: tuple[int, ...]
 ) -> None:
-    """Of ``values[*traces, depth]``, which start at the trace ``corner`` of the frame."""
+    """Refuse impossible ``values[*traces, depth]``, whose first trace has the index ``corner``."""
     alive = np.broadcast_to(live, values.shape[:-1])[..., None]
     bad = ~((values >= _SLOWEST) & (values <= _FASTEST)) & alive
     if not bad.any():
         return
     *trace, level = index = np.unravel_index(bad.argmax(), bad.shape)
-    place = f"{frame.place(tuple(np.add(trace, corner)))}, " * bool(trace)
-    found = f"{frame.name} is {values[index]:g} at {place}depth {depths[level]:g} m"
+    place = f"{layout.place(tuple(np.add(trace, corner)))}, " * bool(trace)
+    found = f"{layout.name} is {values[index]:g} at {place}depth {depths[level]:g} m"
     if units := _likely_units(float(values[index])):
         raise DatasetError(f"{found}, which looks like {units}: {_conversion(units)}")
     raise DatasetError(
@@ -148,7 +163,7 @@ def check_values(
 
 
 def check_units(values: Array, name: str) -> None:
-    """Of positive velocities that are being converted."""
+    """Refuse positive velocities that seem to be in another unit than m/s."""
     for value in (values.min(), values.max()):
         if units := _likely_units(float(value)):
             raise DatasetError(

@@ -10,7 +10,7 @@ import xarray as xr
 
 import seisdask as sd
 from seisdask.core import simd
-from seisdask.migration import tiles
+from seisdask.migration import laguerre_tiles
 from seisdask.migration.kernels import split
 from seisdask.migration.kernels.operators import STENCIL, Axis, Grid, Layers
 from seisdask.migration.planning import Stepping
@@ -115,7 +115,7 @@ def test_growth_is_an_error(contact, monkeypatch):
     migrated, _ = contact
     with pytest.raises(sd.errors.ParameterError, match=r"grow without bound.*at least 4"):
         migrated("adams", 2)
-    monkeypatch.setitem(tiles._STEPPINGS, "adams", Stepping("adams", 0.5, uniform=True))
+    monkeypatch.setitem(laguerre_tiles._STEPPINGS, "adams", Stepping("adams", 0.5, uniform=True))
     with pytest.raises(sd.errors.SolverError, match="adams grew without bound"):
         migrated("adams", 1)
 

@@ -1,4 +1,4 @@
-"""A cube by the split scheme, with diffraction along x and then along y.
+"""Migrates a cube by the split scheme, with diffraction along x and then along y.
 
 The lanes hold a strip of parallel lines, which stays in the cache for a whole block of terms.
 """
@@ -16,7 +16,7 @@ Sums = list[Array | None]
 
 
 def descend(terms: Array, layers: Layers, weights: Array, sums: Sums | None) -> tuple[Array, Sums]:
-    """As ``split.descend``, for ``terms[m, y, x]`` and one layer."""
+    """Do as ``split.descend`` does, for ``terms[m, y, x]`` and one layer."""
     grid, dtype, count = layers.grid, terms.dtype, simd.lane_count(terms.dtype)
     [delay], per_lane = layers.half_delay(), split.constants(layers, dtype)
     down, across = (-(-size // count) for size in grid.shape)
@@ -48,7 +48,7 @@ def _sweep(
     terms: Array, along_x: bool, delays: Array, absorption: Array, per_lane: Array, bands: Array,
     sums: Array, line: Array, scratch: Array,
 ) -> None:  # fmt: skip
-    """Diffraction along x after the upper lens, or along y before the lower one."""
+    """Diffract along x after the upper lens, or along y before the lower one."""
     u, z, square, layer = vectors(line)[0], vectors(line)[1], vectors(scratch), vectors(per_lane)
     active, size, lenses = zero_like(z) + 1, len(absorption), (along_x, not along_x)
     for n in range(len(delays)):
@@ -84,7 +84,7 @@ def _exchange(plane: Array, u: Array, n: int, along_x: bool, square: Array, fetc
 
 @helper
 def _transposed(square: Array) -> int:
-    """Perfect shuffles from one row of ``square`` to the other. Returns the row with the result."""
+    """Transpose by perfect shuffles between the two rows of ``square``. Return the result's row."""
     half, row, span = square.shape[1] // 2, 0, 1
     while span <= half:
         for j in range(half):

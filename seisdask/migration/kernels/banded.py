@@ -1,4 +1,4 @@
-"""Symmetric banded systems, one in each lane."""
+"""Factors symmetric banded systems, one in each lane."""
 
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import inlined, kernel

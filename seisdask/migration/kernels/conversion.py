@@ -1,22 +1,22 @@
-"""From velocities over two-way time, in seconds, to interval velocities over depth."""
+"""Converts velocities over two-way time, in seconds, to interval velocities over depth."""
 
 import numpy as np
 
 from seisdask.core.arrays import Array
 
-# An interval that comes out slower than this part of the RMS or average there is a wrong pick.
+# An interval velocity below this fraction of the RMS or average velocity comes from a wrong pick.
 _CREDIBLE = 0.3
 
 
 def time_depth(times: Array, velocities: Array, kind: str) -> tuple[Array, Array, bool]:
-    """Times from zero and their depths, and whether any interval had to be replaced."""
+    """Return times from zero, their depths, and whether any interval had to be replaced."""
     later = times > 0
     knots: Array = np.r_[0, times[later]] if later.any() else np.array([0.0, 1.0])
     v, steps = np.interp(knots, times, velocities), np.diff(knots)
     if kind == "interval":
         within, credible = (v[1:] + v[:-1]) / 2, np.ones(len(steps), bool)
     else:
-        # Dix's formula; and with a power of one, its like for average velocities.
+        # A power of 2 gives Dix's formula, and a power of 1 the same for average velocities.
         power = 2 if kind == "rms" else 1
         within = np.maximum(np.diff(v**power * knots) / steps, 0) ** (1 / power)
         credible = within > _CREDIBLE * v[1:]
@@ -25,9 +25,10 @@ def time_depth(times: Array, velocities: Array, kind: str) -> tuple[Array, Array
 
 
 def interval_velocity(times: Array, reached: Array, depths: Array) -> Array:
-    """The mean over the cell around each of the even ``depths``, which keeps the traveltimes.
+    """Return the mean velocity in the cell around each depth, which keeps the traveltimes.
 
-    ``reached`` are the depths at ``times``. Below the last, the last velocity goes on.
+    ``depths`` are even. ``reached`` are the depths at ``times``. Below the last of those, the last
+    velocity continues.
     """
     step = depths[1] - depths[0]
     edges = np.r_[0, depths + step / 2]

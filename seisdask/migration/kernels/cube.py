@@ -1,4 +1,4 @@
-"""A cube by the split scheme with the whole Laplacian, so that no azimuth is favoured.
+"""Migrates a cube by the split scheme with the whole Laplacian, which favours no azimuth.
 
 The lanes run along x. A plane is flat in memory: each row ends in a vector of zeros, which is also
 the margin of the next, and there is a row of zeros at each end.
@@ -14,14 +14,14 @@ from seisdask.core.simd import flanks, vectors
 from seisdask.migration.kernels import polynomial, split
 from seisdask.migration.kernels.operators import FRACTIONS, STENCIL, Grid, Layers
 
-# The stencil's largest eigenvalue, which it has at Nyquist.
+# This is the stencil's largest eigenvalue, which it has at Nyquist.
 _LARGEST = -STENCIL[0] - 2 * sum(arm * (-1) ** j for j, arm in enumerate(STENCIL[1:], 1))
 
 
 def descend(
     terms: Array, layers: Layers, weights: Array, sums: Array | None
 ) -> tuple[Array, Array]:
-    """As ``split.descend``, for ``terms[m, y, x]`` and one layer."""
+    """Do as ``split.descend`` does, for ``terms[m, y, x]`` and one layer."""
     grid, dtype, half = layers.grid, terms.dtype, layers.thickness[0] / 2
     (height, width), [delay] = grid.shape, layers.half_delay()
     stride = -(-width // simd.lane_count(dtype)) + 1
@@ -49,7 +49,7 @@ def descend(
 def _solvers(
     inverses: Array, propagating: Array, half: float, grid: Grid, dtype: np.dtype[np.floating]
 ) -> tuple[Array, Array, Array]:
-    """For each fraction: its stencils along y and x, its Chebyshev series, and the degree."""
+    """Return each fraction's stencils along y and x, its Chebyshev series, and its degree."""
     squares = (half / np.array([grid.y.spacing, grid.x.spacing])) ** 2
     bounds = inverses.max(axis=(1, 2)) * _LARGEST * squares.sum()
     rounded, found = zip(*map(polynomial.inverse, bounds, propagating), strict=True)
@@ -64,7 +64,7 @@ def _advance(
     planes: Array, coefficients: Array, per_lane: Array, stencils: Array, series: Array,
     degrees: Array, rows: Array, width: int, running: Array,
 ) -> None:  # fmt: skip
-    """One term through one layer. The margins have no diagonal, and so stay zero."""
+    """Take one term through one layer. The margins have no diagonal, and so stay zero."""
     work, medium, sums = vectors(planes), vectors(coefficients), vectors(running)
     u, r, t, delay = work[0], work[1], medium[0], medium[1]
     layer = vectors(per_lane)
@@ -101,7 +101,7 @@ def _recur(
     older: Array, newer: Array, r: Array, inverse: Array, stencil: Array,
     mixture: tuple[float, float, float], rows: Array, width: int,
 ) -> None:  # fmt: skip
-    """older = c r + 2 Z newer - older, where Z is X scaled to lie between -1 and 1."""
+    """Set older = c r + 2 Z newer - older, where Z is X scaled to lie between -1 and 1."""
     zero = simd.zero_like(r)
     coefficient, share, kept = zero + mixture[0], zero + mixture[1], zero + mixture[2]
     y0, y1, y2, y3, y4, y5, y6 = _weights(stencil[0], zero)
@@ -126,7 +126,7 @@ def _recur(
 
 @inlined
 def _weights(arms: Array, zero: Array) -> tuple[Array, ...]:
-    """As vectors, which stay in registers through the loops."""
+    """Return the stencil's weights as vectors, which stay in registers through the loops."""
     a, b, c, d, e, f, g = to_fixed_tuple(arms, 7)
     return zero + a, zero + b, zero + c, zero + d, zero + e, zero + f, zero + g
 

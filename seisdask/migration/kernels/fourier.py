@@ -1,4 +1,4 @@
-"""The classical depth steps, on a field ``[y, x, frequency]``.
+"""The depth steps of the frequency-domain migrations, on a field ``[y, x, frequency]``.
 
 A step takes the field to the bottom of a layer, given its two-way ``slowness[y, x]`` and its
 thickness. Frequencies are complex: the section is scaled up with time and the steps damp it, so
@@ -14,7 +14,7 @@ from scipy import fft
 from seisdask.core.arrays import Array
 from seisdask.migration.kernels.operators import Axis, Grid
 
-# Between the reference velocities of PSPI, and between those that a correction starts from.
+# These ratios separate the reference velocities of PSPI, and those of Fourier finite differences.
 _REFERENCE_RATIO, _FINE_RATIO = 1.12, 1.02
 # sqrt(1 - X) = 1 - sum of beta X / (1 - gamma X), to 0.001 up to 72 degrees (Lee and Suh, 1985).
 _FRACTIONS = ((0.040315157, 0.873981642), (0.457289566, 0.222691983))
@@ -39,17 +39,17 @@ class Stepper:
         self.shift = functools.lru_cache(maxsize=64 if grid.y.size == 1 else 8)(self._shift)
 
     def phase_shift(self, field: Array, slowness: Array, thickness: float) -> Array:
-        """Gazdag's step, exact in the layer's mean slowness."""
+        """Take Gazdag's step, which is exact in the layer's mean slowness."""
         mean = np.full((1, 1), self.grid.cropped(slowness).mean())
         return self._diffracted(self._lens(field, mean, thickness), mean.item(), thickness)
 
     def split_step(self, field: Array, slowness: Array, thickness: float) -> Array:
-        """Stoffa's step: diffraction in the mean slowness, and each trace's own delay."""
+        """Take Stoffa's step: diffract in the mean slowness, and delay each trace by its own."""
         mean = float(self.grid.cropped(slowness).mean())
         return self._diffracted(self._lens(field, slowness, thickness), mean, thickness)
 
     def pspi(self, field: Array, slowness: Array, thickness: float) -> Array:
-        """Gazdag and Sguazzero's step: between the phase shifts of two reference velocities."""
+        """Take Gazdag and Sguazzero's step, between the phase shifts of two references."""
         low, high = float(slowness.min()), float(slowness.max())
         if high < low * (1 + _UNIFORM):
             return self.split_step(field, slowness, thickness)
@@ -68,11 +68,11 @@ class Stepper:
         return result
 
     def fourier_finite_difference(self, field: Array, slowness: Array, thickness: float) -> Array:
-        """Ristow and Ruehl's step: a phase shift in the slowest velocity, and a correction."""
+        """Take Ristow and Ruehl's step: shift phase in the slowest velocity, and correct it."""
         slowest = float(slowness.max())
         if slowness.min() > slowest * (1 - _UNIFORM):
             return self.split_step(field, slowness, thickness)
-        # From a ladder, so that layers can share their phase shifts.
+        # The reference is rounded to a fixed series, so that layers can share phase shifts.
         slowest = _FINE_RATIO ** math.ceil(math.log(slowest, _FINE_RATIO))
         lens = self._delay(slowness, thickness / 2)
         field = self._diffracted(field * lens, slowest, thickness)
@@ -83,7 +83,7 @@ class Stepper:
         return field
 
     def finite_difference(self, field: Array, slowness: Array, thickness: float) -> Array:
-        """Claerbout's implicit step, with two fractions."""
+        """Take Claerbout's implicit step, with two fractions."""
         lens, ones = self._delay(slowness, thickness / 2), np.ones_like(slowness)
         field = field * lens
         for beta, gamma in _FRACTIONS:
@@ -100,9 +100,9 @@ class Stepper:
         return _polar(size[..., None], time[..., None] * self.omega)
 
     def _shift(self, slowness: float, thickness: float) -> Array:
-        """The phase shift less its vertical part."""
+        """Return the phase shift without its vertical part."""
         k = self.complex * slowness
-        # Written so that it does not cancel for the gentle dips that matter most.
+        # This form loses no digits to cancellation at the gentle dips that matter most.
         change = -thickness * self.lateral / (k + _upper_root(k * k - self.lateral))
         return _polar(np.exp(-change.imag), change.real)[self.which]
 
@@ -139,11 +139,11 @@ class Stepper:
 def _wavenumbers(axis: Axis) -> Array:
     if axis.pad:
         return 2 * np.pi * fft.fftfreq(axis.size, axis.spacing)
-    return np.pi * np.arange(axis.size) / (axis.size * axis.spacing)
+    return axis.cosine_wavenumbers()
 
 
 def _polar(size: Array, angle: Array) -> Array:
-    """Several times as fast as the complex exponential, which NumPy does not vectorise."""
+    """Return size exp(i angle). NumPy's complex exponential is several times slower."""
     result = np.empty(np.broadcast_shapes(size.shape, angle.shape), np.result_type(angle, 1j))
     np.multiply(size, np.cos(angle), out=result.real)
     np.multiply(size, np.sin(angle), out=result.imag)
@@ -151,7 +151,7 @@ def _polar(size: Array, angle: Array) -> Array:
 
 
 def _upper_root(values: Array) -> Array:
-    """The square root of values in the upper half-plane, likewise from real functions."""
+    """Return the square root of values in the upper half-plane, from the faster real functions."""
     larger = np.sqrt((abs(values) + abs(values.real)) / 2)
     smaller, positive = values.imag / (2 * larger), values.real >= 0
     result = np.empty_like(values)

@@ -21,11 +21,11 @@ FRACTIONS = len(BETA)
 # square of a vertical wave's phase in the step, make that up: a least-squares fit to 76 degrees.
 _BETA_CHANGE = (0.0, 0.010463, -0.010463)
 _GAMMA_CHANGE = (0.0, -0.008885, -0.010317)
-# They do so at this part of the highest frequency, where most of a wavelet's phase error lies.
+# They are tuned to this fraction of the highest frequency, where most of the phase error lies.
 _TYPICAL = 0.45
 
-# The second derivative whose wavenumber errs least, by 4e-4, up to 0.72 of Nyquist. It is exact for
-# a parabola, without which refining the grid would not converge.
+# This second derivative has the least wavenumber error, 4e-4, up to 0.72 of Nyquist. It is exact
+# for a parabola, without which refining the grid would not converge.
 _ARMS = (1.853875835, -0.366904124, 0.107998590, -0.032149488, 0.007807146, -0.001084264)
 STENCIL = (-2 * sum(_ARMS), *_ARMS)
 REACH = len(_ARMS)
@@ -37,7 +37,7 @@ _ABSORPTION = 10.0
 
 @dataclass(frozen=True)
 class Axis:
-    """Traces in a row. Each side has an absorbing pad, or else it is a mirror."""
+    """A row of traces. Each side has an absorbing pad, or else it is a mirror."""
 
     count: int
     spacing: float
@@ -53,14 +53,17 @@ class Axis:
 
     @functools.cached_property
     def absorption(self) -> Array:
-        """Per metre of depth."""
+        """The loss in each cell, in nepers per metre of depth."""
         if not self.pad:
             return np.zeros(self.count)
         ramp = np.pad(np.zeros(self.count), self.pad, "linear_ramp", end_values=1)
         return _ABSORPTION / (self.pad * self.spacing) * ramp**2
 
+    def cosine_wavenumbers(self) -> Array:
+        return np.pi * np.arange(self.size) / (self.size * self.spacing)
+
     def neighbours(self) -> Array:
-        """For each cell, those from ``REACH`` before it to as many after; ``size`` if outside."""
+        """List the cells within ``REACH`` of each cell. One outside the axis is ``size``."""
         cells = np.arange(self.size)
         if self.pad:
             extended = np.pad(cells, REACH, constant_values=self.size)
@@ -93,7 +96,7 @@ class Grid:
         return self.y.absorption[:, None] + self.x.absorption
 
     def padded(self, values: Array) -> Array:
-        """``values[n, y, x]`` with its edges repeated through the pads."""
+        """Return ``values[n, y, x]`` with its edges repeated through the pads."""
         return np.pad(values, ((0, 0), (self.y.pad,) * 2, (self.x.pad,) * 2), "edge")
 
     def cropped(self, values: Array) -> Array:
@@ -105,22 +108,22 @@ class Layers:
     """Consecutive depth steps. Slowness is two-way, 1/c, and is given in the pads too."""
 
     grid: Grid
-    scale: float  # a of the Laguerre functions, in 1/s
-    first: int  # the number of the top layer
+    scale: float  # This is the a of the Laguerre functions, in 1/s.
+    first: int  # This is the number of the top layer.
     thickness: Array  # [layer]
     slowness: Array  # [layer, y, x]
-    # The part of each layer's slowness whose delay is left out, and made up for in imaging.
+    # The delay of this part of each layer's slowness is left out, and made up for in imaging.
     retardation: Array
-    lanes: int = 16  # in the vectors of a line's kernel; no fewer than the layers
+    lanes: int = 16  # A line's kernel has this many lanes, which is at least the layer count.
 
     def half_delay(self) -> Array:
-        """The scale times the time that half of each layer takes, as ``[layer, y, x]``."""
+        """Return the scale times the time that half of each layer takes, as ``[layer, y, x]``."""
         return self.scale / 2 * self.thickness[:, None, None] * self.slowness
 
     def fractions(self) -> Array:
-        """``[beta or gamma, fraction, layer]`` for the split scheme, tuned to the fastest cell."""
+        """Return ``[beta or gamma, fraction, layer]``, tuned to the fastest cell of each layer."""
         phase = np.minimum(_TYPICAL * self.scale * self.thickness * self.retardation, 1)
         changes = np.multiply.outer([_BETA_CHANGE, _GAMMA_CHANGE], phase**2)
         tuned = np.array([BETA, GAMMA])[..., None] + changes
-        # Where velocity varies they do not commute, and one fixed order would be of first order.
+        # The fractions do not commute where velocity varies, so alternate them for second order.
         return np.where((self.first + np.arange(len(phase))) % 2, tuned[:, ::-1], tuned)

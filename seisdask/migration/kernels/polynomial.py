@@ -15,22 +15,22 @@ from numpy.polynomial import chebyshev
 
 from seisdask.core.arrays import Array
 
-# The error allowed in X, as a part of it. The stencil's own is up to 8e-4.
+# This relative error is allowed in X. The stencil's own is up to 8e-4.
 TOLERANCE = 3e-4
-# And in f, as a part of it, where waves are evanescent.
+# This relative error is allowed in f where waves are evanescent.
 _SLACK = 0.5
 _RUNGS_PER_OCTAVE = 4
 
 
 def inverse(bound: float, propagating: float) -> tuple[float, Array]:
-    """A rounded-up bound, and f as a Chebyshev series from 0 to that."""
+    """Return the bound rounded up, and f as a Chebyshev series from 0 to that bound."""
     rungs = (math.ceil(_RUNGS_PER_OCTAVE * math.log2(value)) for value in (bound, propagating))
     return _fitted(*(2 ** (rung / _RUNGS_PER_OCTAVE) for rung in rungs))
 
 
 @functools.cache
 def _fitted(bound: float, propagating: float) -> tuple[float, Array]:
-    """Fits p to 1/(1 + X) with ever more terms. Then f = 1 - X p is exact for flat events."""
+    """Fit p to 1/(1 + X) with ever more terms. Then f = 1 - X p is exact for flat events."""
     degree = max(int(math.sqrt(bound)), 1)
     while True:
         z = chebyshev.chebpts2(12 * degree + 60)
@@ -45,7 +45,7 @@ def _fitted(bound: float, propagating: float) -> tuple[float, Array]:
 
 
 def _within_one(design: Array, target: Array) -> Array | None:
-    """Lawson's reweighting towards the least maximum error, until that is under 1."""
+    """Reweight by Lawson's method until the largest error is under 1. Return None if it fails."""
     emphasis = np.ones(len(target))
     for _ in range(12):
         root = np.sqrt(emphasis / emphasis.sum())

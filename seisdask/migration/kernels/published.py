@@ -2,8 +2,7 @@
 
 They keep their running sums at the depth nodes, and interpolate them by splines through all
 depths. So the terms are the outer loop, every factor stays in memory, and nothing can be tiled.
-The sums are not scaled, and the solves are done
-by LAPACK in float64.
+The sums are not scaled, and the solves are done by LAPACK in float64.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +17,7 @@ from seisdask.migration.kernels import unsplit
 from seisdask.migration.kernels.operators import BETA, FRACTIONS, GAMMA, Axis
 
 _BETA, _GAMMA = np.array(BETA)[:, None], np.array(GAMMA)[:, None]
-# Weights of the slopes, from the newest node back.
+# These weigh the slopes, from the newest node back.
 _PREDICTOR = np.array([1901, -2774, 2616, -1274, 251]) / 720
 _CORRECTOR = np.array([251, 646, -264, 106, -19]) / 720
 FEWEST_LAYERS = 10
@@ -35,17 +34,17 @@ class Medium:
     in_halves: Array
 
     def rate(self, slowness: Array) -> Array:
-        """The factor of u in S u: a, and more in the pads."""
+        """Return the factor of u in S u, which is a, and more in the pads."""
         return self.scale + self.axis.absorption / slowness
 
 
 def _factored(band: Array) -> Array:
-    """From ``band[i, j]``, which couples i to i - j, to LAPACK's Cholesky factor."""
+    """Return LAPACK's Cholesky factor of ``band[i, j]``, which couples i to i - j."""
     return lapack.dpbtrf(band.T[::-1])[0]
 
 
 class _Step:
-    """Crank-Nicolson through one layer, given the sums in its middle."""
+    """A Crank-Nicolson step through one layer, given the sums in its middle."""
 
     def __init__(self, medium: Medium, slowness: Array, thickness: float) -> None:
         self.q = thickness / 2 * slowness
@@ -76,7 +75,7 @@ class _Nodes:
         self.p, self.q = np.zeros(self.kappa.shape), np.zeros(self.kappa.shape)
 
     def past(self) -> Array:
-        """``[node, 4, x]``: what earlier terms add to S (u - sum of psi), and to each S^2 psi."""
+        """Return what earlier terms add to S (u - sum of psi) and to each S^2 psi, by node."""
         return np.concatenate([self.p_rest[:, None], self.rate[:, None] * self.p + self.q], axis=1)
 
     def psi(self, u: Array, past: Array, at: slice) -> Array:
@@ -93,7 +92,7 @@ class _Nodes:
 
 
 def _extrapolator(medium: Medium, layers: int, each_step: bool) -> Callable[[Array, Array], Array]:
-    """Gives u at the first nodes, from u at the surface and the sums at all nodes."""
+    """Make a function that finds u at the first nodes, from u at the surface and the sums."""
     pairs, h = medium.in_halves[: 2 * layers].reshape(layers, 2, -1), medium.thickness
     steps = [
         (_Step(medium, pair.mean(axis=0), h), *(_Step(medium, half, h / 2) for half in pair))
@@ -116,7 +115,7 @@ def _extrapolator(medium: Medium, layers: int, each_step: bool) -> Callable[[Arr
 
 
 def richardson(terms: Array, medium: Medium, *, each_step: bool = False) -> Iterator[Array]:
-    """Yields each of ``terms[m, x]`` at every node. Steps of h and h/2 cancel the error in h^2."""
+    """Yield each of ``terms[m, x]`` at every node. Steps of h and h/2 cancel the error in h^2."""
     nodes, count = _Nodes(medium), len(medium.at_nodes)
     sweep = _extrapolator(medium, count - 1, each_step)
     for term in terms:
@@ -127,7 +126,7 @@ def richardson(terms: Array, medium: Medium, *, each_step: bool = False) -> Iter
 
 
 def adams(terms: Array, medium: Medium) -> Iterator[Array]:
-    """As ``richardson``, by a fifth-order predictor and corrector, for an odd count of nodes."""
+    """Yield the same by a fifth-order predictor and corrector. The count of nodes must be odd."""
     nodes, count, h = _Nodes(medium), len(medium.at_nodes), medium.thickness
     start, levels = _extrapolator(medium, 4, each_step=False), np.arange(count)
     decay, implicit = nodes.rate * nodes.slowness, h * _CORRECTOR[0]

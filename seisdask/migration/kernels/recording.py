@@ -1,4 +1,4 @@
-"""Makes a section ready to go down: one time axis, one band, pads, and no evanescent energy."""
+"""Prepares a section for migration: one time axis, one band, pads, and no evanescent energy."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from seisdask.core.arrays import Array
-from seisdask.migration.kernels.operators import Axis, Grid
+from seisdask.migration.kernels.operators import Grid
 from seisdask.migration.kernels.transform import fade, lead_time
 
 _END_TAPER = 25  # samples
@@ -20,7 +20,7 @@ _TRACES_AT_ONCE = 2048
 
 @dataclass(frozen=True)
 class Recording:
-    """``samples[time, y, x]``, sampled no finer than the band needs. Times are in seconds."""
+    """A prepared section, ``samples[time, y, x]``, no finer than its band needs. Times are in s."""
 
     times: Array
     samples: Array
@@ -30,7 +30,7 @@ class Recording:
         return float(self.times[1] - self.times[0])
 
     def project(self, functions: Array) -> Array:
-        """The integral over time against each of ``functions[time, n]``, as ``[n, y, x]``."""
+        """Integrate over time against each of ``functions[time, n]``, to give ``[n, y, x]``."""
         weights = (self.interval * functions.T).astype(self.samples.dtype)
         return np.tensordot(weights, self.samples, 1)
 
@@ -47,7 +47,7 @@ def prepare(
     max_frequency: float,
     surface_slowness: float | None,
 ) -> Recording:
-    """From ``traces[y, x, time]`` and the time of each one's first sample.
+    """Resample ``traces[y, x, time]``, whose first samples are at the times ``starts``.
 
     Given the greatest two-way slowness at the surface, what is too steep to be a wave there is
     tapered away. One-way schemes do not damp it, and would draw it as shallow arcs.
@@ -86,12 +86,9 @@ def prepare(
 
 
 def _taper_evanescent(spectra: Array, wavenumbers: Array, grid: Grid) -> None:
-    """By cosine transforms, which suit a mirror and do not wrap one pad into the other."""
-
-    def along(axis: Axis) -> Array:
-        return np.pi * np.arange(axis.size) / (axis.size * axis.spacing)
-
-    lateral = np.hypot(along(grid.y)[:, None], along(grid.x)).astype(spectra.real.dtype)
+    """Taper by cosine transforms, which suit a mirror and do not wrap one pad into the other."""
+    ky, kx = grid.y.cosine_wavenumbers(), grid.x.cosine_wavenumbers()
+    lateral = np.hypot(ky[:, None], kx).astype(spectra.real.dtype)
     axes = [1] if grid.y.size == 1 else [0, 1]
     for plane, wavenumber in zip(spectra, wavenumbers, strict=True):
         if _SINES[0] * wavenumber < lateral.max():

@@ -25,7 +25,7 @@ Six = tuple[Array, Array, Array, Array, Array, Array]
 
 
 def constants(layers: Layers, dtype: DTypeLike) -> Array:
-    """Per lane: half the thickness, the delay that is left out, the betas and the gammas."""
+    """Return, per lane, half the thickness, the delay that is left out, the betas and gammas."""
     half = layers.thickness / 2
     omitted = layers.scale * half * layers.retardation
     table = np.vstack([half, omitted, *layers.fractions()])
@@ -33,7 +33,7 @@ def constants(layers: Layers, dtype: DTypeLike) -> Array:
 
 
 def factored(delay: Array, per_lane: Array, axis: Axis) -> Array:
-    """Factors of t^2/g - half^2 D as ``[system, fraction, cell]``, from ``delay[system, cell]``."""
+    """Factor t^2/g - half^2 D as ``[system, fraction, cell]``, from ``delay[system, cell]``."""
     half, _, *fractions = per_lane["real"]
     t = delay["real"] + np.outer(axis.absorption.astype(half.dtype), half)
     stencil = axis.band.astype(half.dtype)[..., None] * half**2
@@ -84,7 +84,7 @@ def _descend(
 
 @inlined
 def delayed(u: Array, t: Array, e: Array, p: Array, q: Array) -> tuple[Array, Array, Array]:
-    """The new u, P and Q after the all-pass (2, 2) Pade approximant of exp(-q S)."""
+    """Return the new u, P and Q after the all-pass (2, 2) Pade approximant of exp(-q S)."""
     b = (u - (t + 6) * p - q) / ((t + 6) * t + 12)
     r = t * b + p
     return u - 12 * r, p + e * b, q + e * r
@@ -92,7 +92,7 @@ def delayed(u: Array, t: Array, e: Array, p: Array, q: Array) -> tuple[Array, Ar
 
 @inlined
 def source(u: Array, t: Array, p: Array, q: Array, beta: Array, gamma: Array) -> Array:
-    """The right-hand side of a fraction's system, whose unknown is y = g psi + beta (u + P)."""
+    """Return the right-hand side of a fraction's system in y = g psi + beta (u + P)."""
     return t * t * beta * (u + p) / (gamma + beta * t) - (t * p + q)
 
 
@@ -100,7 +100,7 @@ def source(u: Array, t: Array, p: Array, q: Array, beta: Array, gamma: Array) ->
 def response(
     y: Array, u: Array, t: Array, e: Array, p: Array, q: Array, beta: Array, gamma: Array
 ) -> tuple[Array, Array, Array]:
-    """The new u, P and Q, once y is known."""
+    """Return the new u, P and Q, once y is known."""
     psi = (y - beta * (u + p)) / (gamma + beta * t)
     r = t * psi + p
     return u + 2 * r, p + e * psi, q + e * r
@@ -108,7 +108,7 @@ def response(
 
 @inlined
 def _eliminated(row: Array, value: Array, before: Six) -> tuple[Array, Six]:
-    """A cell of the forward solve. The six before it stay in registers, the nearest used last."""
+    """Do one cell of the forward solve. The six before it stay in registers, the nearest last."""
     y1, y2, y3, y4, y5, y6 = before
     y = value - (row[6] * y6 + row[5] * y5 + row[4] * y4 + row[3] * y3 + row[2] * y2) - row[1] * y1
     return y * row[0], (y, y1, y2, y3, y4, y5)
@@ -116,7 +116,7 @@ def _eliminated(row: Array, value: Array, before: Six) -> tuple[Array, Six]:
 
 @inlined
 def _substituted(row: Array, value: Array, owed: Six) -> tuple[Array, Six]:
-    """A cell of the backward solve, which takes its share off the next six at once."""
+    """Do one cell of the backward solve, and subtract its share from the next six at once."""
     y1, y2, y3, y4, y5, y6 = owed
     y = value - y1
     return y, (
@@ -130,7 +130,7 @@ def advance(
     u: Array, delay: Array, absorption: Array, layer: Array, bands: Array, sums: Array,
     active: Array, z: Array, lenses: tuple[bool, bool],
 ) -> None:  # fmt: skip
-    """One term through a layer, with its upper lens, its lower, or both.
+    """Take one term through a layer, with its upper lens, its lower, or both.
 
     It takes four sweeps and not eight: the middle fraction is factored from the far end, so that
     each sweep ends one solve and starts the next.

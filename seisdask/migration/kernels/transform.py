@@ -22,7 +22,7 @@ def scale_of(max_frequency: float) -> float:
 
 
 def lead_time(max_frequency: float) -> float:
-    """Room before the first sample, for what the filter spreads there."""
+    """Return the time to leave before the first sample, into which the filter spreads."""
     return 4 / max_frequency
 
 
@@ -31,7 +31,7 @@ def term_count(duration: float, max_frequency: float) -> int:
 
 
 def fade(values: Array, start: float, end: float) -> Array:
-    """From 1 at ``start`` to 0 at ``end``, as a squared cosine."""
+    """Fall from 1 at ``start`` to 0 at ``end``, as a squared cosine."""
     return np.sin(np.pi / 2 * np.clip((end - values) / (end - start), 0, 1)) ** 2
 
 
@@ -40,7 +40,7 @@ def band_filter(frequencies: Array, max_frequency: float) -> Array:
 
 
 def basis(times: Array, max_frequency: float, terms: int) -> Array:
-    """The filtered functions l_m(2at), as ``[time, m]``.
+    """Return the filtered functions l_m(2at), as ``[time, m]``.
 
     They come from their spectra: the recurrence underflows at late times, and near zero the
     functions swing too fast for the samples. Summing ``basis * u`` over m gives the signal, and
@@ -60,7 +60,7 @@ def basis(times: Array, max_frequency: float, terms: int) -> Array:
 
 
 def power_spectrum(traces: Array) -> Array:
-    """Summed over ``[trace, time]``. Means and abrupt ends would pass for a broad band."""
+    """Sum the power of ``traces[trace, time]``. Means and abrupt ends would add a false band."""
     count = traces.shape[1]
     ends = fade(abs(np.linspace(-1, 1, count + 2)[1:-1]), 0.9, 1)
     power = np.zeros(count // 2 + 1)
@@ -72,6 +72,6 @@ def power_spectrum(traces: Array) -> Array:
 
 
 def highest_frequency(power: Array, samples: int, interval: float) -> float:
-    """The lowest limit whose filter leaves 99.9 % of the energy untouched, or else Nyquist."""
+    """Find the lowest limit whose filter leaves 99.9 % of the energy untouched, up to Nyquist."""
     kept = np.searchsorted(np.cumsum(power), _ENERGY_KEPT * power.sum())
     return float(min(max(kept, 4) / (samples * interval) / FLAT, 0.5 / interval))

@@ -13,10 +13,10 @@ _COMPACT = 0.095
 
 
 def diffract(field: Array, medium: Array, omega: Array) -> Array:
-    """Crank-Nicolson along the cells of ``field[line, cell, frequency]``, between mirrors.
+    """Take a Crank-Nicolson step along the cells of ``field[line, cell, frequency]``.
 
-    The phase added is -2 w tau X / (1 - gamma X), with X = (k dx / w theta)^2, where
-    ``medium[line, cell]`` holds theta, tau and gamma.
+    The sides are mirrors. The phase added is -2 w tau X / (1 - gamma X), with X = (k dx / w
+    theta)^2, where ``medium[line, cell]`` holds theta, tau and gamma.
     """
     count, dtype = simd.lane_count(field.dtype), field.dtype
     batches = -(-len(omega) // count)
@@ -33,10 +33,10 @@ def diffract(field: Array, medium: Array, omega: Array) -> Array:
 
 @kernel
 def _diffract(field: Array, medium: Array, powers: Array, scratch: Array) -> None:
-    """Solves (1 + (A - B) T) p = R u by Thomas's algorithm, and adds 2 (B / R) T p to u.
+    """Solve (1 + (A - B) T) p = R u by Thomas's algorithm, and add 2 (B / R) T p to u.
 
-    B is i R^2 / w. Split so to both sides of the solve, it makes the step symmetric, which then
-    keeps the energy however rough the velocity is.
+    B is i R^2 / w. Splitting it between the two sides of the solve makes the step symmetric, so the
+    step keeps the energy however rough the velocity is.
     """
     kept, last = vectors(scratch), field.shape[1] - 1
     count = field.shape[2] // len(powers)

@@ -17,8 +17,6 @@ _MARGIN = len(_ARMS)
 _COURANT = 0.95 / sum(map(abs, _ARMS))
 _PAD_WAVELENGTHS = 1.5
 _PAD_NEPERS = 4.0
-
-
 _PADS = (10, 60)
 
 
@@ -43,7 +41,7 @@ def _interval(shape: Array, steps: Array, speed: float, frequency: float) -> flo
 def record(
     reflectivity: Array, speed: Array, steps: Array, every: Array, times: Array, frequency: float
 ) -> Array:
-    """The pressure at the top as ``[y, x, time]``, at ``every`` so many cells along y and x.
+    """Return the pressure at the top as ``[y, x, time]``, at ``every`` so many cells.
 
     ``speed`` is half the velocity. A reflection coefficient r gives a Ricker wavelet of height r.
     """
@@ -79,7 +77,10 @@ def record(
 
 
 def _wavelet_matrix(moments: Array, times: Array, frequency: float) -> Array:
-    """Convolves and resamples. Time steps raise each frequency by a known amount, undone here."""
+    """Make the matrix that convolves with the wavelet and resamples.
+
+    Time stepping raises each frequency by a known amount, which the matrix undoes.
+    """
     interval, period = moments[1], 2 * (moments[-1] + 2 / frequency)
     f = np.arange(1, 3.7 * frequency * period) / period
     ricker = 2 / math.sqrt(math.pi) * f**2 / frequency**3 * np.exp(-((f / frequency) ** 2))
@@ -95,7 +96,7 @@ def _propagate(
     pressure: Array, travel: Array, kept: Array, strides: Array, arms: Array, receivers: Array,
     heard: Array,
 ) -> None:  # fmt: skip
-    """The arrays are flat. Where rows meet, they do so deep in the absorbing pads."""
+    """Step the flattened arrays through time. Their rows meet only deep in the absorbing pads."""
     first, count = _MARGIN * strides[0], len(pressure) - 2 * _MARGIN * strides[0]
     flow = np.zeros((len(strides), len(pressure)), np.float32)
     half = np.float32(0.5)
@@ -121,7 +122,7 @@ def _propagate(
 
 @inlined
 def _difference(f: Array, i: Any, d: Any, a: float, b: float, c: float, e: float) -> float:
-    """Halfway between ``i - d`` and ``i``. Unsigned indices let the loops vectorise."""
+    """Differentiate halfway between ``i - d`` and ``i``. Unsigned indices let loops vectorise."""
     near = a * (f[i] - f[i - d]) + b * (f[i + d] - f[i - d - d])
     return (
         near + c * (f[i + d + d] - f[i - d - d - d]) + e * (f[i + d + d + d] - f[i - d - d - d - d])

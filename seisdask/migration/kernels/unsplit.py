@@ -25,23 +25,23 @@ _INVERSE_BETA, _INVERSE_GAMMA = (tuple(1 / c for c in values) for values in (BET
 def crank_nicolson(
     terms: Array, layers: Layers, weights: Array, sums: Array | None
 ) -> tuple[Array, Array]:
-    """As ``split.descend``. The next u is 2 v - u."""
+    """Do as ``split.descend`` does. The next u is 2 v - u."""
     return _through(terms, layers, weights, sums, 0.5, (-1.0, 2.0))
 
 
 def pade22(terms: Array, layers: Layers, weights: Array, sums: Array | None) -> tuple[Array, Array]:
-    """As ``split.descend``. The next u is u - 4 sqrt(3) Im v."""
+    """Do as ``split.descend`` does. The next u is u - 4 sqrt(3) Im v."""
     root = math.sqrt(3)
     return _through(terms, layers, weights, sums, (3 - 1j * root) / 12, (1.0, -4 * root))
 
 
 def damping(t: Array) -> Array:
-    """The part of u that reaches v in the same term, apart from diffraction."""
+    """Return the part of u that reaches v in the same term, apart from diffraction."""
     return 1 / (1 + _STIFFNESS * t)
 
 
 def coupled_band(t: Array, length: Array, axis: Axis) -> Array:
-    """The lower band ``[unknown, distance, layer]``, from ``t[cell, layer]`` and q c per layer."""
+    """Return the lower band ``[unknown, distance, layer]``, from ``t[cell, layer]`` and q c."""
     band = np.zeros((axis.size, FRACTIONS, _WIDTH + 1, t.shape[-1]), t.dtype)
     stencil = (axis.band[..., None] * length**2).astype(t.dtype)
     coupling = t**3 * damping(t)
@@ -103,7 +103,7 @@ def _sources(u: Array, cells: Array, sums: Array, y: Array) -> None:
 
 @helper
 def _solve(band: Array, y: Array) -> None:
-    """In place. ``y`` starts with a band's width of zeros, which spares a test in the loops."""
+    """Solve in place. ``y`` starts with a band's width of zeros, which spares the loops a test."""
     for i in range(len(band)):
         total = y[_WIDTH + i]
         for j in range(_WIDTH):

@@ -1,4 +1,4 @@
-"""A line's layers side by side in the lanes of a vector.
+"""Puts the layers of a line side by side in the lanes of a vector.
 
 A solve is serial in x, the sums are serial in the terms, and a layer needs the one above it. What
 remains is the diagonal: at step j, the layer in lane l works on term j - l.
@@ -14,8 +14,8 @@ from numpy.typing import DTypeLike
 from seisdask.core import simd
 from seisdask.core.arrays import Array
 
-# A kernel sweeps 35 vectors a cell for every term. Once those outgrow the cache it runs several
-# times as slowly, so a longer line takes narrower vectors: cells, and bytes.
+# A kernel sweeps 35 vectors a cell for every term, and slows severalfold once they outgrow the
+# cache. So longer lines take narrower vectors. Each pair is the most cells, and the vector's bytes.
 _WIDTHS = ((2400, 64), (4800, 32))
 _NARROWEST, _WITHOUT_AVX512 = 16, 32
 
@@ -35,13 +35,13 @@ def layers_at_once(cells: int, dtype: DTypeLike) -> int:
 
 
 def across_lanes(values: Array, dtype: DTypeLike) -> Array:
-    """``values[layer, ...]`` with the layers last. The deepest one fills any spare lanes."""
+    """Return ``values[layer, ...]`` with the layers last. The deepest fills any spare lanes."""
     layers = np.minimum(np.arange(simd.lane_count(dtype)), len(values) - 1)
     return np.moveaxis(values[layers], 0, -1)
 
 
 def schedule(weights: Array, dtype: DTypeLike) -> Array:
-    """For each step: 1 in the lanes that have a term, and the terms' weights in the image."""
+    """Tabulate for each step which lanes have a term, and the terms' weights in the image."""
     count, terms = simd.lane_count(dtype), weights.shape[1]
     table = np.zeros((terms + count - 1, 2, count))
     for lane in range(count):
@@ -52,7 +52,7 @@ def schedule(weights: Array, dtype: DTypeLike) -> Array:
 
 
 def started(terms: Array, dtype: DTypeLike) -> tuple[Array, Array]:
-    """The field with the first of ``terms[m, x]`` in its first lane, and an empty image."""
+    """Return a field with the first of ``terms[m, x]`` in its first lane, and an empty image."""
     field, image = (simd.zeros(terms.shape[1:], dtype) for _ in range(2))
     field["real"][:, 0] = terms[0]
     return field, image

@@ -1,4 +1,4 @@
-"""What the methods of this family ask of traces."""
+"""Cleans the traces that this family's methods take, and checks the band asked of them."""
 
 import numpy as np
 import xarray as xr
@@ -7,21 +7,17 @@ from seisdask.core.arrays import Array, Fields
 from seisdask.core.samples import bridged
 from seisdask.core.schema import origin, time_step
 from seisdask.core.status import status_attrs
-from seisdask.engine.blocks import Output
 from seisdask.errors import ParameterError
 
-STATUS = Output(
-    dtype="u1",
-    attrs=status_attrs(
-        ("good", "dead", "not_finite"),
-        warn_of=("not_finite",),
-        advice="traces that hold a run of NaN or infinity were taken as zeros.",
-    ),
+STATUS = status_attrs(
+    ("good", "dead", "not_finite"),
+    warn_of=("not_finite",),
+    advice="traces that hold a run of NaN or infinity were taken as zeros.",
 )
 
 
 def cleaned(samples: Array, fields: Fields) -> Fields:
-    """Zeros in place of the traces that are dead, or have a gap too long to bridge."""
+    """Put zeros in place of the traces that are dead, or have a gap too long to bridge."""
     samples = bridged(samples)
     finite = np.isfinite(samples).all(axis=1)
     status = np.where(fields["live"], np.where(finite, ~samples.any(axis=1), 2), 1)
@@ -29,7 +25,7 @@ def cleaned(samples: Array, fields: Fields) -> Fields:
 
 
 def frequency_of(ds: xr.Dataset, stated: float | xr.Dataset | None) -> float | None:
-    """The highest frequency that was asked for, as a number or as a measured band."""
+    """Return the highest frequency in Hz, from a number or from the result of ``band``."""
     nyquist = 500 / time_step(ds)
     if isinstance(stated, xr.Dataset) and "max_frequency" not in stated.attrs:
         raise ParameterError(

@@ -1,4 +1,4 @@
-"""A classical migration as a task per block of frequencies, whose images add up."""
+"""Runs a frequency-domain migration as a task per batch of frequencies, and sums the images."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy import linalg
 
 from seisdask.core.arrays import Array
 from seisdask.errors import SolverError
-from seisdask.migration.graph import Later
+from seisdask.migration.graph import AddTask
 from seisdask.migration.kernels import transform
 from seisdask.migration.kernels.earth import Earth
 from seisdask.migration.kernels.fourier import Stepper
@@ -17,6 +17,7 @@ from seisdask.migration.kernels.operators import Grid
 from seisdask.migration.kernels.recording import Recording
 from seisdask.migration.planning import Plan, Request, Stepping, overlapping
 
+# In one step, the highest frequency may turn by this many radians.
 _PHASES = {
     "phase_shift": math.inf,
     "split_step": math.pi,
@@ -24,7 +25,7 @@ _PHASES = {
     "fourier_finite_difference": 2.3,
     "finite_difference": 2.3,
 }
-# Frequencies go down together in whole multiples of the lanes of a vector.
+# A batch of frequencies is a whole number of SIMD vectors, which hold 16 each.
 _LANES, _LINE_BATCH, _MOST_TASKS = 16, 64, 64
 # What wraps round in time comes back weaker by this many nepers.
 _DAMPING = 4.0
@@ -32,7 +33,7 @@ _GROWTH = 5.0
 
 
 @dataclass(frozen=True)
-class Classical:
+class FrequencyDomain:
     name: str
     fourier = True
 
@@ -46,14 +47,14 @@ class Classical:
         return size * math.prod(grid.shape) * (2 * planes + 2 * layers)
 
     def image(
-        self, later: Later, request: Request, plan: Any, earth: Any, recording: Any, alone: bool
+        self, add: AddTask, request: Request, plan: Any, earth: Any, recording: Any, alone: bool
     ) -> Any:
         count = 1.2 * request.duration * request.likely_frequency
         tasks = int(np.clip(math.ceil(count / _batch(request)), 1, _MOST_TASKS)) if alone else 1
-        parts = [later(_partial_image, plan, earth, recording, n, tasks) for n in range(tasks)]
+        parts = [add(_partial_image, plan, earth, recording, n, tasks) for n in range(tasks)]
         while len(parts) > 1:
             pairs = zip(parts[::2], parts[1::2], strict=False)
-            parts = [later(np.add, *pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
+            parts = [add(np.add, *pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
         return parts[0]
 
 
@@ -68,10 +69,10 @@ def _size(field: Array) -> float:
 def _partial_image(plan: Plan, earth: Earth, recording: Recording, task: int, tasks: int) -> Array:
     request, grid = plan.request, plan.grid
     period = 1.05 * plan.last_time + 3 * transform.lead_time(plan.max_frequency)
-    # Half a step off zero, where the implicit steps would divide by a tiny frequency.
+    # Start half a step off zero, where the implicit steps would divide by a tiny frequency.
     frequencies = np.arange(0.5, period * plan.max_frequency) / period
     damping, batch = _DAMPING / period, _batch(request)
-    # Below this, all that was recorded has passed time zero.
+    # Stop at the depth below which all that was recorded has passed time zero.
     times = np.r_[0, np.cumsum(plan.least_slowness * np.diff(plan.edges))]
     edges = plan.edges[: np.count_nonzero(times <= recording.times[-1]) + 1]
     levels = dict(zip(plan.imaged, range(len(plan.imaged)), strict=True))

@@ -1,4 +1,4 @@
-"""A Laguerre migration as tiles: a slab of layers by a block of terms.
+"""Runs a Laguerre migration as tiles, each of which is a slab of layers by a block of terms.
 
 A tile takes its terms from the slab above, and its running sums from the block before. So the
 tiles on one diagonal can run at the same time.
@@ -16,7 +16,7 @@ from scipy import linalg
 
 from seisdask.core.arrays import Array
 from seisdask.errors import ParameterError, SolverError
-from seisdask.migration.graph import Later
+from seisdask.migration.graph import AddTask
 from seisdask.migration.kernels import transform
 from seisdask.migration.kernels.earth import Earth
 from seisdask.migration.kernels.operators import Grid, Layers
@@ -45,12 +45,12 @@ _KERNELS = {
 }
 # Slabs are whole multiples of this many layers, which fill the lanes of a line's kernels.
 _LINE_LAYERS = 16
-_LINE_SLAB, _CUBE_SLAB = 32, 8  # depths of the image
+_LINE_SLAB, _CUBE_SLAB = 32, 8  # A slab holds this many depths of the image.
 _CUBE_TERMS = 128
 # Below this many cell-terms a line is done in a few seconds, and is not worth a pipeline.
 _LARGE_LINE = 1e9
 _LINE_TERMS, _MOST_BLOCKS = 384, 16
-# A line's last block is slow at the top and quick below, so the first may run ahead, in slabs.
+# A line's last block is slow at the top, quick below, so the first may lead by this many slabs.
 _LINE_LEAD = 12
 # No scheme that is stable makes the field this much larger than it was at the surface.
 _GROWTH = 5.0
@@ -85,15 +85,15 @@ class Laguerre:
         return per_cell * math.prod(grid.shape)
 
     def image(
-        self, later: Later, request: Request, plan: Any, earth: Any, recording: Any, alone: bool
+        self, add: AddTask, request: Request, plan: Any, earth: Any, recording: Any, alone: bool
     ) -> Any:
         if request.stepping.uniform:
-            return later(_untiled, plan, earth, recording)
+            return add(_untiled, plan, earth, recording)
         is_cube = len(request.dims) == 2
         slabs, blocks = self._tiling(request, alone)
         kernel = _KERNELS[self.mode if is_cube else self.scheme]
-        terms = [later(_surface, plan, recording, block, blocks) for block in range(blocks)]
-        limit = later(_limit, plan, recording)
+        terms = [add(_surface, plan, recording, block, blocks) for block in range(blocks)]
+        limit = add(_surface_norm, plan, recording)
         lead = blocks if is_cube else max(blocks, _LINE_LEAD)
         images: list[Any] = []
         for slab in range(slabs):
@@ -101,12 +101,15 @@ class Laguerre:
             for block in range(blocks):
                 # A slab's sums are held from its first block to its last. Waiting for an earlier
                 # slab to end bounds how many are, and leaves a whole diagonal free to run.
-                turn = images[slab - lead] if block == 0 and slab >= lead and blocks > 1 else None
+                waits = block == 0 and slab >= lead and blocks > 1
+                wait_for = images[slab - lead] if waits else None
                 place = _Place(slab, slabs, block, blocks)
-                tile = later(_tile, kernel, plan, earth, place, terms[block], carried, limit, turn)
-                terms[block], carried = (later(getitem, tile, n) for n in range(2))
-            images.append(later(getitem, carried, 0))
-        return later(_joined, images)
+                tile = add(
+                    _tile, kernel, plan, earth, place, terms[block], carried, limit, wait_for
+                )
+                terms[block], carried = (add(getitem, tile, n) for n in range(2))
+            images.append(add(getitem, carried, 0))
+        return add(_joined, images)
 
     def _tiling(self, request: Request, alone: bool) -> tuple[int, int]:
         terms, depths = request.likely_terms, len(request.depths)
@@ -128,9 +131,11 @@ class _Place:
 
 
 class _Carried(NamedTuple):
-    image: Array  # of the slab, so far
-    sums: list[Any]  # of each group of layers
-    group: int  # Its length suits one processor, and the next block may run on another.
+    """What a tile hands to the next block of terms in its slab."""
+
+    image: Array  # This is the slab's image from the blocks so far.
+    sums: list[Any]  # These are the running sums of each group of layers.
+    group: int  # A group has this many layers. The next block must keep it, on any processor.
 
 
 def _share(count: int, part: int, parts: int) -> range:
@@ -138,12 +143,12 @@ def _share(count: int, part: int, parts: int) -> range:
 
 
 def _duration(plan: Plan) -> float:
-    """Time is reversed, so that the record starts near zero and the image is taken here."""
+    """Return when the image is taken. Time is reversed, and the record starts near 0."""
     return plan.last_time + transform.lead_time(plan.max_frequency)
 
 
 def _retardation(plan: Plan) -> tuple[Array, Array]:
-    """The slowness that is left out of each layer, and its time down to each edge.
+    """Return the slowness that is left out of each layer, and its time down to each edge.
 
     The split scheme leaves out the delay that all traces share, and images that much earlier.
     """
@@ -152,13 +157,13 @@ def _retardation(plan: Plan) -> tuple[Array, Array]:
 
 
 def _terms_needed(plan: Plan) -> Array:
-    """To image each edge, with room for the filter, which spreads that instant both ways."""
+    """Count the terms that image each edge, with room for the filter to spread that instant."""
     reach = _duration(plan) - _retardation(plan)[1] + transform.lead_time(plan.max_frequency)
     return np.ceil(transform.scale_of(plan.max_frequency) * reach).clip(0).astype(int)
 
 
 def _block(plan: Plan, block: int, blocks: int) -> range:
-    """Deep layers need fewer terms, so for equal work a line's last block is the widest."""
+    """Return a block's terms. Deep layers need fewer, so a line's last block is the widest."""
     needed = _terms_needed(plan)
     if plan.grid.y.size > 1:  # In a cube the widest block sets the memory.
         return _share(needed[0], block, blocks)
@@ -175,8 +180,8 @@ def _surface(plan: Plan, recording: Recording, block: int, blocks: int) -> Array
     return recording.project(2 * transform.scale_of(plan.max_frequency) * functions)
 
 
-def _limit(plan: Plan, recording: Recording) -> float:
-    """The size of all the terms at the surface, by Parseval's theorem."""
+def _surface_norm(plan: Plan, recording: Recording) -> float:
+    """Return the norm of all the terms at the surface, by Parseval's theorem."""
     energy = sum(np.square(plane, dtype=np.float64).sum() for plane in recording.samples)
     return math.sqrt(2 * transform.scale_of(plan.max_frequency) * recording.interval * energy)
 
@@ -191,7 +196,7 @@ def _check_growth(plan: Plan, values: Array, size: float, depth: float) -> None:
 
 
 def _kernel(name: str, plan: Plan) -> tuple[Callable[..., Any], int]:
-    """A ``descend``, imported on the worker, and how many layers it takes at once."""
+    """Import a ``descend`` on the worker. Return it, and how many layers it takes at once."""
     from seisdask.migration.kernels.wavefront import layers_at_once
 
     module, _, function = name.partition(":")
@@ -201,7 +206,7 @@ def _kernel(name: str, plan: Plan) -> tuple[Callable[..., Any], int]:
 
 
 def _slab(plan: Plan, place: _Place) -> tuple[int, int, Array]:
-    """Its top and bottom edges, and those of its edges that are depths of the image."""
+    """Return a slab's top and bottom edges, and those of its edges that are depths of the image."""
     layers, unit = len(plan.edges) - 1, _LINE_LAYERS if plan.grid.y.size == 1 else 1
     units = _share(math.ceil(layers / unit), place.slab, place.slabs)
     top, bottom = (min(unit * n, layers) for n in (units.start, units.stop))
@@ -211,9 +216,12 @@ def _slab(plan: Plan, place: _Place) -> tuple[int, int, Array]:
 
 def _tile(
     kernel: str, plan: Plan, earth: Earth, place: _Place, terms: Array,
-    carried: _Carried | None, size: float, turn: object,
+    carried: _Carried | None, size: float, wait_for: object,
 ) -> tuple[Array, _Carried]:  # fmt: skip
-    """The terms below the slab, and what the next block of terms needs."""
+    """Return the terms below the slab, and what the next block of terms needs.
+
+    ``wait_for`` is unused, and makes this task wait for an earlier slab.
+    """
     grid, frequency, thickness = plan.grid, plan.max_frequency, np.diff(plan.edges)
     descend, group = _kernel(kernel, plan)
     group = carried.group if carried else group
@@ -271,7 +279,7 @@ def _untiled(plan: Plan, earth: Earth, recording: Recording) -> Array:
         fields = published.adams(terms, medium)
     else:
         fields = published.richardson(terms, medium, each_step=scheme != "richardson")
-    image, size = np.zeros((len(plan.imaged), plan.grid.x.count)), _limit(plan, recording)
+    image, size = np.zeros((len(plan.imaged), plan.grid.x.count)), _surface_norm(plan, recording)
     energy = np.zeros(layers + 1)
     for weight, field in zip(_functions(plan, np.zeros(1))[0], fields, strict=True):
         energy += np.square(field).sum(axis=1)

@@ -1,4 +1,4 @@
-"""Finds the traces of a section on the grid of its velocity."""
+"""Finds the traces of a section on the grid of its velocity, and interpolates it there."""
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -6,18 +6,18 @@ from scipy.spatial import KDTree
 
 from seisdask.core.arrays import Array
 from seisdask.errors import DatasetError
-from seisdask.migration.geometry import Frame, Positions
+from seisdask.migration.geometry import Layout, Positions
 from seisdask.migration.kernels.earth import Earth
 
 # A dead trace of the velocity is filled from a live one this many traces away, or nearer.
 _FILLED = 4
-# Stands under a line that has no velocity, which is refused unless it has no traces either.
+# A line with no velocity gets this one, in m/s. It is refused later if it has live traces.
 _WATER = 1500.0
 _SHARPEST_BEND = 135.0  # degrees
 
 
-def same_grid(section: Frame, model: Frame) -> bool:
-    """Whether line numbers match them trace for trace. A count of traces is no line number."""
+def same_grid(section: Layout, model: Layout) -> bool:
+    """Say whether line numbers match the two trace for trace. A count of traces does not."""
     return (
         bool(model.dims)
         and "trace" not in model.dims
@@ -28,21 +28,21 @@ def same_grid(section: Frame, model: Frame) -> bool:
 
 
 def locate(
-    section: Frame, traces: Positions | None, model: Frame, nodes: Positions | None
+    section: Layout, traces: Positions | None, model: Layout, nodes: Positions | None
 ) -> Array:
-    """The fractional index of each trace along each dimension of the model: ``[*traces, dim]``.
+    """Return each trace's fractional index along each dimension of the model, ``[*traces, dim]``.
 
-    Map positions are used where both have them, and else line numbers, and else the order.
+    Traces are matched by map position if both have one, or else by line number, or else by order.
     """
     if not model.dims:
         return np.zeros((*section.shape, 0))
-    aside, known = np.zeros(section.shape, bool), np.ones(section.shape, bool)
-    if traces is not None and nodes is not None and _spans(nodes, traces):
+    off_line, known = np.zeros(section.shape, bool), np.ones(section.shape, bool)
+    if traces is not None and nodes is not None and _can_place(nodes, traces):
         known = traces.known
         if np.array_equal(traces.points, nodes.points):
             places = np.moveaxis(np.indices(model.shape, np.float64), 0, -1)
         elif nodes.affine is None:
-            places, aside = _along_line(traces, nodes, model)
+            places, off_line = _along_line(traces, nodes, model)
         else:
             change = np.array([nodes.affine[1:].real, nodes.affine[1:].imag])
             moved = traces.points - nodes.affine[0]
@@ -63,7 +63,7 @@ def locate(
     last = np.subtract(model.shape, 1)
     # Picks at every so many traces seldom end on the section's last.
     beyond = abs(places - places.clip(0, last)) > np.minimum(1, 0.1 * last) + 0.01
-    if (outside := (beyond.any(axis=-1) | aside) & known).any():
+    if (outside := (beyond.any(axis=-1) | off_line) & known).any():
         first = np.unravel_index(outside.argmax(), outside.shape)
         raise DatasetError(
             f"{model.name} does not cover {outside.sum():,} traces of {section.name}, the first at "
@@ -73,18 +73,18 @@ def locate(
     return np.where(abs(places - nearest) < 1e-3, nearest, places).clip(0, last)
 
 
-def _count(frame: Frame) -> str:
-    return " by ".join(f"{size:,}" for size in frame.shape) or "1"
+def _count(layout: Layout) -> str:
+    return " by ".join(f"{size:,}" for size in layout.shape) or "1"
 
 
-def _spans(nodes: Positions, traces: Positions) -> bool:
-    """False for a cube whose positions do not tell its lines apart."""
+def _can_place(nodes: Positions, traces: Positions) -> bool:
+    """Say whether positions can place the traces. A cube's must tell its lines apart."""
     if nodes.affine is None:
         return True
     return traces.has_y and abs((nodes.affine[1] * nodes.affine[2].conjugate()).imag) > 1e-9
 
 
-def _among_labels(model: Frame, wanted: Array) -> Array:
+def _among_labels(model: Layout, wanted: Array) -> Array:
     places = []
     for labels, at in zip(model.labels.values(), wanted, strict=True):
         order = np.argsort(labels)
@@ -96,8 +96,11 @@ def _among_labels(model: Frame, wanted: Array) -> Array:
     return np.stack(places, axis=-1)
 
 
-def _along_line(traces: Positions, nodes: Positions, model: Frame) -> tuple[Array, Array]:
-    """Projects on the nearer segment beside the nearest node. Also says which lie off the line."""
+def _along_line(traces: Positions, nodes: Positions, model: Layout) -> tuple[Array, Array]:
+    """Project each trace on the model's line, and also say which traces lie off that line.
+
+    Of the two segments that meet at the nearest node, the nearer one is used.
+    """
     both = traces.has_y and nodes.has_y
     points, line = (p.points if both else p.points.real + 0j for p in (traces, nodes))
     _check_order(line, 2 * nodes.rounding, model)
@@ -113,8 +116,8 @@ def _along_line(traces: Positions, nodes: Positions, model: Frame) -> tuple[Arra
     return places[..., None], away.min(axis=0) > 2 * np.median(abs(np.diff(line)))
 
 
-def _check_order(line: Array, slack: float, model: Frame) -> None:
-    """Neighbours in the file are interpolated between, so they must be neighbours on the ground."""
+def _check_order(line: Array, slack: float, model: Layout) -> None:
+    """Refuse a line that turns back, since neighbours in the file are interpolated between."""
     steps = np.diff(line)
     moves = np.flatnonzero(abs(steps) > slack)
     back = abs(np.angle(steps[moves[1:]] / steps[moves[:-1]], deg=True)) > _SHARPEST_BEND
@@ -129,7 +132,10 @@ def earth_under(
     values: Array, live: Array, depths: Array, places: Array | None, shape: tuple[int, int],
     dtype: np.dtype[np.floating],
 ) -> Earth:  # fmt: skip
-    """From ``values[*traces, depth]``. Without ``places``, its traces are the section's own."""
+    """Make the ``Earth`` from ``values[*traces, depth]``.
+
+    Without ``places``, the traces of the model are those of the section.
+    """
     model_shape, live = values.shape[:-1], np.asarray(live, bool)
     values, gap = values.reshape(-1, len(depths)), None
     if not live.any():
@@ -139,15 +145,15 @@ def earth_under(
     if not live.all():
         gap, nearest = ndimage.distance_transform_edt(~live, return_indices=True)
         values = values[np.ravel_multi_index(nearest, model_shape).ravel()]
-    spreading = None
+    interpolation = None
     if places is not None and model_shape:
-        spreading = _bilinear(places.reshape(-1, len(model_shape)), model_shape, dtype)
-        used = np.unique(spreading.indices)
-        gap = None if gap is None else spreading @ gap.ravel()
-        values, spreading = values[used], spreading[:, used].T
+        interpolation = _bilinear(places.reshape(-1, len(model_shape)), model_shape, dtype)
+        used = np.unique(interpolation.indices)
+        gap = None if gap is None else interpolation @ gap.ravel()
+        values, interpolation = values[used], interpolation[:, used].T
     uncovered = None if gap is None else gap.reshape(shape) > _FILLED
     slowness = np.divide(2, values.T, dtype=dtype, order="C")
-    return Earth(depths, slowness, shape, spreading, uncovered)
+    return Earth(depths, slowness, shape, interpolation, uncovered)
 
 
 def _bilinear(
