@@ -3,9 +3,9 @@
 from seisdask.prony.absorption import spectral_ratio
 from seisdask.prony.decomposition import decompose
 from seisdask.prony.filtering import reconstruct
-from seisdask.prony.measures import attributes
 from seisdask.prony.tables import tabulate
-from seisdask.prony.transforms import fourier, hilbert, wavelet
+from seisdask.prony.time_frequency import fourier, hilbert, wavelet
+from seisdask.prony.window_attributes import attributes
 
 __all__ = [
     "attributes",

@@ -1,4 +1,4 @@
-"""The Q of the rock, from the high frequencies that are lost between two times."""
+"""Estimates the Q of the rock from the high frequencies that are lost between two times."""
 
 import numpy as np
 import xarray as xr
@@ -9,20 +9,19 @@ from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step, vertical_axis
 from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import ParameterError
-from seisdask.prony import status as outcomes
 from seisdask.prony import windows
 from seisdask.prony.kernels import windowing
-from seisdask.prony.kernels.spectra import sloped
+from seisdask.prony.kernels.spectra import fit_slopes
 from seisdask.prony.ranges import Range, check_band
-from seisdask.prony.results import as_maps, bare_survey, described
-from seisdask.prony.status import STATUS_ATTRS, Status
+from seisdask.prony.results import as_maps, bare_survey, outputs_for
+from seisdask.prony.status import STATUS_ATTRS, Status, row_status
 from seisdask.prony.windows import WINDOW, Times
 
 _TAPERED_SHARE = 0.2
 _FEWEST_FREQUENCIES = 3
-# Frequencies between the independent ones keep the two at the ends from levering the line.
+# Padding adds frequencies, so that the two at the ends of the band do not dominate the line fit.
 _PADDING = 4
-# Relative to a window's peak, so that a notch in its spectrum has a logarithm.
+# This fraction of a window's peak is added to its spectrum, so that a notch has a logarithm.
 _FLOOR = 1e-12
 
 
@@ -39,8 +38,9 @@ def spectral_ratio(
 ) -> xr.Dataset:
     """Estimate the Q of the rock in each interval from the spectra at its two ends, lazily.
 
-    Absorption makes the log ratio of the two spectra fall by π · frequency · time / Q. Thin beds
-    colour the spectra too, so on field data take the median of many traces, as tabulate does.
+    Absorption weakens high frequencies more than low ones, so the log ratio of the two spectra
+    falls with frequency. Thin beds colour the spectra too, so on field data take the median of many
+    traces, as tabulate does. The result is NaN where a window is dead, not finite or off the trace.
 
     Parameters
     ----------
@@ -50,22 +50,43 @@ def spectral_ratio(
         The times on which windows are centred: two or more, rising. Python and recipes may also
         give pairs of an upper and a lower time.
     horizons
-        Centre the windows on these instead.
+        Horizons on which to centre the windows, in place of intervals_ms.
     top
         The first horizon to use.
     base
         The last horizon to use.
     window_length_ms
-        Of each window. A fifth of it is tapered.
+        The length of each window. A fifth of it is tapered.
     band
         The frequencies of the line fit, in Hz. Both windows need signal all through it.
 
     Returns
     -------
     xarray.Dataset
-        Per trace and interval, along ``window``: ``q``, ``inverse_q`` with its standard error,
-        ``start_ms``, ``end_ms`` and ``status``. Where the lower window has lost nothing,
-        ``inverse_q`` is zero or negative, ``q`` is infinite and the status is ``no_loss``.
+        For each trace and interval, along ``window``: unitless ``q``, ``inverse_q`` and its
+        standard error ``inverse_q_sd``, ``start_ms``, ``end_ms`` and ``status``. Where the lower
+        window has lost nothing, ``inverse_q`` is zero or negative, ``q`` is infinite and the status
+        is ``no_loss``.
+
+    Notes
+    -----
+    A straight line in frequency f is fitted by least squares to
+
+        ln(A₂(f) / A₁(f)) = c - π f Δt / Q,
+
+    where A₁ and A₂ are the amplitude spectra of the upper and lower windows, Δt is the time between
+    them in seconds, and c is a constant.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> import numpy as np, xarray as xr
+    >>> f = np.fft.rfftfreq(250, 0.004)
+    >>> spikes = [np.exp(-2j * np.pi * f * t - np.pi * f * t / 50) for t in (0.2, 0.6)]  # Q is 50.
+    >>> trace = np.fft.irfft(sum(spikes))
+    >>> ds = xr.Dataset({"amplitude": ("time", trace)}, {"time": 4.0 * np.arange(250)})
+    >>> round(sd.prony.spectral_ratio(ds, intervals_ms=(200, 600))["q"].compute().item())
+    50
     """
     ds, interval = bare_survey(ds), time_step(ds)
     spans = windows.intervals_of(ds, intervals_ms, horizons, top, base, None)
@@ -85,8 +106,7 @@ def spectral_ratio(
         _check_reach(ds, spans, length, listed=bool(intervals_ms))
 
     sizes = {WINDOW: len(spans.names)}
-    names = ("q", "inverse_q", "inverse_q_sd", "start_ms", "end_ms")
-    outputs = {name: Output(sizes, attrs=described(name, ds["amplitude"])) for name in names}
+    outputs = outputs_for(ds, ["q", "inverse_q", "inverse_q_sd", "start_ms", "end_ms"], **sizes)
     found = map_blocks(
         _spectral_ratio,
         ds,
@@ -147,13 +167,13 @@ def _spectral_ratio(
 
     for places, _ in windowing.batches(np.full(first.shape, length), live & inside):
         pair = np.stack([windowing.cut(samples, at, places, length) for at in (upper, lower)])
-        above, below = map(outcomes.of_samples, pair)
+        above, below = map(row_status, pair)
         status.flat[places] = np.where(above == Status.GOOD, below, above)
         good = status.take(places) == Status.GOOD
         pair, places = pair[:, good].astype(float), places[good]
         pair *= tukey(length, _TAPERED_SHARE) / np.abs(pair).max(axis=-1, keepdims=True)
         logs = np.log(np.abs(np.fft.rfft(pair, _PADDING * length)[..., used]) + _FLOOR)
-        slope, spread = sloped(logs[1] - logs[0], frequencies[used], independent)
+        slope, spread = fit_slopes(logs[1] - logs[0], frequencies[used], independent)
         scale = 1000 / (np.pi * (last - first).take(places))
         inverse.flat[places], error.flat[places] = -slope * scale, spread * scale
 

@@ -14,19 +14,18 @@ from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import ParameterError
-from seisdask.prony import status as outcomes
 from seisdask.prony import windows
+from seisdask.prony.components import is_large
 from seisdask.prony.kernels import windowing
 from seisdask.prony.kernels.fitting import Settings, Solver, decomposed
-from seisdask.prony.modes import is_large
 from seisdask.prony.results import (
     PARAMETERS,
     bare_survey,
     described,
-    in_place_of_modes,
     in_smaller_blocks,
+    with_results,
 )
-from seisdask.prony.status import STATUS_ATTRS, Status
+from seisdask.prony.status import STATUS_ATTRS, Status, is_fitted, row_status
 from seisdask.prony.windows import COMPONENT, WINDOW, Layout, Times
 
 # A pole and its weight are two unknowns. With under three samples a pole, noise is fitted too.
@@ -53,42 +52,42 @@ def decompose(
 ) -> xr.Dataset:
     """Split windows of each trace into damped cosines, lazily.
 
-    A component is magnitude · exp(damping · t) · cos(2π · frequency · t + phase), with t in seconds
-    from the window's first sample. Its modal_q, -π · frequency / damping, says how long it rings
-    within the window. That is not the Q of the rock: for absorption, use spectral_ratio.
+    Time in a component runs from its window's first sample, and negative damping is decay. Its
+    modal_q says how long it rings within the window. That is not the Q of the rock: for absorption,
+    use spectral_ratio. A window that is dead, not finite or too short gets NaN and a status.
 
     Parameters
     ----------
     ds
         Traces in time.
     order
-        Poles per window, two for each cosine. With auto, each window gets the order that the
-        Bayesian information criterion prefers.
+        The number of poles per window, two for each cosine. With auto, each window gets the order
+        that the Bayesian information criterion prefers.
     max_order
         The highest order that auto tries.
     window_length_ms
-        Of sliding windows; by default 64 samples. Beside horizons, it makes windows slide from the
-        top to the base.
+        The length of sliding windows, by default 64 samples. Given with horizons, it makes windows
+        slide from the top to the base.
     hop_ms
-        From one sliding window to the next; by default a quarter of their length.
+        The time from one sliding window to the next, by default a quarter of their length.
     window_ms
-        The times through which windows slide; by default all. Beside horizons, it is added to the
-        top and to the base.
+        The start and end of the times through which windows slide, by default all. Given with
+        horizons, they are added to the top and to the base.
     intervals_ms
-        Fit these intervals, each whole: rising boundaries, or in Python and recipes also pairs of
-        a start and an end.
+        Intervals to fit, each as one window. Give rising boundaries, or in Python and recipes also
+        pairs of a start and an end.
     horizons
-        Fit each interval between these, whole. Where one thins, its order falls to a third of its
-        samples.
+        Horizons between which each interval is fitted as one window. Where an interval thins, its
+        order falls to a third of its samples.
     top
         The first horizon to use. Alone, with window_ms, it hangs one window on that horizon.
     base
         The last horizon to use.
     solver
-        The matrix pencil; the same by a full SVD, which is slower; or least-squares Prony, which
-        fails in noise and is for comparison.
+        How the poles are found: by the matrix pencil; by the same with a full SVD, which is slower;
+        or by least-squares Prony, which fails in noise and is for comparison.
     pencil_share
-        The width of the pencil over that of the window; by default a third. Half is slower, and a
+        The width of the pencil over that of the window, by default a third. Half is slower, and a
         little more accurate.
     refine
         Move the poles to the least-squares optimum. It reaches the Cramér-Rao bound, slowly.
@@ -98,10 +97,29 @@ def decompose(
     Returns
     -------
     xarray.Dataset
-        ``frequency``, ``damping``, ``magnitude``, ``phase`` and ``modal_q`` per ``window`` and
-        ``component``, by rising frequency and then NaN. Per window ``misfit``, ``order``,
-        ``status``, ``start_ms`` and ``end_ms``. The headers pass through, and the samples as
-        ``seismic``.
+        For each ``window`` and ``component``, by rising frequency and then NaN: ``frequency`` in
+        Hz, ``damping`` in 1/s, ``magnitude`` in the units of the data, ``phase`` in degrees and
+        unitless ``modal_q``. For each window: ``order``, ``status``, ``start_ms``, ``end_ms`` and
+        ``misfit``, which is the RMS of the residual over the RMS of the window's samples, so 0 is a
+        perfect fit. The headers pass through, and so do the samples, as ``seismic``.
+
+    Notes
+    -----
+    Each window is fitted as
+
+        x(t) = Σ A exp(d t) cos(2π f t + φ),
+
+    where t is in seconds, A is a component's magnitude, d its damping, f its frequency and φ its
+    phase. Its modal Q is -π f / d.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> mixed = sd.synthetic.damped_cosines(frequency=(10, 15, 25), damping=(-3, -5, -6))
+    >>> modes = sd.prony.decompose(mixed, order=6, intervals_ms=(0, 400)).compute()
+    >>> found = modes.isel(trace=0, window=0, component=slice(3))
+    >>> found["frequency"].round().values.tolist(), found["damping"].round().values.tolist()
+    ([10.0, 15.0, 25.0], [-3.0, -5.0, -6.0])
     """
     ds = bare_survey(ds)
     spans = windows.intervals_of(ds, intervals_ms, horizons, top, base, window_ms)
@@ -121,7 +139,7 @@ def decompose(
     most = _checked_order(ds, order, max_order, shortest)
 
     per_window = {WINDOW: layout.count}
-    names = [*PARAMETERS, *(f"{name}_sd" for name in PARAMETERS if standard_errors)]
+    names = _names(standard_errors)
     # A magnitude counts twice, for its double precision.
     ds = in_smaller_blocks(ds, layout.count * most * len(names) * 6 // 5)
     sizes = dict.fromkeys(names, per_window | {COMPONENT: most})
@@ -146,10 +164,14 @@ def decompose(
         full_length=shortest,
     )
     seismic = ds["amplitude"].assign_attrs(described("seismic", ds["amplitude"]))
-    modes = in_place_of_modes(ds, found | {"seismic": seismic.variable})
+    modes = with_results(ds, found | {"seismic": seismic.variable})
     modes = modes.assign_coords({WINDOW: (WINDOW, labels, {"units": "1"})})
     made = {"sliding": bool(layout.length), "solver": solver, "refine": refine}
     return modes.assign_attrs(prony=made)
+
+
+def _names(standard_errors: bool) -> list[str]:
+    return [*PARAMETERS, *(f"{name}_sd" for name in PARAMETERS if standard_errors)]
 
 
 def _checked_order(
@@ -179,12 +201,11 @@ def _decompose(
     samples: Array, fields: Fields, *, layout: Layout, settings: Settings, full_length: int
 ) -> Fields:
     starts, lengths = layout.place(fields)
-    names = [*PARAMETERS, *(f"{name}_sd" for name in PARAMETERS if settings.errors)]
     found = {
         name: np.full(
             (starts.size, settings.order), np.nan, float if "magnitude" in name else samples.dtype
         )
-        for name in names
+        for name in _names(settings.errors)
     }
     misfit, orders = np.full(starts.size, np.nan), np.zeros(starts.size, np.int16)
     live = np.broadcast_to(fields["live"][:, None].astype(bool), starts.shape)
@@ -194,7 +215,7 @@ def _decompose(
     for places, length in windowing.batches(lengths, live & (lengths >= windows.FEWEST_SAMPLES)):
         rows = windowing.cut(samples, starts, places, length)
         status[places] = _screened(rows, levels[:, places // layout.count])
-        if not (sound := outcomes.is_fitted(status[places])).any():
+        if not (sound := is_fitted(status[places])).any():
             continue
         order = settings.order
         if length < full_length:
@@ -214,7 +235,8 @@ def _decompose(
 
 
 def _screened(rows: Array, levels: Array) -> Array:
-    status = outcomes.of_samples(rows)
+    """Return the status of each window, which is clipped if it reaches its trace's ``levels``."""
+    status = row_status(rows)
     suspects = np.flatnonzero(np.isfinite(levels).any(axis=0) & (status == Status.GOOD))
     clipped = (rows[suspects] == levels[:, suspects, None]).any(axis=(0, 2))
     status[suspects[clipped]] = Status.CLIPPED

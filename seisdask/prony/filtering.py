@@ -7,14 +7,19 @@ import xarray as xr
 
 from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
-from seisdask.engine.blocks import Output
+from seisdask.engine.blocks import map_blocks
 from seisdask.errors import ParameterError
-from seisdask.prony import status as outcomes
+from seisdask.prony.components import (
+    Components,
+    Sampling,
+    as_survey,
+    present,
+    traces_and_components,
+)
 from seisdask.prony.kernels import windowing
-from seisdask.prony.modes import Block, as_survey, map_modes, present
 from seisdask.prony.ranges import Range, check_band, check_range
-from seisdask.prony.results import described, in_place_of_modes
-from seisdask.prony.status import TRACE_STATUS, Status
+from seisdask.prony.results import outputs_for, with_results
+from seisdask.prony.status import STATUS_ATTRS, Status, is_fitted, trace_status
 
 
 @method("lazy")
@@ -37,19 +42,40 @@ def reconstruct(
     ds
         The result of decompose.
     frequency
-        In Hz.
+        The range of frequency, in Hz.
     damping
-        In 1/s. It is negative for decay, and positive for the onset of an event.
+        The range of damping, in 1/s. It is negative for decay, and positive for the onset of an
+        event.
     magnitude
-        At the window's first sample, in the units of the data.
+        The range of magnitude at the window's first sample, in the units of the data.
     modal_q
-        How long a component rings, which is not the Q of the rock. It is negative for growth.
+        The range of modal Q, which is how long a component rings and not the Q of the rock. It is
+        negative for growth.
 
     Returns
     -------
     xarray.Dataset
-        A survey, whose ``amplitude`` and ``residual`` add up to the input, with a ``status`` per
-        trace and a ``window_status``.
+        A survey whose ``amplitude`` and ``residual`` have the units of the data and add up to it.
+        Each trace has a ``status``, and each window its ``window_status``, ``start_ms`` and
+        ``end_ms``.
+
+    Notes
+    -----
+    Each sample is the weighted mean
+
+        y = Σ w s / Σ w
+
+    over the windows that hold it, where s is the sum of a window's selected components and w its
+    taper.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> mixed = sd.synthetic.damped_cosines(frequency=(10, 15, 25), magnitude=(1, 1.3, 1.7))
+    >>> modes = sd.prony.decompose(mixed, order=6, intervals_ms=(0, 400))
+    >>> kept = sd.prony.reconstruct(modes, frequency=(20, 30)).compute()
+    >>> round(float(kept["amplitude"][0, 0]), 2)  # Only the cosine of 25 Hz is left.
+    1.7
     """
     ds = as_survey(ds)
     given = {"frequency": frequency, "damping": damping, "magnitude": magnitude, "modal_q": modal_q}
@@ -62,18 +88,27 @@ def reconstruct(
         raise ParameterError(
             f"`magnitude={magnitude}` is an empty range, as no magnitude is negative: raise it."
         )
-    volume = Output({"time": ds.sizes["time"]}, attrs=described("amplitude", ds["amplitude"]))
-    outputs = {"amplitude": volume, "residual": volume, "status": TRACE_STATUS}
-    rebuilt = in_place_of_modes(ds, map_modes(_reconstruct, ds, outputs, ranges=ranges))
+    traces, arrays = traces_and_components(ds)
+    found = map_blocks(
+        _reconstruct,
+        traces,
+        outputs=outputs_for(ds, ["amplitude", "residual"], time=ds.sizes["time"]),
+        status=STATUS_ATTRS,
+        arrays=arrays,
+        sampling=Sampling.of(ds),
+        ranges=ranges,
+    )
+    rebuilt = with_results(ds, found)
     return rebuilt.assign(window_status=ds["status"], start_ms=ds["start_ms"], end_ms=ds["end_ms"])
 
 
 def _reconstruct(
-    samples: Array, fields: Fields, block: Block, *, ranges: Mapping[str, Range]
+    samples: Array, fields: Fields, *, sampling: Sampling, ranges: Mapping[str, Range]
 ) -> Fields:
+    block = Components(fields, sampling)
     total, weight = np.zeros((2, *samples.shape))
     status, selected = fields["status"], np.zeros(block.starts.shape, bool)
-    fitted = outcomes.is_fitted(status)
+    fitted = is_fitted(status)
     for places, length in windowing.batches(block.lengths, fitted):
         parts = block.at(places)
         chosen = present(parts)
@@ -83,9 +118,8 @@ def _reconstruct(
         waves = block.waves(parts, chosen, length) * windowing.taper(length)
         windowing.add_to(total, block.starts, places, waves)
     # A silent window is a perfect fit, which keeps its neighbours from ringing into a mute.
-    for places, length in windowing.batches(
-        block.lengths, (fitted | (status == Status.DEAD)) & (block.lengths > 0)
-    ):
+    weighted = (fitted | (status == Status.DEAD)) & (block.lengths > 0)
+    for places, length in windowing.batches(block.lengths, weighted):
         windowing.add_to(weight, block.starts, places, windowing.taper(length))
     covered = weight > 0
     np.divide(total, weight, out=total, where=covered)
@@ -93,6 +127,6 @@ def _reconstruct(
         windowing.add_to(weight, block.starts, places, np.ones(length))
     total[~covered & (weight > 0)] = np.nan
 
-    amplitude, overall = total.astype(samples.dtype), outcomes.of_traces(status)
+    amplitude, overall = total.astype(samples.dtype), trace_status(status)
     overall[(overall == Status.GOOD) & ~selected.any(axis=1)] = Status.NO_COMPONENTS
     return {"amplitude": amplitude, "residual": samples - amplitude, "status": overall}

@@ -23,3 +23,10 @@ def check_band(ds: xr.Dataset, option: str, band: Range) -> None:
             f"`{option}={band}` is an empty band in {origin(ds)}: choose one within 0 to "
             f"{nyquist:g} Hz."
         )
+
+
+def band_variables(ds: xr.Dataset, band: Range | None) -> list[str]:
+    """Check the option ``band``, and name the variables that it adds to a result."""
+    if band:
+        check_band(ds, "band", band)
+    return ["band_rms", "band_share"] if band else []

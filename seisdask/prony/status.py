@@ -1,4 +1,4 @@
-"""What can become of a window, and so of a trace."""
+"""The status codes of a window, and of a trace."""
 
 from enum import IntEnum
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from seisdask.core.arrays import Array
 from seisdask.core.status import status_attrs
-from seisdask.engine.blocks import Output
 
 
 class Status(IntEnum):
@@ -23,26 +22,21 @@ class Status(IntEnum):
 
 STATUS_ATTRS = status_attrs([status.name.lower() for status in Status], warn_of=["not_finite"])
 _FITTED = (Status.GOOD, Status.CONSTANT, Status.CLIPPED, Status.CANCELLING, Status.NO_COMPONENTS)
-TRACE_STATUS = Output(dtype=np.uint8, attrs=STATUS_ATTRS)
 
 
 def is_fitted(status: Array) -> Array:
     return np.isin(status, _FITTED)
 
 
-def of_traces(status: Array) -> Array:
-    """From those of its windows. A mute, or a horizon that pinches out, does not spoil a trace."""
-
-    def has(wanted: Status) -> Array:
-        return np.asarray((status == wanted).any(axis=1))
-
-    telling = [Status.NOT_FINITE, Status.CLIPPED, Status.CANCELLING, Status.GOOD]
-    ranked = [*telling, Status.NO_COMPONENTS, Status.CONSTANT, Status.DEAD]
-    return np.select([has(one) for one in ranked], ranked, Status.TOO_SHORT)
+def trace_status(status: Array) -> Array:
+    """Give each trace one status from its windows. A mute or a pinch-out does not spoil it."""
+    first = [Status.NOT_FINITE, Status.CLIPPED, Status.CANCELLING, Status.GOOD]
+    ranked = [*first, Status.NO_COMPONENTS, Status.CONSTANT, Status.DEAD]
+    return np.select([(status == code).any(axis=1) for code in ranked], ranked, Status.TOO_SHORT)
 
 
-def of_samples(rows: Array) -> Array:
-    """Whether each row is dead, not finite, constant or good."""
+def row_status(rows: Array) -> Array:
+    """Say whether each row is dead, not finite, constant or good."""
     low, high = rows.min(axis=1), rows.max(axis=1)
     return np.select(
         [~(np.isfinite(low) & np.isfinite(high)), low < high, high == 0],

@@ -1,4 +1,4 @@
-"""A row per interval, and how its attributes follow the properties of the rock."""
+"""Tabulates the attributes of each interval, and correlates them with properties of the rock."""
 
 from collections.abc import Hashable, Mapping
 from typing import Annotated
@@ -12,11 +12,12 @@ from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
+from seisdask.core.units import PLAIN
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
-from seisdask.prony.measures import attributes
-from seisdask.prony.properties import per_interval
+from seisdask.prony.rock_properties import per_interval
 from seisdask.prony.status import Status
+from seisdask.prony.window_attributes import attributes
 from seisdask.prony.windows import COMPONENT, WINDOW
 
 _MOST_VALUES = 1_000_000
@@ -49,20 +50,32 @@ def tabulate(
         A table, a well or a tie. Rows are matched to intervals by a column of names, by top_ms and
         base_ms, by time_ms, or else in their order.
     inline
-        Use only this line, such as a well's. By default all traces count.
+        The inline to use alone, such as a well's. By default all inlines count.
     crossline
-        Likewise.
+        The crossline to use alone. By default all crosslines count.
     trace
-        Use only this one among flat traces, counted from 0.
+        The one trace to use among flat traces, counted from 0.
     radius
-        Also use this many lines or traces to each side.
+        The number of lines or traces to each side that are used as well.
 
     Returns
     -------
     xarray.Dataset
-        Per ``window``: its times, ``traces``, each attribute with its ``_spread`` (half the
-        interquartile range), and each property. Per ``attribute`` and ``property``: Pearson's
-        ``correlation`` with its ``p_value``, and Spearman's ``rank_correlation``.
+        For each ``window``: ``start_ms``, ``end_ms``, the count of ``traces``, each attribute in
+        its own units with its ``_spread`` (half the interquartile range), and each property. A
+        decomposition also gives the median ``misfit``, which is the RMS of a window's residual over
+        the RMS of its samples. For each ``attribute`` and ``property``: Pearson's ``correlation``
+        with its ``p_value``, and Spearman's ``rank_correlation``.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.damped_cosines(
+    ...     frequency=(20,), damping=(-5,), magnitude=(1,), phase=(0,), traces=3
+    ... )
+    >>> table = sd.prony.tabulate(sd.prony.decompose(line, order=2, intervals_ms=(0, 200, 400)))
+    >>> table["damping"].round(1).values.tolist(), table["traces"].values.tolist()
+    ([-5.0, -5.0], [3, 3])
     """
     cure = "give the result of prony.decompose, prony.spectral_ratio or prony.attributes with maps"
     require_variables(ds, ["start_ms", "end_ms", "status"], cure)
@@ -88,10 +101,10 @@ def tabulate(
         table[name] = (WINDOW, middle, maps[name].attrs)
         if name in measures and name != "q":
             table[f"{name}_spread"] = (WINDOW, (high - low) / 2, {"units": maps[name].units})
-    if "q" in table:  # Loss adds up, and may be negative, so its median is the one to take.
+    if "q" in table:  # Take the median of 1 / Q, since loss adds up and may be negative.
         with np.errstate(divide="ignore"):
             table["q"] = table["q"].copy(data=1 / table["inverse_q"].to_numpy().clip(0))
-    table["traces"] = (WINDOW, counted.sum(axis=1), {"units": "1"})
+    table["traces"] = (WINDOW, counted.sum(axis=1), PLAIN)
     return table if properties is None else _correlated(table, measures, properties)
 
 
@@ -136,15 +149,15 @@ def _correlated(table: xr.Dataset, measures: list[str], properties: xr.Dataset) 
             f"{origin(properties)} gives no correlation: that needs {_FEWEST_INTERVALS} intervals "
             "or more whose values are known and differ."
         )
-    dims, plain = ("attribute", "property"), {"units": "1"}
-    table = table.assign({n: (dims, values[..., k], plain) for k, n in enumerate(_COEFFICIENTS)})
+    dims = ("attribute", "property")
+    table = table.assign({n: (dims, values[..., k], PLAIN) for k, n in enumerate(_COEFFICIENTS)})
     lead = "modal_q" if "modal_q" in measures else measures[-1]
     findings = [
         f"{lead} against {name}: correlation {pearson:.2f}, p-value {chance:.2g}"
         for name, (pearson, _, chance) in zip(rock, values[measures.index(lead)], strict=True)
         if np.isfinite(pearson)
     ]
-    coords = {"attribute": (dims[0], measures, plain), "property": (dims[1], list(rock), plain)}
+    coords = {"attribute": (dims[0], measures, PLAIN), "property": (dims[1], list(rock), PLAIN)}
     return table.assign_coords(coords).assign_attrs(findings=findings)
 
 

@@ -30,14 +30,14 @@ class Spans(NamedTuple):
     names: list[str]
 
     def arrays(self, ds: xr.Dataset) -> dict[str, Any]:
-        """In the blocks of the traces."""
+        """Return the first and last times as arrays in the blocks of the traces."""
         traces, both = whole_traces(ds), ds.assign(first=self.first, last=self.last)
         return {end: aligned(both, end, traces, [WINDOW]) for end in ("first", "last")}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Windows of ``length`` samples slide through one span. Without a length, spans are windows."""
+    """Windows of ``length`` samples that slide through a span, or without a length, whole spans."""
 
     origin_ms: float
     interval_ms: float
@@ -47,7 +47,7 @@ class Layout:
     hop: int = 0
 
     def limits(self, first: Array, last: Array) -> tuple[Array, Array]:
-        """A span holds its first sample and not its last, unless that ends the trace."""
+        """Turn times into samples. A span excludes its last sample, unless that ends the trace."""
         start, stop = (
             np.floor(np.clip((times - self.origin_ms) / self.interval_ms, 0, self.samples) + 0.5)
             for times in (first, last)
@@ -56,11 +56,11 @@ class Layout:
         return start.astype(np.int64), stop.astype(np.int64)
 
     def place(self, fields: Fields) -> tuple[Array, Array]:
-        """The starts and lengths of a block's windows, in samples."""
+        """Return the starts and lengths of a block's windows, in samples."""
         delay = fields["delay_ms"][:, None]
         start, stop = self.limits(fields["first"] - delay, fields["last"] - delay)
         if self.length:
-            return windowing.slid(start[:, 0], stop[:, 0], self.length, self.hop, self.count)
+            return windowing.slide(start[:, 0], stop[:, 0], self.length, self.hop, self.count)
         return start, np.maximum(stop - start, 0)
 
 
@@ -84,7 +84,7 @@ def between(
     base: str | None,
     window_ms: tuple[float, float] | None,
 ) -> Spans:
-    """Each interval from the top horizon to the base. ``window_ms`` is added to those two."""
+    """Return each interval from the top horizon to the base, with ``window_ms`` added to those."""
     surfaces = surfaces_on(ds, horizons)
     names = list(surfaces)
     for name in (top, base):
@@ -130,11 +130,11 @@ def intervals_of(
 
 
 def fixed(ds: xr.Dataset, spans: Spans) -> tuple[Layout, Array]:
-    """A window per interval, and the most samples that each has in any trace."""
+    """Lay out a window per interval. Also return the most samples that each has in any trace."""
     axis = vertical_axis(ds)
     layout = Layout(float(axis[0]), time_step(ds), len(axis), len(spans.names))
     first, last = spans.first.to_numpy(), spans.last.to_numpy()
-    if "delay_ms" in ds:  # Not read yet, so any part of a span may meet a trace.
+    if "delay_ms" in ds:  # The delays are not read yet, so any part of a span may meet a trace.
         lengths = np.minimum(np.ceil((last - first) / layout.interval_ms), len(axis))
     else:
         start, stop = layout.limits(first, last)
@@ -156,7 +156,7 @@ def sliding(
     window_length_ms: float | None,
     hop_ms: float | None,
 ) -> tuple[Layout, Spans]:
-    """Through all the intervals ``within``, or else through ``window_ms`` or the whole trace."""
+    """Slide windows through the intervals ``within``, or else ``window_ms``, or the whole trace."""
     if within:
         span = Spans(within.first[..., :1], within.last[..., -1:], [""])
     else:

@@ -1,7 +1,7 @@
 import dask
 import pytest
 
-from seisdask.prony import modes
+from seisdask.prony import components
 
 
 @pytest.fixture(autouse=True)
@@ -13,7 +13,7 @@ def one_thread():
 @pytest.fixture
 def compiled(monkeypatch):
     """Small jobs take the path of large ones."""
-    monkeypatch.setattr(modes, "_FEW_WINDOWS", 0)
+    monkeypatch.setattr(components, "_FEW_WINDOWS", 0)
 
 
 @pytest.fixture(params=["numpy", "compiled"])

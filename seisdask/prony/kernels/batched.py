@@ -1,6 +1,6 @@
 """The compiled forms of the costly steps, which take many windows at a time.
 
-A function that has a namesake in ``plain`` gives the same, to rounding.
+Each public function gives the same result as the one of that name in ``plain``, to rounding.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _WEAKEST = 1e-9
 
 
 def subspace(windows: Array, width: int, order: int, precision: float) -> Subspace:
-    """From the eigenvectors of YᵀY, and by SVD for the windows that need it."""
+    """Find the subspace from the eigenvectors of YᵀY, or by SVD for the windows that need it."""
     count, x = len(windows), _to_lanes(windows)
     shift, rest = _empty(len(x), order * order), _empty(len(x), order + 1)
     guess = np.random.default_rng(0).uniform(-1, 1, (order, width))
@@ -61,7 +61,7 @@ def waves(starts: Array, poles: Array, length: int) -> Array:
 
 
 def _empty(rows: int, columns: int) -> Array:
-    """Aligned to cache lines, since a vector that straddles two costs twice as much to move."""
+    """Allocate vectors aligned to cache lines. One that straddles two is twice as slow to move."""
     size = rows * columns * LANES
     spare = np.empty(size + 8)
     skip = -spare.ctypes.data % 64 // 8
@@ -77,7 +77,7 @@ def _to_lanes(rows: Array) -> Array:
 
 
 def _from_lanes(groups: Array, count: int) -> Array:
-    """Always contiguous, or NumPy would round a lone group differently from several."""
+    """Return contiguous rows. Otherwise NumPy would round a lone group differently from several."""
     return groups.mT.copy().reshape(-1, groups.shape[1])[:count]
 
 
@@ -111,7 +111,7 @@ def _subspace(
 
 @helper
 def _gram(x: Array, group: int, gram: Array) -> None:
-    """YᵀY of the Hankel matrix. Down a diagonal, one product leaves the sum and one joins it."""
+    """Form YᵀY of the Hankel matrix. Down a diagonal, one product leaves the sum and one joins."""
     width = len(gram)
     rows = x.shape[1] - width + 1
     for lag in range(width):
@@ -169,7 +169,7 @@ def _basis(columns: Array, group: int, basis: Array) -> None:
 
 @helper
 def _solve(basis: Array, factor: Array, gram: Array, found: Array, group: int) -> None:
-    """The normal equations by Cholesky. The data are the last row of the basis."""
+    """Solve the normal equations by Cholesky. The data are the last row of the basis."""
     order, length = len(gram), basis.shape[1]
     for k in range(order):
         scale = spread(1)

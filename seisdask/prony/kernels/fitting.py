@@ -1,4 +1,4 @@
-"""From windows of samples to the parameters of their components."""
+"""Fits windows of samples, and turns their poles into the parameters of damped cosines."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -15,13 +15,13 @@ Solver = Literal["pencil", "svd", "least_squares"]
 
 # Components whose energies sum to this many times the window's mostly cancel each other.
 _CANCELLING = 10
-# Beyond this the matrices of one window are large enough for BLAS to win.
+# In a longer window the matrices are so large that BLAS beats the compiled kernels.
 _LONGEST_COMPILED = 600
 # A misfit this small is rounding, and no reason for a higher order.
 _EXACT = 1e-9
-# ln|z| of a component that is gone after one sample.
+# This is ln|z| of a component that is gone after one sample.
 _FASTEST_DECAY = -36.0
-# In turns. Rounding must not decide between a phase of 180 degrees and one of -180.
+# This margin, in turns, keeps rounding from deciding between a phase of 180 degrees and -180.
 _NEARLY_OPPOSITE = 1e-7
 
 
@@ -37,12 +37,15 @@ class Settings:
 
 
 def steps_for(compiled: bool) -> ModuleType:
-    """``plain`` or ``batched``. Even importing numba would be felt in a small job."""
+    """Return the module ``batched`` or ``plain``. Even importing numba would slow a small job."""
     return import_module("seisdask.prony.kernels.batched") if compiled else plain
 
 
 def decomposed(windows: Array, order: int, step: float, settings: Settings) -> dict[str, Array]:
-    """Of finite windows that are not silent, sampled every ``step`` seconds."""
+    """Decompose windows that are finite and not silent, sampled every ``step`` seconds.
+
+    ``misfit`` is the RMS of the residual over the RMS of the window.
+    """
     length, peak = windows.shape[1], np.abs(windows).max(axis=1).astype(np.float64)
     scaled = windows / peak[:, None]
     energy = np.vecdot(scaled, scaled)
@@ -70,7 +73,7 @@ def _fit(windows: Array, energy: Array, order: int, precision: float, settings: 
     if not settings.automatic:
         return steps.amplitudes(windows, poles_of(order))
 
-    # Schwarz's criterion, from order 0 up.
+    # Choose the order by the Bayesian information criterion, from order 0 up.
     shape, floor = (len(windows), order), energy * max(precision, _EXACT) ** 2
     best = Fit(np.full(shape, np.nan, complex), np.zeros(shape), energy.copy(), 0 * energy)
     least = length * np.log(energy)
@@ -85,7 +88,7 @@ def _fit(windows: Array, energy: Array, order: int, precision: float, settings: 
 
 
 def _components(fit: Fit, peak: Array, length: int, step: float, errors: bool) -> dict[str, Array]:
-    """One for each pole that is no conjugate, by rising frequency, and then NaN."""
+    """Return a component for each real pole or conjugate pair, by rising frequency, then NaN."""
     count, order = fit.poles.shape
     # Adding zero turns -0 into 0, which would give a negative real pole an angle of -π.
     angles = np.arctan2(fit.poles.imag + 0.0, fit.poles.real)

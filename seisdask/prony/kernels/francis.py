@@ -16,9 +16,9 @@ _MOST_SWEEPS = 60
 
 @kernel
 def eigenvalues_into(matrices: Array, orders: Array, poles: Array) -> None:
-    """Of each matrix's leading block, which is overwritten. A conjugate follows its pole.
+    """Find the eigenvalues of each matrix's leading block, which is overwritten.
 
-    Those that do not converge are left as they were.
+    A conjugate follows its pole. Where they do not converge, ``poles`` is left as it was.
     """
     for row in range(len(matrices)):
         h = matrices[row]
@@ -28,7 +28,7 @@ def eigenvalues_into(matrices: Array, orders: Array, poles: Array) -> None:
 
 @helper
 def _to_hessenberg(h: Array, size: int) -> None:
-    """By elimination with pivoting."""
+    """Reduce to Hessenberg form by elimination with pivoting."""
     for m in range(1, size - 1):
         pivot = m
         for i in range(m + 1, size):
@@ -76,7 +76,7 @@ def _deflate(h: Array, size: int, poles: Array) -> None:
 
 @inlined
 def _sweep(h: Array, first: int, last: int, a: float, d: float, across: float) -> None:
-    """Chase the bulge that two shifts make, the eigenvalues of a block with this diagonal."""
+    """Chase the bulge of two shifts, which are the eigenvalues of a block with diagonal a, d."""
     corner, below = h[first, first], h[first + 1, first]
     p = (corner - a) * (corner - d) - across + h[first, first + 1] * below
     q = below * ((corner - a) + (h[first + 1, first + 1] - d))

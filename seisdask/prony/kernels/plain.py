@@ -1,4 +1,4 @@
-"""The costly steps in NumPy, which small jobs use as they are and ``batched`` repeats.
+"""The costly steps in NumPy. Small jobs use these, and large ones those of ``batched``.
 
 A window's poles fill a row: each complex pole is followed by its conjugate, and NaN pads the rest.
 """
@@ -10,15 +10,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from seisdask.core.arrays import Array
 
-# Per sample, on the normal equations. It keeps the weights of coincident poles finite.
+# This much per sample is added to the normal equations, to keep coincident poles' weights finite.
 RIDGE = 1e-14
 
 
 class Fit(NamedTuple):
+    """The least-squares fit of some poles to each window.
+
+    ``weights`` multiply the columns of ``basis``. ``squares`` is the residual's sum of squares, and
+    ``apart`` the sum of the components' own energies.
+    """
+
     poles: Array
-    weights: Array  # of the columns of `basis`
-    squares: Array  # the residual's sum of squares
-    apart: Array  # the sum of the components' own energies
+    weights: Array
+    squares: Array
+    apart: Array
 
 
 class Subspace(NamedTuple):
@@ -26,11 +32,11 @@ class Subspace(NamedTuple):
 
     shift: Array  # V[:-1]ᵀV[1:]
     last: Array  # V[-1]
-    rank: Array  # how many of them stand above rounding
+    rank: Array  # This many of the vectors stand above rounding.
 
 
 def subspace(windows: Array, width: int, order: int, precision: float) -> Subspace:
-    """For a Hankel matrix of this width, and samples of this relative precision."""
+    """Find the subspace of a Hankel matrix this wide, for samples of this relative precision."""
     hankel = sliding_window_view(windows, width, axis=1)
     _, values, rows = np.linalg.svd(hankel, full_matrices=False)
     floor = values[:, :1] * max(precision, windows.shape[1] * float(np.finfo(float).eps))
@@ -39,7 +45,7 @@ def subspace(windows: Array, width: int, order: int, precision: float) -> Subspa
 
 
 def eigenvalues(matrices: Array, orders: Array) -> Array:
-    """Of each matrix's leading block of that order."""
+    """Return the eigenvalues of each matrix's leading block of that order."""
     poles = np.full(matrices.shape[:2], np.nan, complex)
     for order in np.unique(orders[orders > 0]):
         rows = orders == order
@@ -48,14 +54,14 @@ def eigenvalues(matrices: Array, orders: Array) -> Array:
 
 
 def inward(poles: Array) -> tuple[Array, Array]:
-    """The ratio of each column's samples, and whether it grows and so runs back from the end."""
+    """Return the ratio of each column's samples, and whether it grows and so runs backwards."""
     power = poles.real**2 + poles.imag**2
     grows = power > 1
     return np.where(grows, poles.conj() * (1 / np.maximum(power, 1)), np.nan_to_num(poles)), grows
 
 
 def powers(poles: Array, length: int) -> Array:
-    """zⁿ, or for a growing pole the same over its last value, so that none exceeds 1."""
+    """Return zⁿ. A growing pole's is divided by its last value, so that none exceeds 1."""
     ratio, grows = inward(poles)
     found = _running(np.isfinite(poles), ratio, length)
     found[grows] = found[grows, ::-1]
@@ -63,7 +69,7 @@ def powers(poles: Array, length: int) -> Array:
 
 
 def basis(poles: Array, length: int) -> Array:
-    """Per pole, the real part of its powers; per conjugate, the imaginary part."""
+    """Return the real part of each pole's powers, and the imaginary part for each conjugate."""
     found = powers(poles, length)
     return np.where(poles.imag[..., None] < 0, found.imag, found.real)
 
@@ -73,7 +79,7 @@ def normal_matrix(columns: Array) -> Array:
 
 
 def amplitudes(windows: Array, poles: Array) -> Fit:
-    """The least-squares weights of the poles' columns."""
+    """Fit the weights of the poles' columns by least squares."""
     columns = basis(poles, windows.shape[1])
     weights = np.linalg.solve(normal_matrix(columns), columns @ windows[..., None])
     columns *= weights
@@ -84,7 +90,7 @@ def amplitudes(windows: Array, poles: Array) -> Fit:
 
 
 def waves(starts: Array, poles: Array, length: int) -> Array:
-    """The real part of Σ g zⁿ, where g is a component's complex value at the first sample."""
+    """Return the real part of Σ g zⁿ, where g is a component's complex value at the start."""
     return _running(starts, poles, length).real.sum(axis=1)
 
 

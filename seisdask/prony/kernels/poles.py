@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from seisdask.core.arrays import Array
 from seisdask.prony.kernels import plain
 
-# From an order to the poles of every window, so that trying several orders shares the work.
+# It maps an order to the poles of every window, so that trying several orders shares the work.
 PolesOf = Callable[[int], Array]
 
 _SINGULAR = 1e-10
@@ -18,7 +18,7 @@ _MOST_GROWTH = 400.0
 
 
 def pencil(windows: Array, width: int, most: int, precision: float, steps: ModuleType) -> PolesOf:
-    """The order is lowered to the rank that samples of this relative ``precision`` can show."""
+    """Find poles by matrix pencil. The order falls to the rank that ``precision`` can show."""
     shift, last, ranks = steps.subspace(windows, width, most, precision)
 
     def poles_of(order: int) -> Array:
@@ -34,7 +34,7 @@ def pencil(windows: Array, width: int, most: int, precision: float, steps: Modul
 
 
 def prediction(windows: Array) -> PolesOf:
-    """Prony's own way: the roots of the filter that best predicts each sample from the last few."""
+    """Find poles as Prony did, as the roots of the filter that best predicts each sample."""
 
     def poles_of(order: int) -> Array:
         rows = sliding_window_view(windows, order + 1, axis=1)
@@ -57,7 +57,7 @@ def bounded(poles: Array, length: int) -> Array:
 
 
 def _transition(shift: Array, last: Array) -> Array:
-    """lstsq(V[:-1], V[1:]) in closed form, since V[:-1]ᵀV[:-1] is the identity less vvᵀ."""
+    """Return lstsq(V[:-1], V[1:]) in closed form, since V[:-1]ᵀV[:-1] is the identity less vvᵀ."""
     left = 1 - np.vecdot(last, last)
     scaled = last / np.where(left > _SINGULAR, left, np.inf)[:, None]
     return shift + scaled[:, :, None] * (last[:, None] @ shift)

@@ -9,26 +9,26 @@ from seisdask.prony.kernels.poles import bounded
 
 _MOST_EVALUATIONS = 30
 _ENOUGH_GAIN = 1e-7
-_FIRST_CAUTION = 1e-3
-# The share of its distance to 0 Hz or to Nyquist that a pole may cover in one step.
+_FIRST_MARQUARDT = 1e-3
+# In one step, a pole may cover this fraction of its distance to 0 Hz or to Nyquist.
 _REACH = 0.9
 
 
 def refined(windows: Array, fit: Fit) -> Fit:
-    """Variable projection: Levenberg-Marquardt on ln|z| and arg z, with the weights solved for.
+    """Refine by variable projection: Levenberg-Marquardt on ln|z| and arg z, solving for weights.
 
     Real poles stay real. Each window stops by itself, and never ends worse than it began.
     """
     fit = Fit(*map(np.array, fit))
-    caution, active = np.full(len(windows), _FIRST_CAUTION), np.arange(len(windows))
+    marquardt, active = np.full(len(windows), _FIRST_MARQUARDT), np.arange(len(windows))
     for _ in range(_MOST_EVALUATIONS):
         now = Fit(*(part[active] for part in fit))
-        poles = _moved(now.poles, _step(windows[active], now, caution[active]))
+        poles = _moved(now.poles, _step(windows[active], now, marquardt[active]))
         trial = plain.amplitudes(windows[active], bounded(poles, windows.shape[1]))
         better = trial.squares < now.squares
         for part, new in zip(fit, trial, strict=True):
             part[active[better]] = new[better]
-        caution[active] *= np.where(better, 0.2, 10)
+        marquardt[active] *= np.where(better, 0.2, 10)
         active = active[np.abs(now.squares - trial.squares) > _ENOUGH_GAIN * now.squares]
         if not active.size:
             break
@@ -36,10 +36,10 @@ def refined(windows: Array, fit: Fit) -> Fit:
 
 
 def standard_errors(fit: Fit, length: int) -> Array:
-    """The Cramér-Rao bound for white noise of the residual's variance.
+    """Return the Cramér-Rao bound for white noise of the residual's variance.
 
-    Along the first axis: ln magnitude, phase, ln|z|, arg z, and the covariance of the last two.
-    A real pole's phase and angle are exact.
+    The first axis holds ln magnitude, phase, ln|z|, arg z, and the covariance of the last two. A
+    real pole's phase and angle are exact.
     """
     order, slopes = fit.poles.shape[1], _slopes(fit, length)
     jacobian = np.hstack([slopes, slopes * np.arange(length)])
@@ -59,24 +59,24 @@ def standard_errors(fit: Fit, length: int) -> Array:
 
 
 def complex_weights(fit: Fit) -> Array:
-    """At each pole, the g of its component Re(g · powers)."""
+    """Return, at each pole, the g of its component Re(g · powers)."""
     return fit.weights + 1j * np.roll(fit.weights, -1, axis=1) * (fit.poles.imag > 0)
 
 
 def _slopes(fit: Fit, length: int) -> Array:
-    """The model's derivative by each component's ln magnitude and, at its conjugate, its phase."""
+    """Differentiate the model by each pole's ln magnitude, and at its conjugate by its phase."""
     waves = complex_weights(fit)[..., None] * plain.powers(fit.poles, length)
     return np.where(fit.poles.imag[..., None] < 0, -np.roll(waves.imag, 1, axis=1), waves.real)
 
 
-def _step(windows: Array, fit: Fit, caution: Array) -> Array:
+def _step(windows: Array, fit: Fit, marquardt: Array) -> Array:
     length, order = windows.shape[1], fit.poles.shape[1]
     columns = plain.basis(fit.poles, length)
     slopes: Array = _slopes(fit, length) * np.arange(length)
     slopes -= np.linalg.solve(plain.normal_matrix(columns), columns @ slopes.mT).mT @ columns
     left = windows - (fit.weights[:, None] @ columns)[:, 0]
     normal = slopes @ slopes.mT
-    normal = normal + np.eye(order) * (caution[:, None, None] * normal + plain.RIDGE)
+    normal = normal + np.eye(order) * (marquardt[:, None, None] * normal + plain.RIDGE)
     return np.linalg.solve(normal, slopes @ left[..., None])[..., 0]
 
 

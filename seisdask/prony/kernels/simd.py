@@ -1,4 +1,4 @@
-"""Vectors that hold one number from each of several windows.
+"""SIMD vectors, each of whose elements, or lanes, holds a number from another window.
 
 The matrices of one window are too small to vectorise, and their size is known only at run time.
 Arithmetic across windows needs neither, so one compilation serves every window and order. Each
@@ -16,7 +16,7 @@ LANES = DOUBLE_LANES
 
 @inlined
 def dot(a: Array, i: int, b: Array, j: int, length: int, lag: int) -> Any:
-    """Of row i of a with row j of b, which starts ``lag`` later."""
+    """Multiply row i of a with row j of b, which starts ``lag`` later, and sum."""
     total = spread(0)
     for n in range(length):
         total += load(a, i, n) * load(b, j, n + lag)

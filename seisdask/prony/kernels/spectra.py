@@ -1,4 +1,4 @@
-"""How energy is spread over frequency, in a component or in a window."""
+"""Measures how energy is spread over frequency, in a component or in a window."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ _TINY = float(np.finfo(float).tiny)
 
 
 def log_energy(magnitude: Array, phase: Array, rate: Array, angle: Array, length: int) -> Array:
-    """ln Σ (A e^(rate·n) cos(angle·n + phase))², by two geometric series that cannot overflow."""
+    """Return ln Σ (A e^(rate·n) cos(angle·n + phase))², by series that cannot overflow."""
     back = (rate > 0) * (length - 1)
     phase, angle = phase + back * angle, np.where(rate > 0, -angle, angle)
     decay = np.minimum(-2 * np.abs(rate), -1e-15)
@@ -20,7 +20,7 @@ def log_energy(magnitude: Array, phase: Array, rate: Array, angle: Array, length
 
 
 def spectral_moments(power: Array, frequencies: Array) -> dict[str, Array]:
-    """Of spectra along the last axis. The peak is that of a parabola through three logs."""
+    """Measure spectra along the last axis. The peak is that of a parabola through three logs."""
     total = np.maximum(power.sum(axis=-1), _TINY)
     mean = power @ frequencies / total
     top = power.argmax(axis=-1)
@@ -36,13 +36,13 @@ def spectral_moments(power: Array, frequencies: Array) -> dict[str, Array]:
 
 
 def share_inside(frequencies: Array, band: tuple[float, float]) -> Array:
-    """How much of each frequency's bin lies in the band."""
+    """Return the fraction of each frequency's bin that lies in the band."""
     edges = np.r_[frequencies[0], (frequencies[1:] + frequencies[:-1]) / 2, frequencies[-1]]
     return np.diff(edges.clip(*band)) / np.diff(edges)
 
 
-def sloped(logs: Array, frequencies: Array, independent: int) -> tuple[Array, Array]:
-    """Each row's least-squares slope, and its error for so many independent points."""
+def fit_slopes(logs: Array, frequencies: Array, independent: int) -> tuple[Array, Array]:
+    """Return each row's least-squares slope, and its error for so many independent points."""
     centred = frequencies - frequencies.mean()
     slope = np.vecdot(logs, centred) / (centred @ centred)
     left = logs - logs.mean(axis=1, keepdims=True) - np.outer(slope, centred)

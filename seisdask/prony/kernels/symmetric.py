@@ -1,4 +1,4 @@
-"""The leading eigenvectors of ``LANES`` symmetric matrices at once.
+"""Finds the leading eigenvectors of ``LANES`` symmetric matrices at once.
 
 Householder reduction, bisection and inverse iteration take the same steps for every matrix. Unlike
 subspace iteration they need no gap between the eigenvalues, and field data have none.
@@ -9,8 +9,8 @@ from seisdask.core.compiling import helper
 from seisdask.core.numba_internals import by_sign, load, root, spread, store
 from seisdask.prony.kernels.simd import dot
 
-# The rows of the work array.
-DIAGONAL, BESIDE, PRODUCT, LOW, HIGH, MIDDLE, PIVOT, COUNT = range(8)
+# These name the rows of the work array.
+DIAGONAL, OFF_DIAGONAL, PRODUCT, LOW, HIGH, MIDDLE, PIVOT, COUNT = range(8)
 WORK_ROWS = 8
 
 # Eigenvalues are sought from this share of the trace up, and found to one part in 10^4.
@@ -21,7 +21,7 @@ _TINY = 1e-200
 
 @helper
 def tridiagonalise(a: Array, work: Array) -> None:
-    """Of the upper triangle. Row k is left holding the v of its reflection I - vvᵀ."""
+    """Reduce the upper triangle. Row k is left holding the v of its reflection I - vvᵀ."""
     size = len(a)
     for k in range(size - 1):
         head, square = load(a, k, k + 1), spread(0)
@@ -29,7 +29,7 @@ def tridiagonalise(a: Array, work: Array) -> None:
             square += load(a, k, j) * load(a, k, j)
         norm = root(square) * by_sign(head, spread(-1), spread(1))
         store(work, DIAGONAL, k, load(a, k, k))
-        store(work, BESIDE, k, spread(0) - norm)
+        store(work, OFF_DIAGONAL, k, spread(0) - norm)
         store(a, k, k + 1, head + norm)
         scale = spread(1) / root(square + head * norm + spread(_TINY))
         for j in range(k + 1, size):
@@ -37,7 +37,7 @@ def tridiagonalise(a: Array, work: Array) -> None:
             store(work, PRODUCT, j, spread(0))
         _reflect_rest(a, k, work)
     store(work, DIAGONAL, size - 1, load(a, size - 1, size - 1))
-    store(work, BESIDE, size - 1, spread(0))
+    store(work, OFF_DIAGONAL, size - 1, spread(0))
 
 
 @helper
@@ -80,7 +80,7 @@ def bisect(work: Array, count: int) -> None:
                 pivot -= square / load(work, PIVOT, k)
                 store(work, PIVOT, k, pivot)
                 store(work, COUNT, k, load(work, COUNT, k) + by_sign(pivot, spread(0), spread(1)))
-            square = load(work, BESIDE, i) * load(work, BESIDE, i)
+            square = load(work, OFF_DIAGONAL, i) * load(work, OFF_DIAGONAL, i)
         for k in range(count):
             spare, middle = load(work, COUNT, k), load(work, MIDDLE, k)
             store(work, LOW, k, by_sign(spare, load(work, LOW, k), middle))
@@ -96,8 +96,8 @@ def iterate(work: Array, vectors: Array, inverses: Array) -> None:
         for k in range(count):
             pivot = load(work, DIAGONAL, i) - load(work, MIDDLE, k)
             if i:
-                beside = load(work, BESIDE, i - 1)
-                pivot -= beside * beside * load(inverses, k, i - 1)
+                coupling = load(work, OFF_DIAGONAL, i - 1)
+                pivot -= coupling * coupling * load(inverses, k, i - 1)
             store(inverses, k, i, spread(1) / pivot)
     for _ in range(_INVERSE_ITERATIONS):
         for k in range(count):
@@ -105,10 +105,12 @@ def iterate(work: Array, vectors: Array, inverses: Array) -> None:
             for i in range(size):
                 value = (load(vectors, k, i) - carried) * load(inverses, k, i)
                 store(vectors, k, i, value)
-                carried = value * load(work, BESIDE, i)
+                carried = value * load(work, OFF_DIAGONAL, i)
             value = spread(0)
             for i in range(size - 1, -1, -1):
-                value = load(vectors, k, i) - load(work, BESIDE, i) * load(inverses, k, i) * value
+                value = (
+                    load(vectors, k, i) - load(work, OFF_DIAGONAL, i) * load(inverses, k, i) * value
+                )
                 store(vectors, k, i, value)
         _orthonormalise(vectors)  # The two eigenvalues of a steady cosine may coincide.
 
@@ -128,7 +130,7 @@ def _orthonormalise(vectors: Array) -> None:
 
 @helper
 def reflect_back(a: Array, vectors: Array) -> None:
-    """From eigenvectors of the tridiagonal matrix to those of the original."""
+    """Turn eigenvectors of the tridiagonal matrix into those of the original."""
     count, size = vectors.shape[:2]
     for row in range(size - 2, -1, -1):
         for k in range(count):

@@ -14,8 +14,8 @@ from seisdask.core.arrays import Array
 _BATCH_WINDOWS, _BATCH_VALUES = 2048, 2**24
 
 
-def slid(first: Array, stop: Array, length: int, hop: int, count: int) -> tuple[Array, Array]:
-    """``count`` windows in each trace's span, the last flush with its end. Spare ones are empty."""
+def slide(first: Array, stop: Array, length: int, hop: int, count: int) -> tuple[Array, Array]:
+    """Place ``count`` windows in each span, the last flush with its end. Spare ones are empty."""
     first, span = first[:, None], np.maximum(stop - first, 0)[:, None]
     offsets, room = hop * np.arange(count), np.maximum(span - length, 0)
     lengths = np.where(offsets < room + hop, np.minimum(span, length), 0)
@@ -23,7 +23,7 @@ def slid(first: Array, stop: Array, length: int, hop: int, count: int) -> tuple[
 
 
 def batches(lengths: Array, wanted: Array) -> Iterator[tuple[Array, int]]:
-    """The flat positions of wanted windows that have one length, and that length."""
+    """Yield the flat positions of wanted windows that have one length, and that length."""
     places = np.flatnonzero(wanted)
     theirs = lengths.take(places)
     for length in np.flatnonzero(np.bincount(theirs)).tolist():
@@ -39,7 +39,7 @@ def cut(samples: Array, starts: Array, places: Array, length: int) -> Array:
 
 
 def clipping_levels(samples: Array) -> Array:
-    """Each trace's lowest and highest value where it rests there, twice or more; otherwise NaN."""
+    """Return each trace's lowest and highest value if it rests there twice or more, else NaN."""
     levels = np.stack([np.fmin.reduce(samples, axis=1), np.fmax.reduce(samples, axis=1)])
     resting = samples == levels[..., None]
     flat = np.count_nonzero(resting[..., 1:] & resting[..., :-1], axis=-1) >= 2
@@ -47,7 +47,7 @@ def clipping_levels(samples: Array) -> Array:
 
 
 def taper(length: int) -> Array:
-    """Nowhere zero, so that a sample which one window covers keeps its value."""
+    """Return a sine-squared taper. It is never zero, so a sample in one window keeps its value."""
     return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
 
 
@@ -67,7 +67,7 @@ def add_to(total: Array, starts: Array, places: Array, values: Array) -> None:
 def on_samples(
     values: Array, starts: Array, lengths: Array, known: Array, count: int, sliding: bool
 ) -> Array:
-    """``values[attribute, trace, window]`` over the samples, and 0 outside the ``known`` windows.
+    """Spread ``values[attribute, trace, window]`` over samples, with 0 outside known windows.
 
     Between the centres of sliding windows they are interpolated. An interval has one value.
     """

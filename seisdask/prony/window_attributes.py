@@ -1,23 +1,28 @@
 """Condenses the components of each window into attributes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
-from seisdask.engine.blocks import Output
-from seisdask.prony import status as outcomes
+from seisdask.engine.blocks import map_blocks
+from seisdask.prony.components import (
+    Components,
+    Sampling,
+    as_survey,
+    present,
+    traces_and_components,
+)
 from seisdask.prony.kernels import windowing
 from seisdask.prony.kernels.spectra import log_energy
-from seisdask.prony.modes import Block, as_survey, map_modes, present
-from seisdask.prony.ranges import Range, check_band
-from seisdask.prony.results import as_maps, described, in_place_of_modes
-from seisdask.prony.status import TRACE_STATUS, Status
+from seisdask.prony.ranges import Range, band_variables
+from seisdask.prony.results import as_maps, outputs_for, with_results
+from seisdask.prony.status import STATUS_ATTRS, Status, is_fitted, trace_status
 from seisdask.prony.windows import WINDOW
 
-# Stands for the infinite Q of undamped components, which SEG-Y could not hold.
+# This replaces the infinite Q of undamped components, which SEG-Y could not hold.
 _HIGHEST_Q = 1e6
 
 
@@ -35,7 +40,8 @@ def attributes(ds: xr.Dataset, *, band: Range | None = None, maps: bool = False)
     ds
         The result of decompose.
     band
-        Also measure the energy between these frequencies, in Hz: its RMS, and its share.
+        The lowest and highest frequency of a band, in Hz, whose RMS and share of the energy are
+        also measured.
     maps
         Give a value per trace and window, such as a map for each interval between horizons.
         Otherwise there is one per sample.
@@ -43,24 +49,50 @@ def attributes(ds: xr.Dataset, *, band: Range | None = None, maps: bool = False)
     Returns
     -------
     xarray.Dataset
-        ``dominant_frequency``, ``damping``, ``modal_q``, ``misfit`` and ``status``; with a band,
-        ``band_rms`` and ``band_share``. Where nothing was fitted, a volume is 0 and a map is NaN.
+        ``dominant_frequency`` in Hz, ``damping`` in 1/s, unitless ``modal_q`` and ``misfit``, and
+        ``status``. The misfit is that of decompose: the RMS of a window's residual over the RMS of
+        its samples. A band adds ``band_rms``, in the units of the data, and ``band_share``. Where
+        nothing was fitted, a volume is 0 and a map is NaN.
+
+    Notes
+    -----
+    The modal Q of a window is
+
+        Q = π Σ E f / Σ E |d|,
+
+    where E is the energy of a cosine within the window, f its frequency and d its damping.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> one = sd.synthetic.damped_cosines(
+    ...     frequency=(20,), damping=(-5,), magnitude=(1,), phase=(0,)
+    ... )
+    >>> modes = sd.prony.decompose(one, order=2, intervals_ms=(0, 400))
+    >>> maps = sd.prony.attributes(modes, maps=True).compute()
+    >>> round(maps["dominant_frequency"].item(), 1), round(maps["modal_q"].item(), 1)  # 20π / 5
+    (20.0, 12.6)
     """
     ds = as_survey(ds)
-    if band:
-        check_band(ds, "band", band)
+    names = ["dominant_frequency", "damping", "modal_q", *band_variables(ds, band), "misfit"]
+    traces, arrays = traces_and_components(ds)
     dim = WINDOW if maps else "time"
-    outputs = {
-        name: Output({dim: ds.sizes[dim]}, attrs=described(name, ds["amplitude"]))
-        for name in _names(band)
-    }
-    if maps:
-        found = map_modes(_per_window, ds, outputs, band=band)
-        passed = {name: ds.variables[name] for name in ("start_ms", "end_ms", "status")}
-        return as_maps(ds, found | passed, ds[WINDOW].to_numpy())
-    sliding = ds.attrs.get("prony", {}).get("sliding", True)
-    outputs["status"] = TRACE_STATUS
-    return in_place_of_modes(ds, map_modes(_per_sample, ds, outputs, band=band, sliding=sliding))
+    found = map_blocks(
+        _attributes,
+        traces,
+        outputs=outputs_for(ds, names, **{dim: ds.sizes[dim]}),
+        status=None if maps else STATUS_ATTRS,
+        arrays=arrays,
+        sampling=Sampling.of(ds),
+        names=names,
+        band=band,
+        maps=maps,
+        sliding=ds.attrs.get("prony", {}).get("sliding", True),
+    )
+    if not maps:
+        return with_results(ds, found)
+    passed = {name: ds.variables[name] for name in ("start_ms", "end_ms", "status")}
+    return as_maps(ds, found | passed, ds[WINDOW].to_numpy())
 
 
 def spread_over_samples(
@@ -71,41 +103,40 @@ def spread_over_samples(
     samples: Array,
     sliding: bool = True,
 ) -> Fields:
-    """Values per window as volumes, with the status of each trace."""
+    """Turn values per window into volumes, and add the status of each trace."""
     stacked = np.stack(list(values.values())).astype(samples.dtype)
-    known = outcomes.is_fitted(status) & ~np.isnan(stacked).any(axis=0)
+    known = is_fitted(status) & ~np.isnan(stacked).any(axis=0)
     known |= status == Status.NOT_FINITE
     volumes = windowing.on_samples(stacked, starts, lengths, known, samples.shape[1], sliding)
-    return {**dict(zip(values, volumes, strict=True)), "status": outcomes.of_traces(status)}
+    return {**dict(zip(values, volumes, strict=True)), "status": trace_status(status)}
 
 
-def _names(band: Range | None) -> list[str]:
-    in_band = ["band_rms", "band_share"] if band else []
-    return ["dominant_frequency", "damping", "modal_q", *in_band, "misfit"]
-
-
-def _per_sample(
-    samples: Array, fields: Fields, block: Block, *, band: Range | None, sliding: bool
+def _attributes(
+    samples: Array,
+    fields: Fields,
+    *,
+    sampling: Sampling,
+    names: Sequence[str],
+    band: Range | None,
+    maps: bool,
+    sliding: bool,
 ) -> Fields:
-    values = _per_window(samples, fields, block, band=band)
-    return spread_over_samples(
-        values, fields["status"], block.starts, block.lengths, samples, sliding
-    )
-
-
-def _per_window(samples: Array, fields: Fields, block: Block, *, band: Range | None) -> Fields:
-    found = {name: np.full(block.starts.shape, np.nan) for name in _names(band)}
-    for places, length in windowing.batches(block.lengths, outcomes.is_fitted(fields["status"])):
+    block, status = Components(fields, sampling), fields["status"]
+    found = {name: np.full(status.shape, np.nan) for name in names}
+    for places, length in windowing.batches(block.lengths, is_fitted(status)):
         parts = block.at(places)
         some = present(parts).any(axis=1)
         if some.any():
             parts = {name: values[some] for name, values in parts.items()}
             for name, values in _measured(parts, block, length, band).items():
                 found[name].flat[places[some]] = values
-    return found | {"misfit": fields["misfit"]}
+    found["misfit"] = fields["misfit"]
+    if maps:
+        return found
+    return spread_over_samples(found, status, block.starts, block.lengths, samples, sliding)
 
 
-def _measured(parts: Fields, block: Block, length: int, band: Range | None) -> Fields:
+def _measured(parts: Fields, block: Components, length: int, band: Range | None) -> Fields:
     there = present(parts)
     frequency, damping = (np.where(there, parts[name], 0) for name in ("frequency", "damping"))
     logs = np.full(there.shape, -np.inf)

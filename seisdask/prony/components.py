@@ -1,15 +1,14 @@
-"""The result of ``decompose`` as the input of other methods."""
+"""Takes the result of ``decompose`` as the input of other methods."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from seisdask.core.arrays import Array, Fields
 from seisdask.core.schema import origin, require_variables, time_step, vertical_axis
-from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
+from seisdask.engine.blocks import aligned, whole_traces
 from seisdask.errors import DatasetError
 from seisdask.prony.kernels.fitting import steps_for
 from seisdask.prony.results import PARAMETERS, in_smaller_blocks
@@ -17,31 +16,43 @@ from seisdask.prony.windows import COMPONENT, USUAL_SAMPLES, WINDOW
 
 # NumPy fits this many windows of the usual length in the time that loading compiled code takes.
 _FEW_WINDOWS = 4000
-# About as many are made from one block of samples.
+# A method makes about this many volumes from one block of samples.
 _VOLUMES = 4
 _PER_WINDOW = ("start_ms", "end_ms", "status", "misfit")
 
 
 def is_large(windows: int, length: int = USUAL_SAMPLES) -> bool:
-    """Judged for the whole survey, so that every block takes the same path."""
+    """Say whether compiled code pays. Ask for the whole survey, so that all blocks agree."""
     return windows > _FEW_WINDOWS * min(USUAL_SAMPLES / length, 1)
 
 
-@dataclass(frozen=True)
-class Block:
-    """The components of a block of traces, with a row per window."""
-
-    parameters: Mapping[str, Array]
-    starts: Array
-    lengths: Array
-    step: float  # s
+class Sampling(NamedTuple):
+    origin_ms: float
+    interval_ms: float
     compiled: bool
+
+    @classmethod
+    def of(cls, ds: xr.Dataset) -> "Sampling":
+        return cls(float(vertical_axis(ds)[0]), time_step(ds), is_large(ds["status"].size))
+
+
+class Components:
+    """The components of a block of traces, with a row per window. ``step`` is in seconds."""
+
+    def __init__(self, fields: Fields, sampling: Sampling) -> None:
+        origin_ms, interval_ms, self.compiled = sampling
+        # Masking whole traces with `where` leaves NaN in their times too.
+        start, end = (np.nan_to_num(fields[name]) for name in ("start_ms", "end_ms"))
+        self.step, since = interval_ms / 1000, start - fields["delay_ms"][:, None] - origin_ms
+        self.starts = np.rint(since / interval_ms).astype(int)
+        self.lengths = np.rint((end - start) / interval_ms).astype(int)
+        self.parameters = {name: fields[name].reshape(start.size, -1) for name in PARAMETERS}
 
     def at(self, places: Array) -> dict[str, Array]:
         return {name: values[places].astype(float) for name, values in self.parameters.items()}
 
     def waves(self, parts: Mapping[str, Array], chosen: Array, length: int) -> Array:
-        """The sum of the chosen components, in each window."""
+        """Sum the chosen components in each window."""
         picked = {name: values[chosen] for name, values in parts.items()}
         starts, poles = np.zeros((2, *chosen.shape), complex)
         starts[chosen] = picked["magnitude"] * np.exp(1j * np.radians(picked["phase"]))
@@ -50,12 +61,12 @@ class Block:
 
 
 def present(parts: Mapping[str, Array]) -> Array:
-    """A NaN in any parameter removes a component, so ``where`` serves as a filter."""
+    """Say which components exist. A NaN in any parameter removes one, so ``where`` is a filter."""
     return np.isfinite(parts["frequency"] + parts["damping"] + parts["magnitude"] + parts["phase"])
 
 
 def as_survey(modes: xr.Dataset) -> xr.Dataset:
-    """``modes`` with its samples as the amplitude again."""
+    """Check a decomposition, and return it with its samples as the amplitude again."""
     needed = [*PARAMETERS, *_PER_WINDOW, "seismic"]
     require_variables(modes, needed[:1], "give the result of prony.decompose")
     require_variables(modes, needed, "keep all the variables that prony.decompose gives")
@@ -70,54 +81,19 @@ def as_survey(modes: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def map_modes(
-    function: Callable[..., Fields],
-    ds: xr.Dataset,
-    outputs: Mapping[str, Output],
-    **options: Any,
-) -> dict[str, xr.Variable]:
-    """As ``map_traces``, for ``function(samples, fields, block, **options)``."""
+def traces_and_components(ds: xr.Dataset) -> tuple[xr.Variable, dict[str, Any]]:
+    """Return the traces for ``map_blocks``, and in their blocks what ``Components`` needs."""
     per_trace = max(ds.sizes["time"] * _VOLUMES, ds.sizes[WINDOW] * ds.sizes[COMPONENT])
     traces = whole_traces(in_smaller_blocks(ds, per_trace))
     arrays = {name: aligned(ds, name, traces, [WINDOW]) for name in _PER_WINDOW}
     arrays["delay_ms"] = aligned(ds, "delay_ms", traces)
-    for name in PARAMETERS:
-        arrays[name] = aligned(ds, name, traces, [WINDOW, COMPONENT])
-    return map_blocks(
-        _on_modes,
-        traces,
-        outputs=outputs,
-        arrays=arrays,
-        call=function,
-        origin_ms=float(vertical_axis(ds)[0]),
-        interval_ms=time_step(ds),
-        compiled=is_large(ds["status"].size),
-        **options,
-    )
+    arrays |= {name: aligned(ds, name, traces, [WINDOW, COMPONENT]) for name in PARAMETERS}
+    return traces, arrays
 
 
 def _with_window_dims(ds: xr.Dataset) -> xr.Dataset:
-    """Selecting one window or component drops its dimension."""
+    """Put back the dimension that selecting one window or one component drops."""
     for dim, names in ((WINDOW, [*PARAMETERS, *_PER_WINDOW]), (COMPONENT, list(PARAMETERS))):
         if dim not in ds.dims:
             ds = ds.drop_vars([*names, dim], errors="ignore").merge(ds[names].expand_dims(dim))
     return ds
-
-
-def _on_modes(
-    samples: Array,
-    fields: Fields,
-    *,
-    call: Callable[..., Fields],
-    origin_ms: float,
-    interval_ms: float,
-    compiled: bool,
-    **options: object,
-) -> Fields:
-    # Masking whole traces with `where` leaves NaN here too.
-    start, end = (np.nan_to_num(fields[name]) for name in ("start_ms", "end_ms"))
-    starts = np.rint((start - fields["delay_ms"][:, None] - origin_ms) / interval_ms).astype(int)
-    lengths = np.rint((end - start) / interval_ms).astype(int)
-    parameters = {name: fields[name].reshape(starts.size, -1) for name in PARAMETERS}
-    block = Block(parameters, starts, lengths, interval_ms / 1000, compiled)
-    return call(samples, fields, block, **options)

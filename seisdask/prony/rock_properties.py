@@ -16,7 +16,7 @@ from seisdask.prony.windows import WINDOW
 _TOP = r"(top|start|from)(time|twt|ms|msec|s|sec)*"
 _BASE = r"(base|bottom|end|to)(time|twt|ms|msec|s|sec)*"
 _TIME = r"(time|twt)(ms|msec|s|sec)?"
-# Columns that place or number a row, and are no property of the rock.
+# These columns place or number a row, and are no property of the rock.
 _PLACES = (
     r"x|y|east|north|(depth?|md|tvd|tvdss|top|base|bottom)(m|ft)?"
     r"|interval|layer|window|number|no|nr|id|index"
@@ -27,7 +27,7 @@ _ORDER = r"(depth?|md|tvd|tvdss|top)(m|ft)?|interval|layer|window|number|no|nr"
 def per_interval(
     properties: xr.Dataset, names: Sequence[str], starts: Array, ends: Array
 ) -> dict[str, xr.Variable]:
-    """The mean of each numeric column in each interval, or NaN where no row lies in it."""
+    """Return the mean of each numeric column in each interval, or NaN where no row lies in it."""
     columns = _columns(loaded(properties, "Reading properties"))
     weights = _weights(properties, columns, names, starts, ends)
     if not weights.any():
@@ -37,13 +37,13 @@ def per_interval(
         )
     found: dict[str, xr.Variable] = {}
     for name, column in columns.items():
-        if column.dtype.kind in "fiu" and not _fits(f"{_TOP}|{_BASE}|{_TIME}|{_PLACES}", name):
+        if column.dtype.kind in "fiu" and not _matches(f"{_TOP}|{_BASE}|{_TIME}|{_PLACES}", name):
             known = np.isfinite(values := column.to_numpy())
             total = weights[:, known].sum(axis=1)
             means = weights[:, known] @ values[known] / np.where(total > 0, total, np.nan)
             # A well holds some curves twice: under our name, and under that of its file.
             if not any(np.allclose(means, v, 1e-3, 0, equal_nan=True) for v in found.values()):
-                # A unit in a header has become an attribute already.
+                # Drop the unit from the name if it has become an attribute already.
                 title = re.sub(r"\s*[(\[].*[)\]]$", "", name) if "units" in column.attrs else name
                 attrs = {"units": column.attrs.get("units", "1")}
                 found[name if title in found else title] = xr.Variable(WINDOW, means, attrs)
@@ -55,14 +55,14 @@ def per_interval(
     return found
 
 
-def _fits(pattern: str, name: str) -> bool:
+def _matches(pattern: str, name: str) -> bool:
     return bool(re.fullmatch(pattern, re.sub(r"[(\[].*[)\]]|[\W_]", "", name).lower()))
 
 
 def _columns(table: xr.Dataset) -> dict[str, xr.Variable]:
-    """The variables along the dimension of its times, or else along its only dimension."""
+    """Return the variables along the dimension of the times, or else along the only dimension."""
     series = {str(name): v for name, v in table.variables.items() if v.ndim == 1}
-    timed = [v.dims for name, v in series.items() if _fits(_TIME, name)]
+    timed = [v.dims for name, v in series.items() if _matches(_TIME, name)]
     dims = timed[:1] or list({v.dims for v in series.values()})
     if len(dims) != 1:
         raise DatasetError(
@@ -79,10 +79,10 @@ def _weights(
     starts: Array,
     ends: Array,
 ) -> Array:
-    """What each row counts for in each interval."""
+    """Return the weight of each row in each interval, as ``[interval, row]``."""
     numeric = [name for name, column in columns.items() if column.dtype.kind in "fiu"]
     top, base, time = (
-        next((name for name in numeric if _fits(pattern, name)), None)
+        next((name for name in numeric if _matches(pattern, name)), None)
         for pattern in (_TOP, _BASE, _TIME)
     )
     for name, column in columns.items():
@@ -114,19 +114,19 @@ def _weights(
         )
     # Rows that are numbered, or have depths, may stand in any order.
     order = next(
-        (columns[name].to_numpy() for name in numeric if _fits(_ORDER, name)), np.arange(rows)
+        (columns[name].to_numpy() for name in numeric if _matches(_ORDER, name)), np.arange(rows)
     )
     return np.eye(rows)[np.argsort(order, kind="stable")]
 
 
 def _is_time(name: str, column: xr.Variable) -> bool:
-    """A top that does not say so may well be a depth."""
+    """Say whether a column's name or unit marks it as time. An unmarked top may be a depth."""
     words = re.split(r"[\W_]+", f"{name} {column.attrs.get('units', '')}".lower())
     return bool({"ms", "msec", "s", "sec"} & {*words} or re.search("time|twt", name.lower()))
 
 
 def _named(labels: Array, names: Sequence[str]) -> Array:
-    """A row may bear the name of its interval, or that of the horizon on top of it."""
+    """Match rows to intervals. A row may bear its interval's name, or that of the top horizon."""
 
     def plain(text: object) -> str:
         return re.sub(r"[\W_]+", "-", f"{text}".strip().casefold() + "-")

@@ -1,4 +1,4 @@
-"""The usual time-frequency attributes, on the same grid as Prony's, to compare them with."""
+"""Fourier, wavelet and Hilbert attributes, on the same grid as Prony's for comparison."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any
@@ -11,23 +11,23 @@ from seisdask.core.arguments import Positive
 from seisdask.core.arrays import Array, Fields
 from seisdask.core.methods import method
 from seisdask.core.schema import time_step
-from seisdask.engine.blocks import Output, map_blocks
+from seisdask.engine.blocks import map_blocks
 from seisdask.errors import ParameterError
-from seisdask.prony import status as outcomes
 from seisdask.prony import windows
 from seisdask.prony.kernels import windowing
 from seisdask.prony.kernels.spectra import share_inside, spectral_moments
-from seisdask.prony.measures import spread_over_samples
-from seisdask.prony.ranges import Range, check_band
-from seisdask.prony.results import bare_survey, described, in_place_of_modes, in_smaller_blocks
-from seisdask.prony.status import TRACE_STATUS, Status
+from seisdask.prony.ranges import Range, band_variables, check_band
+from seisdask.prony.results import bare_survey, in_smaller_blocks, outputs_for, with_results
+from seisdask.prony.status import STATUS_ATTRS, Status, is_fitted, row_status
+from seisdask.prony.window_attributes import spread_over_samples
 from seisdask.prony.windows import Layout
 
 _INSTANTANEOUS = ("instantaneous_frequency", "instantaneous_damping", "instantaneous_phase")
+_SPECTRAL = ("dominant_frequency", "mean_frequency", "bandwidth")
 _PADDING = 4
 _SCALES_PER_OCTAVE = 6
 _LOWEST_FREQUENCY = 5.0
-# Of Nyquist. Above it the wavelet would alias.
+# Above this fraction of Nyquist, the wavelet would alias.
 _HIGHEST_SHARE = 0.8
 _BATCH_VALUES = 2**21
 
@@ -42,29 +42,47 @@ def fourier(
 ) -> xr.Dataset:
     """Measure the Fourier spectrum of sliding windows, lazily.
 
-    The windows are those of decompose, with a Hann taper.
+    The windows are those of decompose, with a Hann taper. Values are interpolated between the
+    centres of the windows. They are 0 on dead traces, and NaN where a window is not finite.
 
     Parameters
     ----------
     ds
         Traces in time.
     window_length_ms
-        By default 64 samples.
+        The length of the windows, by default 64 samples.
     hop_ms
-        From one window to the next; by default a quarter of their length.
+        The time from one window to the next, by default a quarter of their length.
     band
-        Also measure the energy between these frequencies, in Hz: its RMS, and its share.
+        The lowest and highest frequency of a band, in Hz, whose RMS and share of the energy are
+        also measured.
 
     Returns
     -------
     xarray.Dataset
-        Volumes of ``dominant_frequency``, ``mean_frequency`` and ``bandwidth``; with a band,
-        ``band_rms`` and ``band_share``. Each trace has a ``status``.
+        Volumes of ``dominant_frequency``, ``mean_frequency`` and ``bandwidth`` in Hz, and each
+        trace's ``status``. A band adds ``band_rms``, in the units of the data, and unitless
+        ``band_share``.
+
+    Notes
+    -----
+    The dominant frequency is the peak of the power spectrum P(f). The mean frequency m and the
+    bandwidth b are
+
+        m = Σ f P / Σ P,    b² = Σ (f - m)² P / Σ P.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> one = sd.synthetic.damped_cosines(
+    ...     frequency=(40,), damping=(-5,), magnitude=(1,), phase=(0,)
+    ... )
+    >>> round(float(sd.prony.fourier(one)["dominant_frequency"][0, 100].compute()))
+    40
     """
     ds = bare_survey(ds)
     layout, _ = windows.sliding(ds, None, None, window_length_ms, hop_ms)
-    names = _spectral_names(ds, band)
-    return _volumes(_fourier, ds, names, layout=layout, band=band)
+    return _volumes(_fourier, ds, [*_SPECTRAL, *band_variables(ds, band)], layout=layout, band=band)
 
 
 @method("lazy")
@@ -77,22 +95,47 @@ def wavelet(
 ) -> xr.Dataset:
     """Measure the spectrum at each sample by a continuous Morlet wavelet transform, lazily.
 
+    The wavelets are evenly spaced in log frequency, at least six to an octave. The results are 0 on
+    dead traces, and NaN on traces that are not finite.
+
     Parameters
     ----------
     ds
         Traces in time.
     cycles
-        The wavelet's frequency over its bandwidth. More sharpen frequencies and blur times.
+        The wavelet's frequency over its bandwidth. More cycles sharpen frequencies and blur times.
     frequency
-        The lowest and highest to analyse, in Hz. By default from 5 to 0.8 of Nyquist.
+        The lowest and highest frequency to analyse, in Hz. By default they are 5 Hz and 0.8 of
+        Nyquist.
     band
-        Also measure the energy between these frequencies, in Hz: its RMS, and its share.
+        The lowest and highest frequency of a band, in Hz, whose RMS and share of the energy are
+        also measured.
 
     Returns
     -------
     xarray.Dataset
-        Volumes of ``dominant_frequency``, ``mean_frequency`` and ``bandwidth``; with a band,
-        ``band_rms`` and ``band_share``. Each trace has a ``status``.
+        Volumes of ``dominant_frequency``, ``mean_frequency`` and ``bandwidth`` in Hz, and each
+        trace's ``status``. A band adds ``band_rms``, in the units of the data, and unitless
+        ``band_share``.
+
+    Notes
+    -----
+    The wavelet of frequency f is
+
+        w(t) = exp(2πi f t) exp(-(2π f t / n)² / 2),
+
+    where n is cycles. The power at each f is scaled so that a steady cosine's sums to its mean
+    square, and is then measured as in fourier.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> one = sd.synthetic.damped_cosines(
+    ...     frequency=(40,), damping=(0,), magnitude=(1,), phase=(0,)
+    ... )
+    >>> spectra = sd.prony.wavelet(one, frequency=(20, 80)).compute()
+    >>> round(float(spectra["dominant_frequency"][0, 100]))
+    40
     """
     step = time_step(ds) / 1000
     highest = _HIGHEST_SHARE * 0.5 / step
@@ -100,7 +143,7 @@ def wavelet(
         check_band(ds, "frequency", frequency)
     low, high = frequency or (min(_LOWEST_FREQUENCY, highest / 4), highest)
     high = min(high, 0.5 / step)
-    names = _spectral_names(ds, band)
+    names = [*_SPECTRAL, *band_variables(ds, band)]
     if band and (band[1] <= low or band[0] >= high):
         raise ParameterError(
             f"`band={band}` is empty, as the wavelets run from {low:g} to {high:g} Hz: move it, or "
@@ -116,7 +159,9 @@ def wavelet(
 def hilbert(ds: xr.Dataset) -> xr.Dataset:
     """Measure the envelope, frequency, damping and phase of the analytic trace, lazily.
 
-    They describe one component. Where several overlap, they beat between and beyond them.
+    These attributes describe one component. Where several overlap, they beat between and beyond
+    them. Negative damping is decay. The results are 0 on dead traces, and NaN on traces that are
+    not finite.
 
     Parameters
     ----------
@@ -126,32 +171,44 @@ def hilbert(ds: xr.Dataset) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        Volumes of ``envelope``, ``instantaneous_frequency``, ``instantaneous_damping`` and
-        ``instantaneous_phase``. Each trace has a ``status``.
+        Volumes of ``envelope`` in the units of the data, ``instantaneous_frequency`` in Hz,
+        ``instantaneous_damping`` in 1/s and ``instantaneous_phase`` in degrees, and each trace's
+        ``status``.
+
+    Notes
+    -----
+    With H the Hilbert transform, a trace x has the envelope A and the phase φ in
+
+        x + i H(x) = A exp(i φ).
+
+    The frequency is dφ/dt / 2π, and the damping is d(ln A)/dt.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> one = sd.synthetic.damped_cosines(
+    ...     frequency=(40,), damping=(0,), magnitude=(2,), phase=(0,)
+    ... )
+    >>> middle = sd.prony.hilbert(one).isel(trace=0, time=100).compute()
+    >>> round(float(middle["envelope"]), 1), round(float(middle["instantaneous_frequency"]))
+    (2.0, 40)
     """
     return _volumes(_hilbert, ds, ["envelope", *_INSTANTANEOUS], step=time_step(ds) / 1000)
-
-
-def _spectral_names(ds: xr.Dataset, band: Range | None) -> list[str]:
-    if band:
-        check_band(ds, "band", band)
-    in_band = ["band_rms", "band_share"] if band else []
-    return ["dominant_frequency", "mean_frequency", "bandwidth", *in_band]
 
 
 def _volumes(
     function: Callable[..., Fields], ds: xr.Dataset, names: Sequence[str], **options: Any
 ) -> xr.Dataset:
-    sizes = {"time": ds.sizes["time"]}
-    outputs = {name: Output(sizes, attrs=described(name, ds["amplitude"])) for name in names}
-    outputs["status"] = TRACE_STATUS
+    outputs = outputs_for(ds, names, time=ds.sizes["time"])
     ds = in_smaller_blocks(ds, len(names) * ds.sizes["time"])
-    found = map_blocks(function, ds, outputs=outputs, fields=["live"], names=names, **options)
-    return in_place_of_modes(ds, found)
+    found = map_blocks(
+        function, ds, outputs=outputs, status=STATUS_ATTRS, fields=["live"], names=names, **options
+    )
+    return with_results(ds, found)
 
 
 def _of_spectra(power: Array, frequencies: Array, peak: Array, band: Range | None) -> Fields:
-    """``power`` sums over its last axis to the mean square of samples that were over ``peak``."""
+    """Measure spectra. ``power`` sums over its last axis to the mean square of samples / peak."""
     found = spectral_moments(power, frequencies)
     if band:
         inside = power @ share_inside(frequencies, band)
@@ -166,14 +223,14 @@ def _fourier(
     from scipy.signal import periodogram
 
     first, stop = (np.full(len(samples), end) for end in (0, layout.samples))
-    starts, lengths = windowing.slid(first, stop, layout.length, layout.hop, layout.count)
+    starts, lengths = windowing.slide(first, stop, layout.length, layout.hop, layout.count)
     status = np.full(starts.shape, Status.DEAD)
     found = {name: np.full(starts.shape, np.nan) for name in names}
     live = np.broadcast_to(fields["live"][:, None].astype(bool), starts.shape)
     for places, length in windowing.batches(lengths, live):
         rows = windowing.cut(samples, starts, places, length)
-        status.flat[places] = outcomes.of_samples(rows)
-        if (sound := outcomes.is_fitted(status.take(places))).any():
+        status.flat[places] = row_status(rows)
+        if (sound := is_fitted(status.take(places))).any():
             peak = np.abs(rows[sound]).max(axis=1).astype(float)
             frequencies, density = periodogram(
                 rows[sound] / peak[:, None],
@@ -182,9 +239,8 @@ def _fourier(
                 _PADDING * length,
                 detrend=False,
             )
-            for name, values in _of_spectra(
-                density * frequencies[1], frequencies, peak, band
-            ).items():
+            power = density * frequencies[1]
+            for name, values in _of_spectra(power, frequencies, peak, band).items():
                 found[name].flat[places[sound]] = values
     return spread_over_samples(found, status, starts, lengths, samples)
 
@@ -192,11 +248,11 @@ def _fourier(
 def _whole_traces(
     samples: Array, fields: Fields, names: Sequence[str], values_per_sample: int
 ) -> tuple[dict[str, Array], Iterator[tuple[Array, Array, Array]]]:
-    """Volumes to fill, and batches of sound traces: their rows, samples over peak, and peak."""
-    status = np.where(fields["live"], outcomes.of_samples(samples), Status.DEAD)
+    """Return volumes to fill, and batches of usable traces as rows, samples / peak, and peak."""
+    status = np.where(fields["live"], row_status(samples), Status.DEAD)
     blank = np.where(status == Status.NOT_FINITE, np.nan, 0).astype(samples.dtype)[:, None]
     found = {name: np.repeat(blank, samples.shape[1], axis=1) for name in names}
-    sound = np.flatnonzero(outcomes.is_fitted(status))
+    sound = np.flatnonzero(is_fitted(status))
     size = max(_BATCH_VALUES // (samples.shape[1] * values_per_sample), 1)
 
     def scaled(rows: Array) -> tuple[Array, Array, Array]:
