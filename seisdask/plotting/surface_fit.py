@@ -10,11 +10,15 @@ from matplotlib.figure import Figure
 
 from seisdask.core.sampling import sampled
 from seisdask.plotting import picture
-from seisdask.plotting.picture import Picture, load
+from seisdask.plotting.picture import Picture, Values, load
 from seisdask.surface.factors import COORDINATES
-from seisdask.surface.model import SUSPECT
+from seisdask.surface.status import SUSPECT
 
 _MOST_CURVES, _MOST_POINTS = 150, 30_000
+
+
+def _offsets(places: Sequence[Values]) -> Values:
+    return np.hypot(places[0] - places[2], places[1] - places[3])
 
 
 def _residuals(figure: Figure, ds: xr.Dataset, *, clip: float = 98) -> None:
@@ -32,7 +36,7 @@ def _residuals(figure: Figure, ds: xr.Dataset, *, clip: float = 98) -> None:
     panels[0].set(title=f"{share:.1%} of traces are suspect", xlabel="Residual", ylabel="Traces")
     if not located:
         return
-    offset = np.hypot(places[0] - places[2], places[1] - places[3])
+    offset = _offsets(places)
     size = min(picture.dot_size(len(residual)), 8)
     for chosen, colour, text in ((~suspect, "C0", "Good"), (suspect, "darkorange", "Suspect")):
         panels[1].scatter(offset[chosen], residual[chosen], size, colour, label=text, linewidths=0)
@@ -76,33 +80,23 @@ def _measurements(figure: Figure, ds: xr.Dataset) -> None:
         v.ravel() for v in load(part["ln_amplitude"], *(part[n] for n in COORDINATES if n in ds))
     )
     located = len(places) == len(COORDINATES)
-    across = (
-        np.hypot(places[0] - places[2], places[1] - places[3])
-        if located
-        else np.arange(len(values))
-    )
+    across = _offsets(places) if located else np.arange(len(values))
     axes.scatter(across, values, min(picture.dot_size(len(values)), 8), linewidths=0)
     axes.set_xlabel("Offset (m)" if located else "Sampled trace")
 
 
 def _equations(figure: Figure, ds: xr.Dataset) -> None:
-    for draw, axes in zip((_design_panel, _singular_panel), picture.panels(figure, 2), strict=True):
-        draw(axes, ds)
+    left, right = picture.panels(figure, 2)
+    _design_panel(left, ds)
+    _singular_panel(right, ds)
 
 
 def _design_panel(axes: Axes, ds: xr.Dataset) -> None:
     columns, counts = ds["design_column"].to_numpy(), ds["unknowns"].to_numpy()
-    size = float(np.clip(1500 / len(columns), 1, 12))
+    size, traces = float(np.clip(1500 / len(columns), 1, 12)), np.arange(1, len(columns) + 1)
     for i, name in enumerate(ds["factor"].to_numpy()):
         text = f"{name} ({counts[i]})"
-        axes.scatter(
-            columns[:, i] + 1,
-            np.arange(1, len(columns) + 1),
-            size,
-            marker="s",
-            label=text,
-            linewidths=0,
-        )
+        axes.scatter(columns[:, i] + 1, traces, size, marker="s", label=text, linewidths=0)
     total = ds.attrs.get("traces_used", len(columns))
     rows = f", first {len(columns):,} of {total:,} rows" * (total > len(columns))
     axes.set(
@@ -120,15 +114,8 @@ def _singular_panel(axes: Axes, ds: xr.Dataset) -> None:
     )
     least = min(float(ds[name].where(ds[name] > 0).min()) for name, _, _ in stages)
     for name, text, marker in stages:
-        zeros = int((ds[name] == 0).sum())
-        axes.plot(
-            ds["rank"],
-            ds[name],
-            marker,
-            fillstyle="none",
-            label=f"{text}: {zeros} zero",
-            clip_on=False,
-        )
+        label = f"{text}: {int((ds[name] == 0).sum())} zero"
+        axes.plot(ds["rank"], ds[name], marker, fillstyle="none", label=label, clip_on=False)
     axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(least)), linscale=0.4)
     axes.set(title="Singular values", xlabel="Rank", ylabel="Singular value")
     axes.set_ylim(bottom=0)

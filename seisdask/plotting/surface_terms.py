@@ -11,9 +11,10 @@ from seisdask.core.schema import origin, require_variables
 from seisdask.errors import ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values, load, nearest
-from seisdask.surface.model import GOOD, NO_DATA, SUSPECT
+from seisdask.surface.status import GOOD, NO_DATA, SUSPECT
 
 _MOST_CURVES = 150
+_TERM = "Term (natural log of amplitude)"
 
 
 def _factors(ds: xr.Dataset) -> list[str]:
@@ -40,7 +41,7 @@ def _terms(
     elif frequency is not None:
         raise ParameterError(f"{origin(ds)} has no terms per frequency: leave frequency out.")
     names = [name for name in names if f"{name}_{variable}" in ds]
-    words = {"term": "Term (natural log of amplitude)", "sd": "Standard error"}
+    words = {"term": _TERM, "sd": "Standard error"}
     text = words.get(variable, variable.capitalize())
     for axes, name in zip(picture.panels(figure, len(names)), names, strict=True):
         errors = ds.get(f"{name}_sd") if variable == "term" else None
@@ -60,7 +61,7 @@ def _station_panel(
     clip: float,
     errors: xr.DataArray | None = None,
 ) -> None:
-    """A map for stations that cover an area, and a curve for those on a line."""
+    """Draw a map for stations that cover an area, and a curve for those on a line."""
     status = ds[f"{name}_status"].to_numpy()
     good = status == GOOD
     x, y, across = ds[name].to_numpy(), None, picture.label(ds[name])
@@ -112,19 +113,12 @@ def _spectra(figure: Figure, ds: xr.Dataset) -> None:
         terms = ds[f"{name}_term"].transpose("frequency", name).to_numpy()
         status = ds[f"{name}_status"].to_numpy()
         good = terms[:, status == GOOD]
-        axes.plot(
-            hertz,
-            good[:, picture.thinned(max(good.shape[1], 1), _MOST_CURVES)],
-            "C0",
-            alpha=0.25,
-            linewidth=0.7,
-        )
+        shown = good[:, picture.thinned(max(good.shape[1], 1), _MOST_CURVES)]
+        axes.plot(hertz, shown, "C0", alpha=0.25, linewidth=0.7)
         if (status == SUSPECT).any():
             lines = axes.plot(hertz, terms[:, status == SUSPECT][:, :_MOST_CURVES], "darkorange")
             axes.legend(lines[:1], ["Suspect"], fontsize="small")
-        axes.set(
-            title=f"{name[:1].upper()}{name[1:]} terms", ylabel="Term (natural log of amplitude)"
-        )
+        axes.set(title=f"{name[:1].upper()}{name[1:]} terms", ylabel=_TERM)
     for axes in (first, *others):
         axes.set_xlabel("Frequency (Hz)")
         axes.grid(alpha=0.3)
@@ -133,7 +127,7 @@ def _spectra(figure: Figure, ds: xr.Dataset) -> None:
 def _errors(
     figure: Figure, ds: xr.Dataset, *, compare: xr.Dataset | None = None, clip: float = 98
 ) -> None:
-    """No survey can tell a constant in a factor, so each factor's mean error is removed."""
+    """Draw the terms' errors without each factor's mean, which no survey can determine."""
     from scipy.spatial import KDTree
 
     if compare is None:

@@ -8,7 +8,7 @@ from seisdask.surface.factors import STATIONS
 from seisdask.surface.stations import Survey
 
 _LEAST_MEASURED_SHARE = 0.8
-# The traces of one numbered station may lie this far from its place, in m, by surveying error.
+# Surveying error may put the traces of one numbered station this far from its place, in m.
 _MOST_SCATTER = 10.0
 
 

@@ -1,34 +1,33 @@
 """Applies terms to traces: as gains, or as filters."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.arrays import Fields
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step, vertical_dim
-from seisdask.core.status import status_attrs
+from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.headers import with_amplitude
 from seisdask.errors import DatasetError
 from seisdask.surface.factors import STATIONS, with_keys
 from seisdask.surface.kernels.signals import inverse_filtered
-from seisdask.surface.model import TRACE_MEANINGS, Model, model_of
-
-_STATUS = Output(dtype=np.uint8, attrs=status_attrs(TRACE_MEANINGS, warn_of=["unknown_station"]))
+from seisdask.surface.model import Model, model_of
+from seisdask.surface.status import TRACE_STATUS
 
 
 @method("lazy")
 def compensate(ds: xr.Dataset, *, terms: xr.Dataset, factors: tuple[str, ...] = ()) -> xr.Dataset:
     """Remove the surface's imprint from amplitudes, lazily.
 
-    Each trace is multiplied by exp(-source term - receiver term). Stations are found by position
-    or number, so the terms may come from another file of the same survey. The term of a station
-    that is suspect, unknown or without data is not applied, and the trace's status says so.
+    Each trace is divided by the gain of its source and of its receiver. Stations are found by
+    position or number, so the terms may come from another file of the same survey. The term of a
+    station that is suspect, unknown or without data is not applied, and the trace's status says so.
 
     Parameters
     ----------
@@ -37,13 +36,32 @@ def compensate(ds: xr.Dataset, *, terms: xr.Dataset, factors: tuple[str, ...] = 
     terms
         The result of surface.estimate, on RMS amplitude.
     factors
-        Which terms to remove. By default source and receiver: offset and midpoint terms belong to
-        the earth.
+        The factors whose terms are removed. By default they are source and receiver, since offset
+        and midpoint terms belong to the earth.
 
     Returns
     -------
     xarray.Dataset
-        ``ds`` with new ``amplitude``, and each trace's ``gain`` and ``status``.
+        ``ds`` with new ``amplitude`` in the same units, and each trace's unitless ``gain`` and
+        ``status``.
+
+    Notes
+    -----
+    Each trace is multiplied by
+
+        gain = exp(-s - r),
+
+    where s and r are the terms of its source and its receiver.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.line(sources=8, channels=12, samples=100, decay=0)
+    >>> terms = sd.surface.estimate(line, offset_bin=25)
+    >>> balanced = sd.surface.compensate(line, terms=terms)
+    >>> again = sd.surface.estimate(balanced, offset_bin=25)
+    >>> [round(float(abs(t["source_term"]).max()), 1) for t in (terms, again)]
+    [0.3, 0.0]
     """
     vertical = vertical_dim(ds)
     model = _model(terms, factors)
@@ -52,12 +70,14 @@ def compensate(ds: xr.Dataset, *, terms: xr.Dataset, factors: tuple[str, ...] = 
             f"{origin(terms)} has terms per frequency: apply them with surface.deconvolve."
         )
     keyed, fields = with_keys(ds, model.factors)
-    outputs = {
-        "amplitude": Output({vertical: ds.sizes[vertical]}),
-        "gain": Output(attrs={"units": "1"}),
-        "status": _STATUS,
-    }
-    found = map_blocks(_gained, keyed, outputs=outputs, fields=["live", *fields], model=model)
+    found = map_blocks(
+        _gained,
+        keyed,
+        outputs={"amplitude": Output({vertical: ds.sizes[vertical]}), "gain": Output(attrs=PLAIN)},
+        status=TRACE_STATUS,
+        fields=["live", *fields],
+        model=model,
+    )
     return with_amplitude(ds, found.pop("amplitude")).assign(found)
 
 
@@ -85,23 +105,43 @@ def deconvolve(
         The phase that the filters are taken to have.
     whiten
         Remove the survey's mean spectrum too, which leaves an RMS near 1 at a middling offset.
-        Without it, stations are only made alike.
+        Without it, the stations are only made alike.
     factors
-        Which terms to remove. By default source and receiver.
+        The factors whose terms are removed, by default source and receiver.
 
     Returns
     -------
     xarray.Dataset
-        ``ds`` with new ``amplitude``, and each trace's ``status``.
+        ``ds`` with new ``amplitude``, and each trace's ``status``. The amplitude is unitless if it
+        was whitened, and otherwise keeps its units.
+
+    Notes
+    -----
+    The amplitude spectrum of each trace is multiplied by
+
+        exp(-s(f) - r(f) - m(f)),
+
+    where s and r are the terms of its source and its receiver at frequency f, and m is the survey's
+    level, or zero without whiten. The minimum phase comes from folding the cepstrum.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.line(sources=8, channels=12, samples=200, ringing=True)
+    >>> options = {"quantity": "spectrum", "band": (10, 60), "offset_bin": 25}
+    >>> terms = sd.surface.estimate(line, **options)
+    >>> again = sd.surface.estimate(sd.surface.deconvolve(line, terms=terms), **options)
+    >>> [round(float(t["receiver_term"].std()), 2) for t in (terms, again)]
+    [0.35, 0.02]
     """
     nyquist = 500 / time_step(ds)
     model = _model(terms, factors)
     keyed, fields = with_keys(ds, model.factors)
-    attrs = {"units": "1"} if whiten else {}
     found = map_blocks(
         _deconvolved,
         keyed,
-        outputs={"amplitude": Output({"time": ds.sizes["time"]}, attrs=attrs), "status": _STATUS},
+        outputs={"amplitude": Output({"time": ds.sizes["time"]}, attrs=PLAIN if whiten else {})},
+        status=TRACE_STATUS,
         fields=["live", *fields],
         model=model,
         columns=_columns(terms, nyquist, origin(ds)),
@@ -131,7 +171,7 @@ def _model(terms: xr.Dataset, names: Sequence[str]) -> Model:
 
 
 def _columns(terms: xr.Dataset, nyquist: float, name: str) -> NDArray[np.intp]:
-    """For each frequency from 0 to Nyquist, the nearest one that has terms."""
+    """Return, for each frequency from 0 to Nyquist, the index of the nearest that has terms."""
     if "frequency" not in terms.dims or "step" not in terms["frequency"].attrs:
         raise DatasetError(
             f"{origin(terms)} has no terms per frequency: give surface.estimate "
@@ -148,14 +188,14 @@ def _columns(terms: xr.Dataset, nyquist: float, name: str) -> NDArray[np.intp]:
     return order[np.rint(np.interp(wanted, axis[order], np.arange(len(axis)))).astype(np.intp)]
 
 
-def _gained(samples: NDArray[Any], fields: Fields, *, model: Model) -> Fields:
+def _gained(samples: Array, fields: Fields, *, model: Model) -> Fields:
     total, status = model.correction(fields)
     gain = np.exp(-total).astype(samples.dtype)
     return {"amplitude": samples * gain, "gain": gain, "status": status}
 
 
 def _deconvolved(
-    samples: NDArray[Any],
+    samples: Array,
     fields: Fields,
     *,
     model: Model,

@@ -1,4 +1,4 @@
-"""How well terms fit each trace, and how well a survey determines them."""
+"""Measures how well terms fit each trace, and how well a survey determines them."""
 
 from typing import Any
 
@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seisdask.core.arguments import Positive
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Array, Fields, Floats, float_type
 from seisdask.core.methods import method
 from seisdask.core.schema import POSITIONS, RAW_VARIABLES, VERTICAL_UNITS, origin
-from seisdask.core.status import status_attrs
+from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import Output, aligned, map_blocks, reduce_blocks
 from seisdask.errors import DatasetError
 from seisdask.io.segy.header_variables import per_trace
@@ -21,8 +21,8 @@ from seisdask.surface.kernels.solvers import Direct, orthonormal
 from seisdask.surface.measurement import measured_traces
 from seisdask.surface.model import Model, description_of, model_of
 from seisdask.surface.priors import equations_of
+from seisdask.surface.status import GOOD, NO_DATA, RESIDUAL_STATUS, SUSPECT
 
-_FIT_MEANINGS = ("good", "suspect", "not_fitted")
 _MOST_UNKNOWNS, _MOST_DESIGN_ROWS = 5000, 2000
 
 
@@ -30,7 +30,8 @@ _MOST_UNKNOWNS, _MOST_DESIGN_ROWS = 5000, 2000
 def residuals(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) -> xr.Dataset:
     """Find what the terms leave unexplained in each trace, lazily.
 
-    Traces are measured as they were for the terms.
+    Traces are measured as they were for the terms. A residual is a natural logarithm, so 0.1 means
+    that a trace is about 10 % stronger than the terms predict.
 
     Parameters
     ----------
@@ -44,20 +45,36 @@ def residuals(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685)
     Returns
     -------
     xarray.Dataset
-        The positions of ``ds``, with ``residual`` and ``status`` per trace. For spectra the
-        residual is the mean over frequencies. It is NaN where there is no measurement or no term.
+        The positions of ``ds``, with a unitless ``residual`` and a ``status`` per trace. For
+        spectra the residual is the mean over frequencies. It is NaN where there is no measurement
+        or no term.
+
+    Notes
+    -----
+    For a trace whose measured amplitude is A,
+
+        residual = ln A - level - Σ term,
+
+    where the sum takes the trace's term in each factor.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.line(sources=8, channels=12, samples=100, decay=0).compute()
+    >>> terms = sd.surface.estimate(line, offset_bin=25)
+    >>> line["amplitude"][40] *= 2
+    >>> found = sd.surface.residuals(line, terms=terms).compute()
+    >>> round(float(found["residual"][40]), 2)  # ln 2
+    0.69
     """
     data, model = _measurements(ds, terms, hashed=True)
     scale = max(description_of(terms)["scale"], robust.LEAST_SCALE)
     source = ds["amplitude" if "amplitude" in ds else "ln_amplitude"]
-    outputs = {
-        "residual": Output(dtype=np.result_type(source.dtype, np.float32), attrs={"units": "1"}),
-        "status": Output(dtype=np.uint8, attrs=status_attrs(_FIT_MEANINGS)),
-    }
     found = map_blocks(
         _residual_block,
         data.levels,
-        outputs=outputs,
+        outputs={"residual": Output(dtype=float_type(source.dtype), attrs=PLAIN)},
+        status=RESIDUAL_STATUS,
         arrays={name: aligned(data.ds, name, data.levels) for name in data.fields},
         model=model,
         limit=threshold * scale,
@@ -75,20 +92,32 @@ def residuals(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685)
 def suspects(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) -> xr.Dataset:
     """List the traces that the terms do not fit, the worst first. This computes.
 
+    The residuals are those of surface.residuals, in natural log of amplitude. A trace that is dead,
+    or has no measurement or no term, is not listed.
+
     Parameters
     ----------
     ds
         Traces before stack, or the result of surface.measure.
     terms
-        The result of surface.estimate, best a robust one.
+        The result of surface.estimate, preferably a robust one.
     threshold
         A trace is suspect if its residual exceeds this many standard deviations of the fit.
 
     Returns
     -------
     xarray.Dataset
-        A row per suspect: its ``trace`` in ``ds``, counted from 0, its field record and channel
-        where they are known, its positions and its ``residual``.
+        A row per ``suspect``: its ``trace`` in ``ds``, counted from 0, its field record and channel
+        where they are known, its positions and its unitless ``residual``.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.line(sources=8, channels=12, samples=100, noise=0.02).compute()
+    >>> terms = sd.surface.estimate(line, offset_bin=25)
+    >>> line["amplitude"][40] *= 10
+    >>> sd.surface.suspects(line, terms=terms)["trace"].values.tolist()
+    [40]
     """
     found = residuals(ds, terms=terms, threshold=threshold)
     dims = found["residual"].dims
@@ -105,17 +134,11 @@ def suspects(ds: xr.Dataset, *, terms: xr.Dataset, threshold: Positive = 4.685) 
     )
     columns = {name: np.concatenate([block[name] for block in blocks]) for name in names}
     order = np.lexsort([*(columns[name] for name in places[::-1]), -np.abs(columns["residual"])])
-    return xr.Dataset(
-        {
-            name.removesuffix("_number"): (
-                "suspect",
-                values[order],
-                {"units": found[name].attrs.get("units", "1")},
-            )
-            for name, values in columns.items()
-        },
-        attrs={"suspect_traces": len(order)},
-    )
+    table = xr.Dataset(attrs={"suspect_traces": len(order)})
+    for name, values in columns.items():
+        attrs = {"units": found[name].attrs.get("units", "1")}
+        table[name.removesuffix("_number")] = ("suspect", values[order], attrs)
+    return table
 
 
 @method("reduce")
@@ -135,9 +158,30 @@ def diagnose(ds: xr.Dataset, *, terms: xr.Dataset) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        ``singular_value`` of the design matrix; the same ``_with_priors``, each row of unit
-        length; and ``_completed``, with a unit row for every freedom that is left.
-        ``design_column`` is where each of the first 2,000 usable traces has its ones.
+        Over ``rank``, the unitless ``singular_value`` of the design matrix;
+        ``singular_value_with_priors``, with a row of unit length added for each prior; and
+        ``singular_value_completed``, with one more for every freedom that is left.
+        ``design_column`` says where each of the first 2,000 usable traces has its ones, and
+        ``unknowns`` counts the terms of each factor. The attribute ``null_dimension`` counts the
+        zero singular values.
+
+    Notes
+    -----
+    The design matrix X has a row per trace, with a one in the column of each of its terms. Its
+    singular values are
+
+        σ = √λ,
+
+    where λ are the eigenvalues of XᵀX.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.line(sources=8, channels=12, samples=100)
+    >>> terms = sd.surface.estimate(line, factors=("source", "receiver"))
+    >>> found = sd.surface.diagnose(line, terms=terms)
+    >>> found.attrs["null_dimension"]  # Sources and receivers can trade one constant.
+    1
     """
     data, model = _measurements(ds, terms)
     if (count := sum(map(len, model.terms))) > _MOST_UNKNOWNS:
@@ -160,21 +204,16 @@ def diagnose(ds: xr.Dataset, *, terms: xr.Dataset) -> xr.Dataset:
     unknowns = survey.per_station(np.arange(survey.normal.size, dtype=np.float64)[:, None])
     numbering = Model(survey.stations, unknowns, np.zeros(1))
     rows = np.concatenate(list(data.reduce(_design_rows, "Labelling", model=numbering)))
-    return xr.Dataset(
-        {
-            **{name: ("rank", values, {"units": "1"}) for name, values in stages.items()},
-            "design_column": (("row", "factor"), rows[:_MOST_DESIGN_ROWS], {"units": "1"}),
-            "unknowns": ("factor", list(map(len, survey.normal.diagonals)), {"units": "1"}),
-        },
-        {
-            "rank": ("rank", np.arange(1, len(matrix) + 1), {"units": "1"}),
-            "factor": ("factor", [factor.name for factor in model.factors], {"units": "1"}),
-        },
-        {
-            "null_dimension": int(np.count_nonzero(stages["singular_value"] == 0)),
-            "traces_used": survey.used_traces,
-        },
-    )
+    variables: dict[str, Any] = {name: ("rank", values, PLAIN) for name, values in stages.items()}
+    variables["design_column"] = (("row", "factor"), rows[:_MOST_DESIGN_ROWS], PLAIN)
+    variables["unknowns"] = ("factor", list(map(len, survey.normal.diagonals)), PLAIN)
+    coords = {
+        "rank": ("rank", np.arange(1, len(matrix) + 1), PLAIN),
+        "factor": ("factor", [factor.name for factor in model.factors], PLAIN),
+    }
+    zeros = int(np.count_nonzero(stages["singular_value"] == 0))
+    attrs = {"null_dimension": zeros, "traces_used": survey.used_traces}
+    return xr.Dataset(variables, coords, attrs)
 
 
 def _measurements(
@@ -207,16 +246,17 @@ def _measurements(
     return Measurements.of(measured, levels, model.factors), model
 
 
-def _residual_block(levels: NDArray[Any], fields: Fields, *, model: Model, limit: float) -> Fields:
+def _residual_block(levels: Array, fields: Fields, *, model: Model, limit: float) -> Fields:
     residual = model.residuals(levels, fields).mean(axis=1)
-    return {"residual": residual, "status": np.where(np.isnan(residual), 2, abs(residual) > limit)}
+    status = np.select([np.isnan(residual), abs(residual) > limit], [NO_DATA, SUSPECT], GOOD)
+    return {"residual": residual, "status": status}
 
 
-def _flagged(status: NDArray[Any], fields: Fields) -> Fields:
-    return {name: values[status[:, 0] == 1] for name, values in fields.items()}
+def _flagged(status: Array, fields: Fields) -> Fields:
+    return {name: values[status[:, 0] == SUSPECT] for name, values in fields.items()}
 
 
-def _design_rows(levels: NDArray[Any], fields: Fields, *, model: Model) -> NDArray[np.int64]:
+def _design_rows(levels: Array, fields: Fields, *, model: Model) -> NDArray[np.int64]:
     used = np.isfinite(model.residuals(levels[:, :1], fields)[:, 0])
     pairs = zip(model.stations, model.terms, strict=True)
     columns = [numbers[stations.find(fields)[used], 0] for stations, numbers in pairs]
@@ -224,7 +264,7 @@ def _design_rows(levels: NDArray[Any], fields: Fields, *, model: Model) -> NDArr
 
 
 def _singular_values(matrix: Floats, zeros: int) -> Floats:
-    """From the normal matrix, whose rounding would show true zeros as 1e-7."""
+    """Find them from the normal matrix. Set the true zeros, which rounding would show as 1e-7."""
     values = np.sqrt(np.maximum(np.linalg.eigvalsh(matrix), 0))
     values[:zeros] = 0
     return values[::-1]

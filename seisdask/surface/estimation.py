@@ -1,4 +1,4 @@
-"""``surface.estimate``: splits log amplitudes into terms."""
+"""Splits log amplitudes into surface-consistent terms: ``surface.estimate``."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -8,17 +8,18 @@ import xarray as xr
 from annotated_types import Interval, MinLen
 
 from seisdask.core.arguments import Count, NonNegative, Positive
-from seisdask.core.methods import method
+from seisdask.core.methods import method, shared_docs
 from seisdask.io.storage.scratch import Scratch
 from seisdask.io.store.checkpoint import checkpoint
 from seisdask.surface.factors import choose_factors
 from seisdask.surface.fitting import Measurements, SolverName, fit
-from seisdask.surface.measurement import Quantity, Span, measured_traces
+from seisdask.surface.measurement import MEASUREMENT_DOCS, Quantity, Span, measured_traces
 from seisdask.surface.priors import Prior
 from seisdask.surface.terms import terms_dataset
 
 
 @method("reduce")
+@shared_docs(MEASUREMENT=MEASUREMENT_DOCS)
 def estimate(
     ds: xr.Dataset,
     *,
@@ -55,65 +56,78 @@ def estimate(
     ds
         Traces before stack, in any order, or the result of surface.measure.
     factors
-        Any of source, receiver, offset, midpoint and channel, and any variable or header field.
+        The factors to fit: any of source, receiver, offset, midpoint and channel, and any variable
+        or header field.
     offset_bin
-        Width of the offset bins, in m. By default a round width that gives 20 to 60 bins.
+        The width of the offset bins, in m. By default it is a round width that gives 20 to 60 bins.
     midpoint_bin
-        Side of the square midpoint bins, in m.
+        The side of the square midpoint bins, in m.
     midpoint_damping
-        Pulls each midpoint term towards zero with the weight of this many traces. On noisy data,
+        The weight, as a count of traces, that pulls each midpoint term towards zero. On noisy data,
         1 keeps long wavelengths from wandering between midpoints and stations.
     station_tolerance
         Positions closer than about this, in m, are one station. Keep it under half their spacing.
     source_header
         A header field or variable that numbers the sources, in place of their coordinates.
     receiver_header
-        The same for receivers. A channel number is one only where the spread never moves.
-    quantity
-        What is measured: rms, or the spectrum, which gives a set of terms per frequency.
-    window_ms
-        Start and end of the window. By default the whole trace.
-    window_velocity
-        Delay the window by offset over this velocity, in m/s.
-    horizon
-        Times in ms that are added to the window: one per trace, or a table of time_ms with x and
-        y, or with one header such as CDP.
-    band
-        Lowest and highest frequency of a spectrum, in Hz. By default all.
-    smoothing_ms
-        A spectrum keeps its cepstrum below this lag; 0 keeps all.
+        A header field or variable that numbers the receivers. A channel number does so only where
+        the spread never moves.
+    MEASUREMENT
     priors
         Equations that settle what the data cannot, in order, such as 'source[100] = 0',
         'receiver[X, Y] = 0', 'mean(source) = 0' and 'trend(receiver) = 0'. They never change
         the fit.
     robust
-        Reweight ten times, so that traces which do not fit lose their say.
+        Reweight ten times, so that traces which do not fit lose their weight.
     standard_errors
         Also give each term's standard error, accurate to about 9 %.
     max_term
-        A station whose term lies further than this from the median is suspect, and its term is
-        not applied. 3 is a factor of 20.
+        A station whose term lies further than this from the median is suspect, and its term is not
+        applied. A term of 3 is a factor of 20.
     solver
-        By default direct or cg, whichever suits the size. gauss_seidel is for comparison.
+        The solver. By default it is direct or cg, whichever suits the size. gauss_seidel is for
+        comparison.
     solver_tolerance
         Where an iteration stops: the relative residual for cg, a sweep's change for gauss_seidel.
     max_iterations
-        By default 10,000 for cg and 100 for gauss_seidel.
+        The most iterations, by default 10,000 for cg and 100 for gauss_seidel.
     scratch
-        Folder or URL where a robust fit keeps large measurements between passes, as for
+        The folder or URL where a robust fit keeps large measurements between passes, as for
         traces.sort.
 
     Returns
     -------
     xarray.Dataset
         For each factor, ``source_term``, ``source_fold``, ``source_status`` and so on, with
-        positions where it has them; and ``level``. A station without data has a NaN term.
-        The attributes include ``variance_explained``, ``null_dimension``, ``completion`` and
-        ``suspect_stations``.
+        positions where it has them, and the overall ``level``. Terms and level are natural
+        logarithms of amplitude, and a spectrum has a set for each ``frequency`` in Hz. A station
+        without data has a NaN term. The attributes include ``variance_explained``,
+        ``null_dimension``, ``completion`` and ``suspect_stations``.
+
+    Notes
+    -----
+    With the default factors, the amplitude A of each trace is fitted as
+
+        ln A = level + sᵢ + rⱼ + oₖ,
+
+    where sᵢ is the term of its source, rⱼ of its receiver and oₖ of its offset bin. What the data
+    cannot determine is settled by the priors, then by a zero mean for each factor, and then by the
+    smallest correction.
 
     References
     ----------
     Kushnarev, Goreyavchev and Mitrofanov (2021); Taner and Koehler (1981).
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.line(sources=8, channels=12, samples=100, decay=0)
+    >>> terms = sd.surface.estimate(line, factors=("source", "receiver"))
+    >>> truth = line["true_source_term"].values
+    >>> terms["source_term"].values[:3].round(2).tolist()
+    [0.25, 0.19, 0.26]
+    >>> (truth - truth.mean())[:3].round(2).tolist()
+    [0.25, 0.19, 0.26]
     """
     settings = {
         "quantity": quantity,

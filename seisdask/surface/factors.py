@@ -1,4 +1,4 @@
-"""Which station or bin of each factor a trace belongs to.
+"""Finds which station or bin of each factor a trace belongs to.
 
 A trace's key for a factor is one complex number: x + iy for a place, and real for a number.
 """
@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.arrays import Fields
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.messages import suggest
 from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
@@ -35,8 +35,8 @@ _LONGEST_OFFSET = 50_000
 @dataclass(frozen=True)
 class Factor:
     name: str
-    header: str | int | None = None  # the variable or field that numbers it, if any
-    size: float = 0.0  # of a bin, or the tolerance of a station, in m
+    header: str | int | None = None  # This variable or field numbers it, if any does.
+    size: float = 0.0  # This is a bin's size, or a station's tolerance, in m.
 
     @property
     def is_binned(self) -> bool:
@@ -44,7 +44,7 @@ class Factor:
 
     @property
     def is_located(self) -> bool:
-        """True if its stations are told apart by their coordinates."""
+        """Whether its stations are told apart by their coordinates."""
         return self.name in STATIONS and self.header is None
 
     @property
@@ -54,7 +54,7 @@ class Factor:
         return COORDINATES if self.is_binned else (f"{self.name}_x", f"{self.name}_y")
 
     def keys(self, fields: Fields) -> Keys:
-        """Not finite for a trace that has no position."""
+        """Return each trace's key, which is not finite if the trace has no position."""
         if self.name == "midpoint":
             middle = (place(fields, "source") + place(fields, "receiver")) / 2
             return _pair(self._bin(middle.real), self._bin(middle.imag))
@@ -62,7 +62,7 @@ class Factor:
             return _pair(self._bin(offsets(fields)), 0)
         return place(fields, self.name) if self.is_located else _pair(fields[self.fields[0]], 0)
 
-    def _bin(self, metres: NDArray[Any]) -> NDArray[Any]:
+    def _bin(self, metres: Array) -> Array:
         return np.floor(metres / self.size + _NUDGE)
 
 
@@ -71,7 +71,7 @@ def place(fields: Fields, role: str) -> Keys:
 
 
 def has_unset_place(fields: Fields) -> Any:
-    """True where one end of a trace is at (0, 0), and the other further than any spread reaches."""
+    """Find the traces with one end at (0, 0), and the other further off than any spread reaches."""
     if not all(name in fields for name in COORDINATES):
         return np.False_
     zero = [(fields[f"{role}_x"] == 0) & (fields[f"{role}_y"] == 0) for role in STATIONS]
@@ -107,7 +107,7 @@ def choose_factors(
 ) -> list[Factor]:
     _refuse_stack(ds, traces, names)
     for role in STATIONS:
-        if role in names:  # A survey without coordinates should hear of these first.
+        if role in names:  # Report missing station coordinates before any other fault.
             with_keys(ds, [Factor(role, headers[role])])
     factors = [_factor(ds, name, headers, sizes) for name in names]
     chosen = [factor.name for factor in factors]
@@ -154,14 +154,14 @@ def _factor(
 
 
 def offset_factor(ds: xr.Dataset) -> Factor:
-    """Coordinates give offsets best. The header has only whole metres, but is better than none."""
+    """Take offsets from coordinates if there are any, since the header has only whole metres."""
     located = all(name in ds and ds[name].attrs.get("units") != "degrees" for name in COORDINATES)
     numbered = "offset" in ds.variables or "trace_header" in ds.variables
     return Factor("offset", "offset" if numbered and not located else None, 1.0)
 
 
 def with_keys(ds: xr.Dataset, factors: Sequence[Factor]) -> tuple[xr.Dataset, list[str]]:
-    """``ds`` with every field that the factors need, and the names of those fields."""
+    """Return ``ds`` with every field that the factors need, and the names of those fields."""
     for factor in factors:
         if factor.header is not None:
             values = per_trace(ds, factor.header)
@@ -199,14 +199,14 @@ def _refuse_stack(ds: xr.Dataset, traces: xr.Variable, names: Sequence[str | int
 
 
 def _default_bin(ds: xr.Dataset, factor: Factor) -> float:
-    """A round width that gives 20 to 60 bins, judged from a sample of the traces."""
+    """Choose a round width that gives 20 to 60 bins, from a sample of the traces."""
     keyed, names = with_keys(ds, [factor])
     columns = xr.Dataset({name: keyed[name].variable for name in names})
     part = loaded(sampled(columns, list(columns.dims), 2048), "Sampling offsets")
     spread = xr.broadcast(*(part[name] for name in names))
     found = offsets({n: values.to_numpy().ravel() for n, values in zip(names, spread, strict=True)})
     found = found[(found > 0) & (found < _LONGEST_OFFSET)]
-    # Not the very longest, which may come from a wrong coordinate.
+    # The very longest offsets may come from wrong coordinates.
     longest = float(np.quantile(found, 0.95)) if found.size else _DEFAULT_OFFSET_BINS
     decade = 10 ** math.floor(math.log10(longest / _DEFAULT_OFFSET_BINS))
     return float(max(n for n in (1, 2, 5) if n * decade <= longest / _DEFAULT_OFFSET_BINS) * decade)

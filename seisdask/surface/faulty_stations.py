@@ -15,7 +15,7 @@ _MOST_SUSPECT_SHARE = 0.15
 
 
 def broadband(x: Floats) -> Floats:
-    """What each term does to the log RMS of a trace with the mean spectrum, the last row of x.
+    """Return what each term does to the log RMS of a trace with the mean spectrum, x[-1].
 
     A plain mean over frequencies would be ruled by the empty band, where dead stations are normal.
     """
@@ -25,7 +25,7 @@ def broadband(x: Floats) -> Floats:
 
 
 def station_pair(survey: Survey) -> list[int]:
-    """The factors whose shared traces connect the survey: source and receiver, if it has both."""
+    """Return the factors whose shared traces connect the survey, ideally source and receiver."""
     factors = [stations.factor for stations in survey.stations]
     unbinned = [i for i, factor in enumerate(factors) if not factor.is_binned]
     return sorted(
@@ -33,22 +33,22 @@ def station_pair(survey: Survey) -> list[int]:
     )[:2]
 
 
-def trusted_stations(
+def reliable_stations(
     survey: Survey, terms: Floats, max_term: float, name: str
 ) -> NDArray[np.bool_]:
-    """Offset and midpoint terms are the earth's, and may be as large as they like."""
+    """Say which terms are reliable. Offset and midpoint terms are the earth's, so any size is."""
     normal, pair = survey.normal, station_pair(survey)
     parts = dict(zip(pair, normal.parts(*pair), strict=True)) if len(pair) == 2 else {}
-    trusted = np.ones(len(terms), bool)
+    reliable = np.ones(len(terms), bool)
     for i, (stations, span) in enumerate(zip(survey.stations, normal.spans, strict=True)):
         fold = survey.folds[i][survey.solved[i]]
-        trusted[span] = normal.diagonals[i] >= _LEAST_WEIGHT * fold
+        reliable[span] = normal.diagonals[i] >= _LEAST_WEIGHT * fold
         if stations.factor.is_binned:
             continue
         own = pd.Series(terms[span])
         median = own.groupby(parts.get(i, np.zeros(len(own)))).transform("median")
-        trusted[span] &= (own - median).abs().to_numpy() <= max_term
-        if (share := fold[~trusted[span]].sum() / fold.sum()) > _MOST_SUSPECT_SHARE:
+        reliable[span] &= (own - median).abs().to_numpy() <= max_term
+        if (share := fold[~reliable[span]].sum() / fold.sum()) > _MOST_SUSPECT_SHARE:
             with_midpoints = any(other.factor.name == "midpoint" for other in survey.stations)
             warn(
                 f"{share:.0%} of the traces of {name} have a suspect {stations.factor.name}, whose "
@@ -56,4 +56,4 @@ def trusted_stations(
                 + ", or steady the long wavelengths with `midpoint_damping=1`" * with_midpoints
                 + "."
             )
-    return trusted
+    return reliable

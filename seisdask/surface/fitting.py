@@ -1,4 +1,4 @@
-"""Passes over the measurements, and the solves between them."""
+"""Fits the terms: passes over the measurements, and solves the equations between passes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Array, Fields, Floats
 from seisdask.core.messages import warn
 from seisdask.core.schema import origin
 from seisdask.engine.blocks import reduce_blocks
@@ -26,7 +26,7 @@ from seisdask.surface.trends import Trends, weak_trends
 
 SolverName = Literal["auto", "direct", "cg", "gauss_seidel"]
 
-# Unknowns left after the largest factor is eliminated. The direct solver holds their square.
+# These count the unknowns left once the largest factor is eliminated. Direct holds their square.
 _ALWAYS_DIRECT, _DIRECT_IF_MANY_SOLVES, _NEVER_DIRECT = 1000, 12_000, 40_000
 
 
@@ -63,15 +63,14 @@ class Measurements:
         return survey_of(Totals(blocks), self.factors, self.units, self.name)
 
     def scale(self, model: Model, label: str) -> float:
-        return robust.scale_of(
-            np.asarray(sum(self.reduce(_residual_histogram, label, model=model)))
-        )
+        counts = sum(self.reduce(_residual_histogram, label, model=model))
+        return robust.scale_of(np.asarray(counts))
 
 
 @dataclass(frozen=True)
 class Fit:
     survey: Survey
-    x: Floats  # a column per frequency, and then one per probe of the errors
+    x: Floats  # It has a column per frequency, and then one per probe of the errors.
     null_basis: Floats
     weak_trends: Trends
     undamped: list[int]
@@ -103,33 +102,33 @@ def fit(
         if midpoint_damping:
             normal = normal.damped(names.index("midpoint"), midpoint_damping)
         with working("Solving"):
-            engine = _solver(name, normal, tolerance, max_iterations)
-            return engine, _solve(engine, survey, undamped[0])
+            chosen = _solver(name, normal, tolerance, max_iterations)
+            return chosen, _solve(chosen, survey, undamped[0])
 
-    engine, x = solved(survey)
-    iterations = engine.iterations
+    chosen, x = solved(survey)
+    # The null space below may take more solves, which must not count.
+    iterations = chosen.iterations
     with working("Finding what the survey cannot determine"):
-        null_basis = engine.null_basis()
-        trends = weak_trends(survey, null_basis, None if name == "gauss_seidel" else engine.solve)
+        null_basis = chosen.null_basis()
+        trends = weak_trends(survey, null_basis, None if name == "gauss_seidel" else chosen.solve)
     scale, rank = None, survey.normal.size - null_basis.shape[1]
     for number, rule in enumerate(robust.PASSES if is_robust else (), 1):
         label = f"Robust pass {number} of {len(robust.PASSES)}"
-        model = Model(
-            survey.stations, survey.per_station(trends.tamed(x[:, :columns])), np.zeros(columns)
-        )
+        terms = survey.per_station(trends.removed_from(x[:, :columns]))
+        model = Model(survey.stations, terms, np.zeros(columns))
         # Rejecting traces shrinks the other residuals, so the scale is kept from before that.
         if scale is None or rule == "huber":
-            fitted_away = np.sqrt(survey.used_traces / max(survey.used_traces - rank, 1))
-            scale = float(data.scale(model, label) * fitted_away)
-        del survey, engine  # The next ones are as large.
+            inflation = np.sqrt(survey.used_traces / max(survey.used_traces - rank, 1))
+            scale = float(data.scale(model, label) * inflation)
+        del survey, chosen  # The next ones are as large.
         last = number == len(robust.PASSES)
         survey = data.survey(label, partial(_weights, model, scale, rule), probes and last)
-        engine, x = solved(survey)
-        iterations = engine.iterations
-    if isinstance(engine, solvers.GaussSeidel) and not engine.converged:
+        chosen, x = solved(survey)
+        iterations = chosen.iterations
+    if isinstance(chosen, solvers.GaussSeidel) and not chosen.converged:
         warn(
             f"Gauss-Seidel has not converged after {iterations} sweeps: terms still move by "
-            f"{engine.last_change:.2g} a sweep, and their long wavelengths are wrong. "
+            f"{chosen.last_change:.2g} a sweep, and their long wavelengths are wrong. "
             "Pass `solver='auto'` for the exact answer."
         )
     return Fit(survey, x, null_basis, trends, undamped, name, iterations, scale)
@@ -143,11 +142,11 @@ def _solver(name: str, normal: Normal, tolerance: float, most: int | None) -> so
     return solvers.GaussSeidel(normal, tolerance, most or 100)
 
 
-def _solve(engine: solvers.Solver, survey: Survey, factor: int) -> Floats:
-    """The mean is taken out first, so that an iteration's tolerance applies to what varies."""
+def _solve(chosen: solvers.Solver, survey: Survey, factor: int) -> Floats:
+    """Solve with the mean taken out, so that an iteration's tolerance applies to what varies."""
     normal, span = survey.normal, survey.normal.spans[factor]
     mean = survey.rhs[span].sum(axis=0) / normal.diagonals[factor].sum()
-    x = engine.solve(survey.rhs - np.outer(np.concatenate(normal.diagonals), mean))
+    x = chosen.solve(survey.rhs - np.outer(np.concatenate(normal.diagonals), mean))
     x[span] += mean
     return x
 
@@ -166,10 +165,10 @@ def _choose(normal: Normal, solver: SolverName, several: bool) -> str:
     return "direct" if left <= limit else "cg"
 
 
-def _residual_histogram(levels: NDArray[Any], fields: Fields, *, model: Model) -> NDArray[np.int64]:
+def _residual_histogram(levels: Array, fields: Fields, *, model: Model) -> NDArray[np.int64]:
     return robust.histogram(robust.sizes(model.residuals(levels, fields)))
 
 
-def _weights(model: Model, scale: float, rule: str, levels: NDArray[Any], fields: Fields) -> Floats:
+def _weights(model: Model, scale: float, rule: str, levels: Array, fields: Fields) -> Floats:
     sizes = np.nan_to_num(robust.sizes(model.residuals(levels, fields)), nan=np.inf)
-    return np.maximum(robust.weights(sizes / scale, rule), 1e-6)
+    return robust.weights(sizes / scale, rule)

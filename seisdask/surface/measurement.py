@@ -1,15 +1,15 @@
-"""The logarithms that are decomposed: of each trace's RMS, or of its spectrum."""
+"""Measures the logarithms that are split into terms: of each trace's RMS, or of its spectrum."""
 
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from pydantic import AfterValidator
 
 from seisdask.core.arguments import NonNegative, Positive
-from seisdask.core.arrays import Fields
-from seisdask.core.methods import method
+from seisdask.core.arrays import Array, Fields
+from seisdask.core.methods import method, shared_docs
 from seisdask.core.schema import RAW_VARIABLES, origin, time_step, vertical_dim
 from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.chunks import rechunk
@@ -31,8 +31,25 @@ _DEFAULTS = {"quantity": "rms", "smoothing_ms": 100.0}
 # Measurements in memory are cut into blocks of about this many values.
 _BLOCK_VALUES, _BLOCK_TRACES = 2**22, 2**18
 
+MEASUREMENT_DOCS = """
+    quantity
+        What is measured: rms, or the spectrum, which gives a value for each frequency.
+    window_ms
+        The start and end of the window. By default it is the whole trace.
+    window_velocity
+        Delay the window by offset over this velocity, in m/s.
+    horizon
+        Times in ms that are added to the window: one per trace, or a table of time_ms with x and
+        y, or with one header such as CDP.
+    band
+        The lowest and highest frequency of a spectrum, in Hz. By default all are kept.
+    smoothing_ms
+        A spectrum keeps its cepstrum below this lag; 0 keeps all.
+"""
+
 
 @method("lazy")
+@shared_docs(MEASUREMENT=MEASUREMENT_DOCS)
 def measure(
     ds: xr.Dataset,
     *,
@@ -45,32 +62,37 @@ def measure(
 ) -> xr.Dataset:
     """Measure each trace's log RMS or log spectrum, lazily.
 
-    estimate does this itself. Saved, the result stands in for the traces there and in residuals,
-    so that several models can be tried without reading the samples again.
+    surface.estimate does this itself. Once saved, the result stands in for the traces there and in
+    surface.residuals, so that several models can be tried without reading the samples again.
 
     Parameters
     ----------
     ds
         Traces before stack.
-    quantity
-        What is measured: rms, or the spectrum.
-    window_ms
-        Start and end of the window. By default the whole trace.
-    window_velocity
-        Delay the window by offset over this velocity, in m/s.
-    horizon
-        Times in ms that are added to the window: one per trace, or a table of time_ms with x and
-        y, or with one header such as CDP.
-    band
-        Lowest and highest frequency of a spectrum, in Hz. By default all.
-    smoothing_ms
-        A spectrum keeps its cepstrum below this lag; 0 keeps all.
+    MEASUREMENT
 
     Returns
     -------
     xarray.Dataset
-        The headers of ``ds``, and ``ln_amplitude``. That is NaN for a trace that is dead, silent
-        or not finite in its window, or that has under half of its window in the record.
+        The headers of ``ds``, and unitless ``ln_amplitude``, which for a spectrum runs over
+        ``frequency`` in Hz. It is NaN for a trace that is dead, silent or not finite in its window,
+        or that has under half of its window in the record.
+
+    Notes
+    -----
+    For the N samples x in a trace's window, the log RMS is
+
+        ln_amplitude = ln √(Σ x² / N).
+
+    A spectrum is scaled so that white noise gives the same value at every frequency.
+
+    Examples
+    --------
+    >>> import seisdask as sd
+    >>> line = sd.synthetic.line(sources=2, channels=4, samples=100)
+    >>> flat = line.assign(amplitude=0 * line["amplitude"] + 10)
+    >>> round(float(sd.surface.measure(flat)["ln_amplitude"][0].compute()), 2)  # ln 10
+    2.3
     """
     settings = {name: value for name, value in locals().items() if name != "ds"}
     vertical = vertical_dim(ds)
@@ -82,7 +104,7 @@ def measure(
 def measured_traces(
     ds: xr.Dataset, settings: dict[str, Any], hashed: bool = False
 ) -> tuple[xr.Dataset, xr.Variable]:
-    """``ds`` with ``ln_amplitude``, and that in blocks whose last axis is frequency."""
+    """Return ``ds`` with ``ln_amplitude``, and that variable in blocks with frequency last."""
     if "amplitude" in ds.variables or "ln_amplitude" not in ds.variables:
         ds = ln_amplitudes(ds, np.float64, **settings)
     elif given := [name for name, value in settings.items() if not _is_default(name, value)]:
@@ -167,15 +189,12 @@ def _frequencies(
         )
     band = slice(int(inside[0]), int(inside[-1]) + 1)
     attrs = {"units": "Hz", "step": float(axis[1]), "nyquist": float(axis[-1])}
-    return (
-        (lags if steps < finest else None),
-        band,
-        {"frequency": xr.Variable("frequency", axis[band], attrs)},
-    )
+    coordinates = {"frequency": xr.Variable("frequency", axis[band], attrs)}
+    return (lags if steps < finest else None), band, coordinates
 
 
 def _measure_block(
-    samples: NDArray[Any], fields: Fields, *, window: Window, lags: int | None, band: slice | None
+    samples: Array, fields: Fields, *, window: Window, lags: int | None, band: slice | None
 ) -> Fields:
     first = window.first_samples(fields, len(samples))
     cut, counts = signals.windows(samples, first, window.length)

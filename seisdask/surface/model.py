@@ -1,4 +1,4 @@
-"""Solved terms in the form that blocks apply them, and how that is read from a Dataset."""
+"""Holds solved terms in the form that blocks apply them, and reads that from a Dataset."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,16 +9,13 @@ import xarray as xr
 from dask.tokenize import tokenize
 from numpy.typing import NDArray
 
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Array, Fields, Floats
 from seisdask.core.messages import suggest
 from seisdask.core.schema import origin, require_variables, result_name
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.surface.factors import Factor
 from seisdask.surface.stations import Stations
-
-STATION_MEANINGS = ("good", "suspect", "no_data")
-TRACE_MEANINGS = ("good", "suspect_station", "station_without_data", "unknown_station")
-GOOD, SUSPECT, NO_DATA, UNKNOWN = range(4)
+from seisdask.surface.status import GOOD, NO_DATA, UNKNOWN
 
 _TERMS_CURE = "give the result of surface.estimate as terms"
 
@@ -26,7 +23,7 @@ _TERMS_CURE = "give the result of surface.estimate as terms"
 @dataclass(frozen=True, eq=False)
 class Model:
     stations: Sequence[Stations]
-    terms: Sequence[Floats]  # per factor, a row per station and a column per frequency
+    terms: Sequence[Floats]  # Each factor has a row per station and a column per frequency.
     level: Floats
     statuses: Sequence[NDArray[np.uint8]] = ()
 
@@ -37,8 +34,8 @@ class Model:
     def factors(self) -> list[Factor]:
         return [stations.factor for stations in self.stations]
 
-    def residuals(self, levels: NDArray[Any], fields: Fields) -> Floats:
-        """NaN for a trace that has no measurement, or a station without a term."""
+    def residuals(self, levels: Array, fields: Fields) -> Floats:
+        """Return what the terms leave, or NaN where a trace has no measurement or no term."""
         left = np.where(fields["live"].astype(bool)[:, None], levels - self.level, np.nan)
         for stations, terms in zip(self.stations, self.terms, strict=True):
             numbers = stations.find(fields)
@@ -47,7 +44,7 @@ class Model:
         return left
 
     def correction(self, fields: Fields) -> tuple[Floats, NDArray[np.uint8]]:
-        """The sum of each trace's good terms, and the worst status among its stations."""
+        """Return the sum of each trace's good terms, and the worst status among its stations."""
         total = np.zeros((len(fields["live"]), len(self.level)))
         worst = np.zeros(len(total), np.uint8)
         for stations, terms, status in zip(self.stations, self.terms, self.statuses, strict=True):
@@ -59,7 +56,7 @@ class Model:
 
 
 def model_of(terms: xr.Dataset, names: Sequence[str] | None = None) -> Model:
-    """The model of all the factors in ``terms``, or of those named."""
+    """Return the model of all the factors in ``terms``, or of those named."""
     described = {about["name"]: about for about in description_of(terms)["factors"]}
     if unknown := [name for name in names or () if name not in described]:
         raise ParameterError(
@@ -107,8 +104,8 @@ def _keys(terms: xr.Dataset, factor: Factor) -> NDArray[np.complex128]:
     return x + 1j * y
 
 
-def labels_of(stations: Stations) -> NDArray[Any]:
-    """The coordinate of a factor: bin centres, header numbers, or a count from 1."""
+def labels_of(stations: Stations) -> Array:
+    """Return the coordinate of a factor: bin centres, header numbers, or a count from 1."""
     factor, keys = stations.factor, stations.keys.real
     if factor.name == "offset":
         return (keys + 0.5) * factor.size

@@ -29,7 +29,7 @@ _PIN_REACH = 1.0  # m
 
 def _check_syntax(text: str) -> str:
     parts = _SYNTAX.fullmatch("".join(text.split()))
-    if not parts or abs(float(parts["value"] or 0)) > 700:  # exp() overflows beyond that
+    if not parts or abs(float(parts["value"] or 0)) > 700:  # exp() would overflow.
         raise ValueError(
             "write a prior as 'source[100] = 0', 'receiver[X, Y] = 0', 'mean(source) = 0' or "
             "'trend(receiver) = 0'"
@@ -43,7 +43,7 @@ Prior = Annotated[str, AfterValidator(_check_syntax)]
 @dataclass(frozen=True)
 class Equations:
     text: str
-    rows: Floats  # over all unknowns
+    rows: Floats  # Each row runs over all unknowns.
     value: float
 
 
@@ -90,7 +90,7 @@ def _pin(text: str, survey: Survey, i: int, at: list[float]) -> Floats:
 
 
 def _slopes(text: str, survey: Survey, i: int, rule: str) -> Floats:
-    """Rows that give the least-squares change of the terms across the survey, along x or y."""
+    """Return rows that give the least-squares change of the terms across the survey, in x or y."""
     places, labels = survey.places[i], labels_of(survey.stations[i]).astype(np.float64)
     axes = {"x": labels} if places is None else {"x": places.real, "y": places.imag}
     rows = []
@@ -117,7 +117,7 @@ def complete(
     x: Floats,
     free: Floats,
     priors: Sequence[Equations],
-    trusted: NDArray[np.bool_],
+    reliable: NDArray[np.bool_],
     data_columns: int,
     undamped: Sequence[int],
 ) -> tuple[Floats, list[str]]:
@@ -154,14 +154,14 @@ def complete(
     before = completion.remaining
     for span in (spans[i] for i in undamped):
         row = np.zeros((1, len(x)))
-        row[0, span] = trusted[span]
+        row[0, span] = reliable[span]
         completion.impose(row, np.zeros((1, x.shape[1])))
     note("zero means", before)
     applied = np.concatenate(
         [np.full(s.stop - s.start, n in STATIONS) for n, s in zip(names, spans, strict=True)]
     )
     for step, chosen in (
-        ("smallest correction", applied & trusted),
+        ("smallest correction", applied & reliable),
         ("smallest terms", np.ones_like(applied)),
     ):
         before = completion.remaining

@@ -27,7 +27,7 @@ from seisdask.surface.sums import (
     Totals,
     X,
     Y,
-    gathering,
+    adder,
     label,
 )
 
@@ -43,7 +43,7 @@ class Stations:
 
     factor: Factor
     keys: Keys
-    reach: float  # how far from its key a trace of a station may lie
+    reach: float  # A station's traces may lie this far from its key.
 
     @cached_property
     def _tree(self) -> Any:
@@ -56,7 +56,7 @@ class Stations:
         return tokenize(repr(self.factor), self.keys, self.reach)
 
     def find(self, fields: Fields) -> Labels:
-        """Each trace's station, or -1 where it is none of these."""
+        """Return each trace's station, or -1 where it is none of these."""
         keys = self.factor.keys(fields)
         placed = np.isfinite(keys)
         numbers, distinct = label(np.where(placed, keys, 0))
@@ -74,8 +74,8 @@ class Survey:
     normal: Normal
     rhs: Floats
     squares: Floats
-    scatters: list[float]  # the greatest RMS distance of a station's traces from its place
-    counts: NDArray[np.int64]  # all traces; the live ones; those of them without a position
+    scatters: list[float]  # This is the greatest RMS distance of a station's traces from its place.
+    counts: NDArray[np.int64]  # It counts all traces, live ones, and live ones without a position.
 
     @property
     def solved(self) -> list[NDArray[np.bool_]]:
@@ -86,7 +86,7 @@ class Survey:
         return int(self.folds[0].sum())
 
     def per_station(self, x: Floats) -> list[Floats]:
-        """A vector of unknowns as an array per factor, with NaN for stations without data."""
+        """Split the unknowns into an array per factor, with NaN for stations without data."""
         arrays = [np.full((len(solved), x.shape[1]), np.nan) for solved in self.solved]
         for array, solved, span in zip(arrays, self.solved, self.normal.spans, strict=True):
             array[solved] = x[span]
@@ -128,23 +128,19 @@ def survey_of(totals: Totals, factors: Sequence[Factor], units: str, name: str) 
 def _number(
     factor: Factor, keys: Keys, table: Floats, units: str
 ) -> tuple[Stations, Floats, Keys | None, Labels]:
-    """Stations run by y and then x, or by number, so the order of the traces does not matter."""
+    """Number the stations by y and then x, or by key, so that the traces' order does not matter."""
     order = np.lexsort((keys.real, keys.imag))
     numbers: Labels = np.argsort(order)
     if factor.is_located:
         numbers = _clusters(keys[order], max(factor.size, _SAME_PLACE))[numbers]
     count = int(numbers.max()) + 1
-    merged = gathering(numbers, count) @ table
+    merged = adder(numbers, count) @ table
     averaged = (merged[:, X] + 1j * merged[:, Y]) / merged[:, SEEN]
     first = keys[order][np.unique(numbers[order], return_index=True)[1]]
     if not factor.is_located:
         middles = (first + 0.5 + 0.5j) * factor.size if factor.name == "midpoint" else None
-        return (
-            Stations(factor, first, 1e-9),
-            merged,
-            averaged if averaged.any() else middles,
-            numbers,
-        )
+        places = averaged if averaged.any() else middles
+        return Stations(factor, first, 1e-9), merged, places, numbers
     centres = averaged if factor.size else first
     radius = np.abs(keys - centres[numbers])
     if factor.size and radius.max() > 2 * factor.size:

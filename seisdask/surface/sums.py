@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Array, Fields, Floats
 from seisdask.surface.factors import STATIONS, Factor, Keys, has_unset_place, place
 from seisdask.surface.kernels import robust
 from seisdask.surface.kernels.equations import Sparse
@@ -18,7 +18,7 @@ from seisdask.surface.kernels.equations import Sparse
 Labels = NDArray[np.integer[Any]]
 Pair = tuple[int, int]
 
-# The columns of a factor's table. Those from RHS on are the right-hand sides.
+# These name the columns of a factor's table. Those from RHS on are the right-hand sides.
 SEEN, FOLD, WEIGHT, X, Y, SQUARE, RHS = range(7)
 # A tolerance rounds positions to cells this much smaller, which bounds the number of keys.
 _CELLS_PER_TOLERANCE = 8
@@ -27,15 +27,15 @@ _LOOSE_ENTRIES = 2**20
 
 @dataclass(frozen=True)
 class BlockSums:
-    keys: list[Keys]  # per factor, those of this block
-    tables: list[Floats]  # per factor, a row of sums per key
+    keys: list[Keys]  # These are each factor's keys in this block.
+    tables: list[Floats]  # Each factor has a row of sums per key.
     crosses: dict[Pair, Sparse]
-    squares: Floats  # of the weighted data, per frequency
-    counts: NDArray[np.int64]  # all traces; the live ones; those of them without a position
+    squares: Floats  # This is the weighted data's sum of squares, per frequency.
+    counts: NDArray[np.int64]  # It counts all traces, live ones, and live ones without a position.
 
 
 def label(keys: Keys) -> tuple[Labels, Keys]:
-    """Each key's number among the distinct ones. Runs, as of one shot, are looked up once."""
+    """Number each key among the distinct ones. A run, as of one shot, is looked up once."""
     if not len(keys):
         return np.empty(0, np.int32), keys
     starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
@@ -54,11 +54,11 @@ def _factorize(keys: Keys) -> tuple[Labels, Keys]:
 
 
 def block_sums(
-    levels: NDArray[Any],
+    levels: Array,
     fields: Fields,
     *,
     factors: Sequence[Factor],
-    weigh: Callable[[NDArray[Any], Fields], Floats] | None,
+    weigh: Callable[[Array, Fields], Floats] | None,
     probes: bool,
 ) -> BlockSums:
     keys = [factor.keys(fields) for factor in factors]
@@ -107,11 +107,11 @@ def block_sums(
 def _summed(labels: Labels, count: int, values: Floats) -> Floats:
     if values.shape[1] == 1:
         return np.asarray(np.bincount(labels, values[:, 0], count)[:, None], np.float64)
-    return gathering(labels, count) @ values
+    return adder(labels, count) @ values
 
 
-def gathering(labels: Labels, count: int) -> Sparse:
-    """The matrix that adds up the rows which share a label. A label of -1 leaves its row out."""
+def adder(labels: Labels, count: int) -> Sparse:
+    """Return the matrix that adds up the rows which share a label. A label of -1 is left out."""
     kept = labels >= 0
     edges = np.append(0, np.cumsum(kept)).astype(np.int32)
     entries = (np.ones(edges[-1]), labels[kept].astype(np.int32), edges)
@@ -119,7 +119,7 @@ def gathering(labels: Labels, count: int) -> Sparse:
 
 
 def _crossed(rows: Labels, columns: Labels, weights: Floats, shape: Pair) -> Sparse:
-    """Summed weights per pair of labels. An entry may stand twice, and then means the sum."""
+    """Sum the weights for each pair of labels. An entry may occur twice, and then means the sum."""
     cells = shape[0] * shape[1]
     if 2 * cells <= len(rows):
         flat = np.bincount(rows * shape[1] + columns, weights, cells)
@@ -147,7 +147,7 @@ class Totals:
         self._numbers: list[dict[complex, int]] = []
         self._tables: list[Floats] = []
         self._pieces: dict[Pair, list[_Piece]] = {}
-        self._loose: dict[Pair, int] = {}
+        self._unmerged: dict[Pair, int] = {}
         for block in blocks:
             self._add(block)
 
@@ -158,7 +158,7 @@ class Totals:
         return self._tables[factor][: len(self._numbers[factor])]
 
     def take_cross(self, pair: Pair, rows: Labels, columns: Labels) -> Sparse:
-        """The summed weights of a pair, with keys renumbered. Each piece is freed as it is used."""
+        """Return a pair's summed weights with keys renumbered. Each piece is freed once used."""
         pieces = self._pieces.pop(pair)
         shape = (int(rows.max()) + 1, int(columns.max()) + 1)
         entries = sum(piece.matrix.nnz for piece in pieces)
@@ -195,7 +195,7 @@ class Totals:
         places = [self._place(i, keys, block.tables[i]) for i, keys in enumerate(block.keys)]
         for (i, j), matrix in block.crosses.items():
             self._pieces.setdefault((i, j), []).append(_Piece(matrix, places[i], places[j]))
-            self._tidy((i, j))
+            self._merge_pieces((i, j))
 
     def _place(self, factor: int, keys: Keys, sums: Floats) -> Labels:
         numbers, table = self._numbers[factor], self._tables[factor]
@@ -208,12 +208,12 @@ class Totals:
         table[found] += sums
         return found
 
-    def _tidy(self, pair: Pair) -> None:
+    def _merge_pieces(self, pair: Pair) -> None:
         """Add up the pieces of a pair that has fewer cells than they have entries."""
-        self._loose[pair] = self._loose.get(pair, 0) + self._pieces[pair][-1].matrix.nnz
+        self._unmerged[pair] = self._unmerged.get(pair, 0) + self._pieces[pair][-1].matrix.nnz
         sizes = [len(self._numbers[i]) for i in pair]
-        if self._loose[pair] > max(2 * sizes[0] * sizes[1], _LOOSE_ENTRIES) and all(sizes):
+        if self._unmerged[pair] > max(2 * sizes[0] * sizes[1], _LOOSE_ENTRIES) and all(sizes):
             rows, columns = (np.arange(size, dtype=np.int32) for size in sizes)
             matrix = self.take_cross(pair, rows, columns)
             matrix.sum_duplicates()
-            self._pieces[pair], self._loose[pair] = [_Piece(matrix, rows, columns)], matrix.nnz
+            self._pieces[pair], self._unmerged[pair] = [_Piece(matrix, rows, columns)], matrix.nnz

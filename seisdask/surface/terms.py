@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from seisdask.core.arrays import Floats
 from seisdask.core.messages import counted, warn
-from seisdask.core.status import status_attrs
-from seisdask.surface.faulty_stations import broadband, station_pair, trusted_stations
+from seisdask.core.units import PLAIN
+from seisdask.surface.faulty_stations import broadband, reliable_stations, station_pair
 from seisdask.surface.fitting import Fit, Measurements
 from seisdask.surface.kernels.solvers import orthonormal
-from seisdask.surface.model import GOOD, NO_DATA, STATION_MEANINGS, SUSPECT, labels_of
+from seisdask.surface.model import labels_of
 from seisdask.surface.priors import complete, describe, equations_of
 from seisdask.surface.stations import Survey
+from seisdask.surface.status import GOOD, NO_DATA, STATION_STATUS, SUSPECT
 from seisdask.surface.trends import MOST_TREND
 
 # Lists in the attributes are cut at this length. The variables hold everything.
@@ -27,7 +28,7 @@ def terms_dataset(
     data: Measurements, fit: Fit, priors: Sequence[str], max_term: float
 ) -> xr.Dataset:
     survey, columns = fit.survey, data.levels.shape[-1]
-    x, steps, trusted = _completed(fit, priors, columns, max_term, data.name)
+    x, steps, reliable = _completed(fit, priors, columns, max_term, data.name)
 
     rank = survey.normal.size - fit.null_basis.shape[1]
     freedom = survey.used_traces - rank
@@ -51,13 +52,13 @@ def terms_dataset(
     builder = _Builder(survey, spectral)
     if spectral and "frequency" in data.ds.coords:
         builder.coordinates["frequency"] = data.ds["frequency"].variable
-    builder.add_stations(x[:-1, :columns], trusted, data.units)
+    builder.add_stations(x[:-1, :columns], reliable, data.units)
     if x.shape[1] > columns:
         spread = np.sqrt(np.mean(x[:-1, columns:] ** 2, axis=1))
         builder.add_per_station("sd", np.outer(spread, deviation), "standard error")
-    builder.add_overall("level", x[-1, :columns], "mean log amplitude")
+    builder.add("level", (), x[-1, :columns], "mean log amplitude")
     if spectral:
-        builder.add_overall("variance_explained", _explained(left, total), "variance explained")
+        builder.add("variance_explained", (), _explained(left, total), "variance explained")
     parts = builder.add_parts(data.name)
 
     names = [stations.factor.name for stations in survey.stations]
@@ -74,7 +75,7 @@ def terms_dataset(
         "completion": steps,
         "connected_parts": max(len(parts), 1),
         "parts": parts[:_MOST_LISTED] if len(parts) > 1 else [],
-        "suspect_stations": _suspects(survey, broadband(x[:, :columns]), trusted),
+        "suspect_stations": _suspects(survey, broadband(x[:, :columns]), reliable),
         "solver": fit.solver,
         "iterations": fit.iterations,
         "model": {
@@ -90,7 +91,7 @@ def terms_dataset(
 def _completed(
     fit: Fit, priors: Sequence[str], columns: int, max_term: float, name: str
 ) -> tuple[Floats, list[str], NDArray[np.bool_]]:
-    """The unknowns with the level as a last row, what fixed them, and which can be trusted."""
+    """Return the unknowns with the level as a last row, what fixed them, and which are reliable."""
     survey, free = fit.survey, fit.null_basis
     equations = [equations_of(text, survey) for text in priors]
     rows, moves = fit.weak_trends
@@ -103,16 +104,16 @@ def _completed(
             f"cannot be told from the fall of amplitude inside an offset bin. Least squares makes "
             f"it {trend:.3g} across the survey; it is treated as undetermined instead."
         )
-    trusted = np.ones(survey.normal.size, bool)
-    x, steps = complete(survey, fit.x, free, equations, trusted, columns, fit.undamped)
-    trusted = trusted_stations(survey, broadband(x[:, :columns]), max_term, name)
-    if not trusted.all():  # A faulty station must not shift the others through their mean.
-        x, steps = complete(survey, fit.x, free, equations, trusted, columns, fit.undamped)
-    return x, steps, trusted
+    reliable = np.ones(survey.normal.size, bool)
+    x, steps = complete(survey, fit.x, free, equations, reliable, columns, fit.undamped)
+    reliable = reliable_stations(survey, broadband(x[:, :columns]), max_term, name)
+    if not reliable.all():  # A faulty station must not shift the others through their mean.
+        x, steps = complete(survey, fit.x, free, equations, reliable, columns, fit.undamped)
+    return x, steps, reliable
 
 
 def _squares(survey: Survey, x: Floats) -> tuple[Floats, Floats, float]:
-    """Per frequency, the weighted squares left by the fit and by the mean; and the weight."""
+    """Return the weighted squares that the fit and the mean leave per frequency, and the weight."""
     normal, rhs = survey.normal, survey.rhs[:, : x.shape[1]]
     x, level = x[:-1].copy(), x[-1]
     x[normal.spans[0]] += level
@@ -127,13 +128,13 @@ def _explained(left: Any, total: Any) -> Any:
     return 1 - left / np.where(total > 0, total, 1)
 
 
-def _suspects(survey: Survey, x: Floats, trusted: NDArray[np.bool_]) -> list[str]:
+def _suspects(survey: Survey, x: Floats, reliable: NDArray[np.bool_]) -> list[str]:
     found = [
         f"{describe(survey, i, np.flatnonzero(survey.solved[i])[k])} has term {x[span][k]:.2f}"
         for i, span in enumerate(survey.normal.spans)
-        for k in np.flatnonzero(~trusted[span])[: _MOST_LISTED + 1]
+        for k in np.flatnonzero(~reliable[span])[: _MOST_LISTED + 1]
     ]
-    more = np.count_nonzero(~trusted) - _MOST_LISTED
+    more = np.count_nonzero(~reliable) - _MOST_LISTED
     return found[:_MOST_LISTED] + [f"and {more} more"] * int(more > 0)
 
 
@@ -144,7 +145,7 @@ class _Builder:
         self.variables: dict[str, xr.Variable] = {}
         self.coordinates: dict[str, xr.Variable] = {}
 
-    def add_stations(self, x: Floats, trusted: NDArray[np.bool_], units: str) -> None:
+    def add_stations(self, x: Floats, reliable: NDArray[np.bool_], units: str) -> None:
         survey = self._survey
         self.add_per_station("term", x, "term")
         for i, name in enumerate(self._names):
@@ -156,20 +157,15 @@ class _Builder:
                 self.variables[f"{name}_x"] = xr.Variable(name, place.real.copy(), {"units": units})
                 self.variables[f"{name}_y"] = xr.Variable(name, place.imag.copy(), {"units": units})
             status = np.full(len(labels), NO_DATA, np.uint8)
-            status[survey.solved[i]] = np.where(trusted[survey.normal.spans[i]], GOOD, SUSPECT)
-            self.variables[f"{name}_fold"] = xr.Variable(name, survey.folds[i], {"units": "1"})
-            self.variables[f"{name}_status"] = xr.Variable(
-                name, status, status_attrs(STATION_MEANINGS)
-            )
+            status[survey.solved[i]] = np.where(reliable[survey.normal.spans[i]], GOOD, SUSPECT)
+            self.variables[f"{name}_fold"] = xr.Variable(name, survey.folds[i], PLAIN)
+            self.variables[f"{name}_status"] = xr.Variable(name, status, STATION_STATUS)
 
     def add_per_station(self, what: str, x: Floats, long_name: str) -> None:
         for name, values in zip(self._names, self._survey.per_station(x), strict=True):
-            self._add(f"{name}_{what}", (name,), values, f"{name} {long_name}")
+            self.add(f"{name}_{what}", (name,), values, f"{name} {long_name}")
 
-    def add_overall(self, name: str, values: Floats, long_name: str) -> None:
-        self._add(name, (), values, long_name)
-
-    def _add(self, name: str, dims: tuple[str, ...], values: Floats, long_name: str) -> None:
+    def add(self, name: str, dims: tuple[str, ...], values: Floats, long_name: str) -> None:
         dims, values = ((*dims, "frequency"), values) if self._spectral else (dims, values[..., 0])
         self.variables[name] = xr.Variable(dims, values, {"units": "1", "long_name": long_name})
 
@@ -186,7 +182,7 @@ class _Builder:
         for i, part in zip(pair, numbers, strict=True):
             values = np.zeros(len(survey.solved[i]), np.int32)
             values[survey.solved[i]] = part + 1
-            self.variables[f"{names[i]}_part"] = xr.Variable(names[i], values, {"units": "1"})
+            self.variables[f"{names[i]}_part"] = xr.Variable(names[i], values, PLAIN)
         sizes = [np.bincount(part) for part in numbers]
         firsts = np.flatnonzero(survey.solved[pair[0]])[np.unique(numbers[0], return_index=True)[1]]
         parts = [

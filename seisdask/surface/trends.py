@@ -16,21 +16,25 @@ from seisdask.surface.stations import Survey
 
 # Offsets spread evenly through a bin have an RMS of 0.29 bins about its middle.
 _WITHIN_BINS = 0.6
-# In natural log across the survey. Up to this, the exact solution is kept.
+# The exact solution is kept up to a trend of this size, in natural log across the survey.
 MOST_TREND = 1.0
 
 
 class Trends(NamedTuple):
-    """Moving along a column changes the fit less than any other way to change its trend."""
+    """The trends that the data barely determine.
 
-    rows: Floats  # each measures a trend across the survey
+    Each of ``rows`` measures a trend across the survey. The matching column of ``moves`` changes
+    that trend with the least change to the fit.
+    """
+
+    rows: Floats
     moves: Floats
 
     def size(self, x: Floats) -> float:
         return float(np.abs(self.rows @ x).mean(axis=1).max(initial=0))
 
-    def tamed(self, x: Floats) -> Floats:
-        """``x`` without these trends, if they are too large to believe."""
+    def removed_from(self, x: Floats) -> Floats:
+        """Return ``x`` without these trends, if they are too large to believe."""
         if self.size(x) <= MOST_TREND:
             return x
         return x - self.moves @ np.linalg.solve(self.rows @ self.moves, self.rows @ x)
@@ -39,7 +43,7 @@ class Trends(NamedTuple):
 def weak_trends(
     survey: Survey, null_basis: Floats, solve: Callable[[Floats], Floats] | None
 ) -> Trends:
-    """There are none to offer without an exact ``solve``."""
+    """Find the weak trends. That needs an exact ``solve``, and without one none are found."""
     normal, names = survey.normal, [stations.factor.name for stations in survey.stations]
     rows = np.empty((0, normal.size))
     roles = [names.index(name) for name in STATIONS if name in names]

@@ -1,15 +1,13 @@
-"""Where each trace is measured."""
+"""Places the window in which each trace is measured, which may follow offset or a horizon."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from seisdask.core.arrays import Fields
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.messages import warn
 from seisdask.core.schema import (
     origin,
@@ -19,31 +17,34 @@ from seisdask.core.schema import (
     vertical_axis,
     vertical_dim,
 )
-from seisdask.engine.blocks import aligned, whole_traces
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.segy.header_variables import per_trace
 from seisdask.surface.factors import COORDINATES, offset_factor, offsets, with_keys
 
 _TIME_COLUMNS = ("time_ms", "time", "twt", "z")
 _NULLS = (-999, -999.25, -9999, -99999, -999999)
-# A pick speaks for traces up to this many of the picks' own spacings away.
+# A pick applies to traces up to this many of the picks' own spacings away.
 _REACH = 3
 
 
 @dataclass(frozen=True)
 class Window:
-    """``length`` samples, from ``start_ms`` after the trace's reference time."""
+    """A window of ``length`` samples, from ``start_ms`` after the trace's reference time."""
 
     start_ms: float
     length: int
-    first_ms: float  # of the record
+    first_ms: float  # This is the time of the record's first sample.
     interval_ms: float
     velocity: float | None = None
     fields: tuple[str, ...] = ()
+    picks: Array | None = None  # A horizon's table has a row of times, and then x and y or a key.
 
     def first_samples(self, fields: Fields, count: int) -> NDArray[np.intp]:
         start = np.full(count, self.start_ms - self.first_ms, np.float64)
-        start += fields.get("horizon_ms", 0.0) - fields.get("delay_ms", 0.0)
+        horizon = (
+            fields.get("horizon_ms", 0.0) if self.picks is None else _times(self.picks, fields)
+        )
+        start += horizon - fields.get("delay_ms", 0.0)
         if self.velocity:
             start += 1000 * offsets(fields) / self.velocity
         first = np.ceil(start / self.interval_ms - 1e-6)
@@ -57,7 +58,7 @@ def place_window(
     velocity: float | None,
     horizon: xr.DataArray | xr.Dataset | None,
 ) -> tuple[xr.Dataset, Window]:
-    """The window, and ``ds`` with the fields that it needs."""
+    """Return ``ds`` with the fields that the window needs, and the window."""
     if window_ms is None:
         if velocity or horizon is not None:
             raise ParameterError(
@@ -71,13 +72,13 @@ def place_window(
         raise ParameterError(
             f"`window_ms={window_ms}` must end at least a sample ({interval:g} ms) after it starts."
         )
-    fields = ["delay_ms"] * ("delay_ms" in ds.variables)
+    fields, picks = ["delay_ms"] * ("delay_ms" in ds.variables), None
     if velocity:
         ds, names = with_keys(ds, [offset_factor(ds)])
         fields += names
     if horizon is not None:
-        ds = ds.assign(horizon_ms=_horizon_times(ds, horizon))
-        fields.append("horizon_ms")
+        ds, names, picks = _with_horizon(ds, horizon)
+        fields += names
     if not fields:
         record = f"the record of {origin(ds)}, {times[0]:g} to {times[-1]:g} ms"
         if min(end, times[-1]) < max(start, times[0]) + interval:
@@ -92,10 +93,13 @@ def place_window(
             f"`window_ms={window_ms}` is over twice as long as the record of {origin(ds)}: "
             "shorten it."
         )
-    return ds, Window(float(start), length, float(times[0]), interval, velocity, tuple(fields))
+    return ds, Window(float(start), length, float(times[0]), interval, velocity, (*fields,), picks)
 
 
-def _horizon_times(ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset) -> xr.Variable:
+def _with_horizon(
+    ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset
+) -> tuple[xr.Dataset, list[str], Array | None]:
+    """Return ``ds`` with the fields that place it on the horizon, their names, and any picks."""
     times = horizon if isinstance(horizon, xr.DataArray) else _time_column(horizon)
     dims = trace_dims(ds)
     if set(times.dims) <= set(dims):
@@ -108,7 +112,7 @@ def _horizon_times(ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset) -> xr.Var
                 f"the horizon has sizes {dict(times.sizes)}, which {origin(ds)} does not: "
                 "give one time per trace."
             )
-        return times.variable.to_base_variable()
+        return ds.assign(horizon_ms=times.variable.to_base_variable()), ["horizon_ms"], None
 
     table = horizon if isinstance(horizon, xr.Dataset) else times.to_dataset(name=times.name or "_")
     names = {str(name).lower(): name for name in table.variables if name != (times.name or "_")}
@@ -125,17 +129,13 @@ def _horizon_times(ds: xr.Dataset, horizon: xr.DataArray | xr.Dataset) -> xr.Var
     known = np.isfinite(picks).all(axis=0) & ~np.isin(picks[0], _NULLS) & (abs(picks[0]) < 1e7)
     if not known.any():
         raise DatasetError("the horizon holds no times: give one that has picks.")
-    picked, traces = np.array(picks, np.float64)[:, known], whole_traces(ds)
+    picked = np.array(picks, np.float64)[:, known]
     if by_place:
         require_variables(ds, COORDINATES, "a horizon by x and y needs coordinates")
-        fields = list(COORDINATES)
-    elif str(keys[0]).lower() == "offset":
-        ds, fields = with_keys(ds, [offset_factor(ds)])
-    else:
-        ds, fields = ds.assign(key=per_trace(ds, str(keys[0])).variable), ["key"]
-    arrays = [aligned(ds, name, traces) for name in fields]
-    meta = np.empty((0,) * len(dims))
-    return xr.Variable(dims, da.map_blocks(_picked, *arrays, names=fields, picks=picked, meta=meta))
+        return ds, list(COORDINATES), picked
+    if str(keys[0]).lower() == "offset":
+        return *with_keys(ds, [offset_factor(ds)]), picked
+    return ds.assign(pick_key=per_trace(ds, str(keys[0])).variable), ["pick_key"], picked
 
 
 def _time_column(horizon: xr.Dataset) -> xr.DataArray:
@@ -148,17 +148,14 @@ def _time_column(horizon: xr.Dataset) -> xr.DataArray:
     return horizon[found[0] if found else next(iter(horizon.data_vars))]
 
 
-def _picked(*blocks: NDArray[Any], names: list[str], picks: NDArray[np.float64]) -> NDArray[Any]:
-    """The nearest pick to each midpoint, or picks interpolated along one key."""
-    from scipy.spatial import KDTree
-
-    fields: Mapping[str, Any] = {name: b.ravel() for name, b in zip(names, blocks, strict=True)}
+def _times(picks: Array, fields: Fields) -> Array:
+    """Return each trace's time: the pick nearest its midpoint, or picks interpolated by key."""
     if len(picks) == 2:
-        key = fields["key"] if "key" in fields else offsets(fields)
+        key = fields["pick_key"] if "pick_key" in fields else offsets(fields)
         times, at = picks[:, np.argsort(picks[1])]
         reach = _REACH * np.median(np.diff(at)) if len(at) > 1 else np.inf
         near = (key >= at[0] - reach) & (key <= at[-1] + reach)
-        return np.where(near, np.interp(key, at, times), np.nan).reshape(blocks[0].shape)
+        return np.where(near, np.interp(key, at, times), np.nan)
     middle = np.stack([fields[f"source_{a}"] + fields[f"receiver_{a}"] for a in "xy"], axis=1) / 2
     tree = KDTree(picks[1:].T)
     distance, nearest = tree.query(np.nan_to_num(middle))
@@ -168,4 +165,4 @@ def _picked(*blocks: NDArray[Any], names: list[str], picks: NDArray[np.float64])
         np.ptp(tree.data, axis=0).max() / 2,
     )
     near = np.isfinite(middle).all(axis=1) & (distance <= reach)
-    return np.where(near, picks[0, nearest], np.nan).reshape(blocks[0].shape)
+    return np.where(near, picks[0, nearest], np.nan)

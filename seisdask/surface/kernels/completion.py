@@ -1,4 +1,4 @@
-"""Picks one of the solutions that fit equally well, by equations that spend only their freedom."""
+"""Picks one of the solutions that fit equally well, by moving only within the null space."""
 
 from collections.abc import Sequence
 
@@ -11,10 +11,13 @@ _LEAST_STRENGTH = 1e-8
 
 
 class Completion:
-    """``x`` has a last row for the overall level, which any factor can trade a constant with."""
+    """A solution ``x``, and the freedom that it still has.
+
+    ``x`` has a last row for the overall level, with which any factor can trade a constant.
+    """
 
     def __init__(self, x: Floats, free: Floats, factors: Sequence[slice]) -> None:
-        """``free`` has orthonormal columns, and ``factors`` are those that a constant can enter."""
+        """``free`` is an orthonormal null basis, and ``factors`` are the spans that can trade."""
         self.x = np.vstack([x, np.zeros(x.shape[1])])
         trades = np.zeros((len(self.x), len(factors)))
         for column, span in zip(trades.T, factors, strict=True):
@@ -26,21 +29,21 @@ class Completion:
 
     @property
     def remaining(self) -> int:
-        """The freedom that is left. The last constant is the level's, and does not count."""
+        """The count of freedoms left. The last constant is the level's, and does not count."""
         overlap = np.linalg.svd(self._constants.T @ self._free, compute_uv=False)
         return self._free.shape[1] - int(overlap.max(initial=0) > 1 - _LEAST_STRENGTH)
 
     def impose(self, rows: Floats, values: Floats) -> int:
-        """Meet H x = g as nearly as possible, and return how many freedoms that spent."""
+        """Satisfy rows @ x = values as nearly as possible, and return how many freedoms it used."""
         norms = np.linalg.norm(rows, axis=1, keepdims=True)
         unit, goal = rows / norms, values / norms
-        return self._spend(unit @ self._free[:-1], goal - unit @ self.x[:-1])
+        return self._use_freedom(unit @ self._free[:-1], goal - unit @ self.x[:-1])
 
     def minimise(self, unknowns: NDArray[np.intp]) -> int:
         """Make these unknowns as small as the freedom allows."""
-        return self._spend(self._free[unknowns], -self.x[unknowns])
+        return self._use_freedom(self._free[unknowns], -self.x[unknowns])
 
-    def _spend(self, effect: Floats, shortfall: Floats) -> int:
+    def _use_freedom(self, effect: Floats, shortfall: Floats) -> int:
         if not effect.size:
             return 0
         wide = effect.shape[0] < effect.shape[1]

@@ -23,10 +23,10 @@ _PANEL = 1024
 
 @dataclass(frozen=True)
 class Normal:
-    """Vectors hold the unknowns of all factors, one after the other, with a column per problem."""
+    """The matrix N. Vectors hold each factor's unknowns in turn, with a column per problem."""
 
     diagonals: Sequence[Floats]
-    crosses: Mapping[tuple[int, int], Sparse]  # for each pair i < j
+    crosses: Mapping[tuple[int, int], Sparse]  # There is one for each pair i < j.
     is_damped: bool = False
     _parts: dict[tuple[int, int], list[NDArray[np.int32]]] = field(default_factory=dict)
 
@@ -40,7 +40,7 @@ class Normal:
         return int(self.spans[-1].stop)
 
     def damped(self, i: int, weight: float) -> "Normal":
-        """As if each term of factor ``i`` had that many more traces, which say that it is zero."""
+        """Return N as if each term of factor ``i`` had that many more traces that say it is 0."""
         diagonals = [diagonal + weight * (j == i) for j, diagonal in enumerate(self.diagonals)]
         return Normal(diagonals, self.crosses, is_damped=True)
 
@@ -48,7 +48,7 @@ class Normal:
         return self.crosses[i, j] if i < j else self.crosses[j, i].T
 
     def coupled(self, i: int, x: Floats) -> Floats:
-        """What the other factors add to the rows of factor ``i`` in N x."""
+        """Return what the other factors add to the rows of factor ``i`` in N x."""
         total = np.zeros_like(x[self.spans[i]])
         for j, span in enumerate(self.spans):
             if j != i:
@@ -56,7 +56,7 @@ class Normal:
         return total
 
     def quadratic(self, x: Floats) -> Floats:
-        """x'N x for each column."""
+        """Return x'N x for each column."""
         total = np.einsum("i,ij,ij->j", np.concatenate(self.diagonals), x, x)
         for (i, j), cross in self.crosses.items():
             total += 2 * np.einsum("ij,ij->j", x[self.spans[i]], cross @ x[self.spans[j]])
@@ -70,7 +70,7 @@ class Normal:
         return matrix
 
     def parts(self, i: int, j: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        """For the stations of two factors, the connected part that each is in, largest first."""
+        """Number the connected part of each station of two factors, with the largest part as 0."""
         pair = (min(i, j), max(i, j))
         if pair not in self._parts:
             self._parts[pair] = self._find_parts(self.crosses[pair])
@@ -118,7 +118,7 @@ class Reduced:
         return len(self.rows)
 
     def expand(self, y: Floats, b: Floats | None = None) -> Floats:
-        """All unknowns from the kept ones, for the right-hand side ``b`` or for zero."""
+        """Return all unknowns from the kept ones, for the right-hand side ``b`` or for zero."""
         x = np.zeros((self.normal.size, y.shape[1]))
         x[self.rows] = self.scale * y
         span = self.normal.spans[self.eliminated]
@@ -139,7 +139,7 @@ class Reduced:
         return y + self.scale * np.concatenate([self.normal.coupled(i, x) for i in self.kept])
 
     def dense(self) -> Floats:
-        """Built from dense panels of B, each cut to the rows that it touches."""
+        """Build S from dense panels of B, each cut to the rows that it touches."""
         normal = self.normal
         matrix = Normal(
             [normal.diagonals[i] for i in self.kept],

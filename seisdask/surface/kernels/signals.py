@@ -1,12 +1,10 @@
-"""What is measured on a trace, and the filter that undoes it."""
-
-from typing import Any
+"""Measures the log RMS or log spectrum of traces, and applies the inverse of a spectrum."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Array, Floats
 
 _TAPERED_SHARE = 0.2
 _POWER_FLOOR = 1e-6
@@ -14,8 +12,8 @@ _POWER_FLOOR = 1e-6
 _PIECE_VALUES = 2**18
 
 
-def windows(samples: Floats, first: NDArray[np.intp], length: int) -> tuple[Floats, NDArray[Any]]:
-    """``length`` samples of each trace from its ``first``, and how many lie in the record."""
+def windows(samples: Floats, first: NDArray[np.intp], length: int) -> tuple[Floats, Array]:
+    """Cut ``length`` samples from each trace's ``first``, and count those within the record."""
     inside = np.clip(first + length, 0, samples.shape[1]) - np.clip(first, 0, samples.shape[1])
     start = int(first[0])
     if (first == start).all() and inside[0] == length:
@@ -25,8 +23,8 @@ def windows(samples: Floats, first: NDArray[np.intp], length: int) -> tuple[Floa
     return views[np.arange(len(samples)), np.clip(first + length, 0, views.shape[1] - 1)], inside
 
 
-def log_rms(window: Floats, counts: NDArray[Any]) -> NDArray[np.float64]:
-    """NaN for a trace that is silent or not finite."""
+def log_rms(window: Floats, counts: Array) -> NDArray[np.float64]:
+    """Return each trace's log RMS, or NaN if it is silent or not finite."""
     with np.errstate(all="ignore"):
         energy = np.einsum("ij,ij->i", window, window).astype(np.float64)
         level = 0.5 * np.log(energy / counts)
@@ -43,18 +41,18 @@ def _unit_peak(traces: Floats) -> tuple[NDArray[np.float64], NDArray[np.float64]
 
 
 def transform_length(samples: int) -> int:
-    """Even, and at least twice the samples, so that nothing wraps round."""
+    """Return an even length of at least twice the samples, so that nothing wraps round."""
     return 2 * int(fft.next_fast_len(samples, real=True))
 
 
 def taper(length: int) -> NDArray[np.float64]:
-    """A Tukey window. SciPy's own would import all of scipy.signal, which takes half a second."""
+    """Return a Tukey window. SciPy's would import scipy.signal, which takes half a second."""
     edge = np.minimum(np.arange(length), np.arange(length)[::-1]) / max(length - 1, 1)
     return 0.5 - 0.5 * np.cos(np.pi * np.minimum(2 * edge / _TAPERED_SHARE, 1))
 
 
-def log_spectra(window: Floats, counts: NDArray[Any], lags: int | None) -> NDArray[np.float64]:
-    """Log amplitude spectra from 0 to Nyquist, scaled so that white noise gives its log RMS.
+def log_spectra(window: Floats, counts: Array, lags: int | None) -> NDArray[np.float64]:
+    """Return log amplitude spectra to Nyquist, scaled so that white noise gives its log RMS.
 
     Smoothing keeps the cepstrum below ``lags``. ``lags + 1`` frequencies then hold all of it.
     """

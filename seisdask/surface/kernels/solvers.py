@@ -21,7 +21,7 @@ class Solver(Protocol):
     def solve(self, b: Floats) -> Floats: ...
 
     def null_basis(self) -> Floats:
-        """Orthonormal columns that span all that the data cannot determine."""
+        """Return orthonormal columns that span all that the data cannot determine."""
 
 
 class Direct:
@@ -49,7 +49,7 @@ class Direct:
 
     def null_basis(self) -> Floats:
         rank, free = self._rank, self._reduced.size - self._rank
-        check_null_size(self._reduced.normal, free)
+        _check_null_size(self._reduced.normal, free)
         y = np.zeros((self._reduced.size, free))
         y[self._order[rank:]] = np.eye(free)
         if rank:
@@ -59,7 +59,7 @@ class Direct:
 
 
 class ConjugateGradients:
-    """On the reduced equations, with the diagonal as preconditioner, all columns in step."""
+    """Solves the reduced equations for all columns in step, with the diagonal as preconditioner."""
 
     def __init__(self, normal: Normal, tolerance: float, most_iterations: int) -> None:
         self._reduced = Reduced(normal)
@@ -76,7 +76,7 @@ class ConjugateGradients:
         return reduced.expand(y, b)
 
     def null_basis(self) -> Floats:
-        """What a solve fails to recover of a random vector lies in the null space."""
+        """Find the null space, as what a solve fails to recover of random vectors."""
         normal = self._reduced.normal
         if len(normal.diagonals) <= 2:
             return _constants(normal)
@@ -84,7 +84,7 @@ class ConjugateGradients:
         basis = np.empty((self._reduced.size, 0))
         probes = len(normal.diagonals) + _SPARE_PROBES
         while True:
-            check_null_size(normal, basis.shape[1])
+            _check_null_size(normal, basis.shape[1])
             found = self._unrecovered(random.standard_normal((len(basis), probes)))
             found = _directions(found - basis @ (basis.T @ found), 1e-4)
             # A second pass keeps a true null vector whole, and removes one that was only slow.
@@ -103,16 +103,16 @@ class ConjugateGradients:
         y, residual = np.zeros_like(target), target.copy()
         direction, square = residual.copy(), _dots(residual, residual)
         for iteration in range(self._most_iterations + 1):
-            if not (busy := np.flatnonzero(square > goal**2)).size:
+            if not (active := np.flatnonzero(square > goal**2)).size:
                 return y, iteration
-            p = direction[:, busy]
+            p = direction[:, active]
             product = self._reduced.apply(p)
-            step = square[busy] / _dots(p, product)
-            y[:, busy] += step * p
-            residual[:, busy] = r = residual[:, busy] - step * product
-            direction[:, busy] = r + _dots(r, r) / square[busy] * p
-            square[busy] = _dots(r, r)
-        excess = np.sqrt(square[busy] / np.maximum(goal[busy] ** 2, 1e-300)).max()
+            step = square[active] / _dots(p, product)
+            y[:, active] += step * p
+            residual[:, active] = r = residual[:, active] - step * product
+            direction[:, active] = r + _dots(r, r) / square[active] * p
+            square[active] = _dots(r, r)
+        excess = np.sqrt(square[active] / np.maximum(goal[active] ** 2, 1e-300)).max()
         raise SolverError(
             f"conjugate gradients did not converge in {self._most_iterations} iterations, with a "
             f"residual {excess:.1e} times the goal: raise `max_iterations=NUMBER`, or pass "
@@ -146,11 +146,11 @@ class GaussSeidel:
 
 
 def _constants(normal: Normal) -> Floats:
-    """Two factors can trade a constant in each connected part, and nothing else."""
+    """Return the null space of two factors, which trade a constant in each connected part."""
     if len(normal.diagonals) == 1 or normal.is_damped:
         return np.empty((normal.size, 0))
     first, second = normal.parts(0, 1)
-    check_null_size(normal, first.max() + 1)
+    _check_null_size(normal, first.max() + 1)
     basis = np.zeros((normal.size, first.max() + 1))
     basis[np.arange(normal.size), np.r_[first, second]] = np.repeat(
         [1, -1], [len(first), len(second)]
@@ -158,7 +158,7 @@ def _constants(normal: Normal) -> Floats:
     return basis / np.linalg.norm(basis, axis=0)
 
 
-def check_null_size(normal: Normal, dimension: int) -> None:
+def _check_null_size(normal: Normal, dimension: int) -> None:
     if normal.size * dimension > _MOST_NULL_VALUES:
         raise DatasetError(
             f"the survey leaves at least {dimension:,} combinations of its {normal.size:,} terms "
