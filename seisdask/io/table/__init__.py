@@ -1,6 +1,6 @@
 """Text tables: delimited, Geosoft XYZ, Aarhus Workbench XYZ and ASEG-GDF2."""
 
-# Which dimensions a row belongs to, in a table that has rows of several kinds.
+# This column says which dimensions a row belongs to, in a table that has rows of several kinds.
 KIND_COLUMN = "dimension"
 # The last column's name is this word and JSON with types, units and attributes. There it survives
 # any sorting or removal of rows. A table can be read without it.

@@ -6,12 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from seisdask.core.arrays import Array
 from seisdask.engine.progress import track
 from seisdask.errors import FormatError
 from seisdask.io.table import code_pages
@@ -29,9 +28,12 @@ _MISSING = ("NaN", "nan", "NA", "*")
 def table_parts(
     text: TextFile, decimal: Decimal | None, edit: Callable[[str], str] = str
 ) -> Iterator[SmallTable]:
-    """The rows of each block after ``edit``. The first settles the columns and has all findings."""
+    """Yield the rows of each block after ``edit``.
+
+    The first part settles the columns, and collects the findings of all.
+    """
     source, blocks = str(text.location), text.texts(_LARGEST_BLOCK)
-    block, content = next(blocks, (Block(0, 0, 1, None), ""))  # A byte order mark may be all.
+    block, content = next(blocks)
     lines = edit(content).split("\n")
     first, layout, columns = laid_out(source, lines, decimal)
     if layout is None:
@@ -47,7 +49,7 @@ def table_parts(
     }
     columns = [c._replace(kind="float") if c.kind == "int" else c for c in columns]
 
-    def parsed(block: Block, content: str) -> tuple[Block, str, list[NDArray[Any]]]:
+    def parsed(block: Block, content: str) -> tuple[Block, str, list[Array]]:
         found = _regular(content, layout, columns, types, _MISSING)
         if not found and _has_every_separator(content, layout):
             found = _regular(content, layout, columns, types, (*_MISSING, ""))
@@ -80,8 +82,8 @@ def _regular(
     columns: Sequence[Column],
     types: dict[int, str],
     missing: Sequence[str],
-) -> list[NDArray[Any]]:
-    """Nothing unless every line is a whole row of plain values."""
+) -> list[Array]:
+    """Parse a block with pandas. Return no columns unless each line is a whole, plain row."""
     commas = any(column.decimal == "," for column in columns) and layout.separator != ","
     try:
         found = pd.read_csv(
@@ -117,7 +119,7 @@ def _regular(
 
 
 def _has_every_separator(content: str, layout: Delimited) -> bool:
-    """pandas fills a short row with empty cells, so those pass only where no row is short."""
+    """Say whether no row is short. pandas would fill a short row with empty cells unnoticed."""
     expected = (content.count("\n") + 1) * (len(layout.fields) - 1)
     return layout.separator != BLANKS and content.count(layout.separator) == expected
 

@@ -36,13 +36,13 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's error, such as #REF!, is a missing value and no comment."""
+    """Say whether a line is a comment. A spreadsheet's error, such as #REF!, is a missing value."""
     text = line.lstrip(' "')
     return text.startswith(COMMENT_MARKS) and not is_missing(re.split(r'[\s,;|"]', text)[0])
 
 
 def records(lines: Sequence[str], first_line: int, separator: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines, with those joined that a quoted cell runs over."""
+    """Yield numbered lines, and join those that a quoted cell runs over."""
     opening = re.compile(rf'(?:^|[{re.escape(separator)}] *)"(?:[^"]|"")*$')
     skip = 0
     for index, line in enumerate(lines):
@@ -59,8 +59,8 @@ def records(lines: Sequence[str], first_line: int, separator: str) -> Iterator[t
 @dataclass(frozen=True)
 class Delimited(Layout):
     separator: str
-    first_row: int  # its line number
-    header: tuple[str, ...]  # skipped where it comes again, as in files that were joined
+    first_row: int  # This is a line number.
+    header: tuple[str, ...]  # It is skipped where it comes again, as in files that were joined.
     least_cells: int
     begins_with_text: bool
     text_columns: int = 0
@@ -94,7 +94,7 @@ class Delimited(Layout):
         return Rows(transposed(rows, width), numbers, markers, notes)
 
     def _is_row(self, line: str) -> bool:
-        """Text in a first column may begin like a comment."""
+        """Say whether a line that begins like a comment is a row with text in its first column."""
         if not self.begins_with_text or self.separator == BLANKS or line.lstrip()[1:2] in " #/":
             return False
         return len(split(line, self.separator)) >= len(self.fields)
@@ -103,7 +103,7 @@ class Delimited(Layout):
         return tuple(cells) == self.header
 
     def _repeats_header(self, line: str, number: int) -> bool:
-        """As in files that were joined, whose columns must then be in one order."""
+        """Say whether a line repeats the header, as in joined files. Refuse another order."""
         names = [name for name in self.header if name]
         if not names or names[0] not in line:
             return False
@@ -120,7 +120,7 @@ class Delimited(Layout):
         return False
 
     def _is_remark(self, cells: list[str]) -> bool:
-        """A footer or a ruler."""
+        """Say whether a line is a footer or a ruler, and no row."""
         if self.description or cells[0][:1].isdigit() or len(self.fields) < 2:
             return False
         if all(re.fullmatch(r"[=_-]{3,}|", cell) for cell in cells):

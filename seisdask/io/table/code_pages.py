@@ -40,7 +40,7 @@ def _is_latin(character: str) -> bool:
 
 
 def _western(before: str, character: str, after: str) -> float:
-    """Accents stand among plain letters, and signs stand alone."""
+    """Score a character as Western: accents stand among plain letters, and signs stand alone."""
     if character in _SYMBOLS:
         return 1 if (before + after).isascii() else 0.3
     if not character.isalpha():
@@ -59,7 +59,7 @@ def _cyrillic(before: str, character: str, after: str) -> float:
 
 
 def _chinese(before: str, character: str, after: str) -> float:
-    """The first rows of GB 2312 hold its punctuation and its everyday characters."""
+    """Score a character as Chinese. GB 2312 begins with punctuation and everyday characters."""
     row = character.encode("gb2312", errors="ignore")[:1]
     return 0.8 if row and (row <= b"\xa6" or b"\xb0" <= row <= b"\xd7") else 0.1
 

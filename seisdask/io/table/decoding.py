@@ -23,17 +23,17 @@ _MARKS = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # Programs in C pad words, and the values in comments, with a few NULs.
 _PADDED = re.compile(r"(?:^[#/!%][^\n\x00-\x08]{0,200}|[A-Za-z)])\x00{1,80}(?!\x00)", re.MULTILINE)
-# Its first section may follow a banner, or be the data.
+# The first section of a LAS file may follow a banner, or be the data.
 _LAS = re.compile(r'(?:^|[\r\n])[ \t"]*~ ?(?:[VWC]|A(?:SCII|\b))', re.IGNORECASE)
 
 
 class Block(NamedTuple):
-    """Whole lines."""
+    """A range of bytes that holds whole lines."""
 
     start: int
     stop: int
     first_line: int
-    code_page: str | None  # if the file has been found not to be UTF-8
+    code_page: str | None  # It is set once the file is found not to be UTF-8.
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,16 @@ class TextFile:
     stat: Stat
     encoding: str
     start: int
-    is_las: bool = False  # which may hold NUL bytes
+    is_las: bool = False  # A LAS file may hold NUL bytes.
 
     def texts(self, largest: int = 0) -> Iterator[tuple[Block, str]]:
-        """Each block, and its lines joined by line feeds. Small blocks may grow to ``largest``."""
+        """Yield each block, and its lines joined by line feeds. Blocks may grow to ``largest``.
+
+        There is always a block. A file of only a byte order mark gives an empty one.
+        """
         start, line, page, size = self.start, 1, None, BLOCK_BYTES // (4 if largest else 1)
+        if start == self.stat.size:
+            yield Block(start, start, line, page), ""
         while start < self.stat.size:
             content = self._whole_lines(start, size)
             text, page = self._decode(content, line, page)
@@ -68,14 +73,14 @@ class TextFile:
         return head_of((line for _, lines in self.blocks() for line in lines), count)
 
     def last_line(self) -> str:
-        """That is not blank."""
+        """Return the last line that is not blank."""
         start = self.start + max(self.stat.size - self.start - _TAIL_BYTES, 0) // 4 * 4
         tail = self._read(start, self.stat.size).decode(self.encoding, errors="replace")
         lines = re.split("[\r\n]", tail.rstrip("\x1a\0"))
         return next((line for line in reversed(lines) if line.strip()), "")
 
     def is_card_image(self) -> bool:
-        """Whether it begins like the text header of SEG-Y."""
+        """Say whether the file begins like the text header of SEG-Y."""
         start = self._read(0, 3200)
         return b"\n" not in start or bool(re.match(rb"C ?0?1\b", start))
 
@@ -94,7 +99,7 @@ class TextFile:
             length *= 4
 
     def _last_break(self, content: bytes) -> int:
-        """The end of the last line that does not end inside quotes; 0 if there is none."""
+        """Return the end of the last line that does not end inside quotes, or 0 if none does."""
         feed, back, quote = (mark.encode(self.encoding) for mark in '\n\r"')
         # A last carriage return may have its line feed in the next block.
         mark, end = (feed, len(content)) if feed in content else (back, len(content) - len(back))
@@ -128,7 +133,7 @@ class TextFile:
 
 
 def head_of(lines: Iterable[str], count: int) -> list[str]:
-    """The first lines, as far as ``count`` that are neither blank nor comments."""
+    """Return the first lines, until ``count`` of them are neither blank nor comments."""
     found = []
     for line in lines:
         found.append(line)
@@ -139,28 +144,25 @@ def head_of(lines: Iterable[str], count: int) -> list[str]:
 
 
 def as_text(location: Location, stat: Stat) -> TextFile | None:
-    """None if the file does not begin as text."""
+    """Detect a file's encoding. Return None if it does not begin as text."""
     probe = location.read(0, min(stat.size, _PROBE_BYTES))
     mark = next((mark for mark in _MARKS if probe.startswith(mark)), b"")
     encoding = _MARKS.get(mark, "utf-8")
     if not mark and probe[:2].count(0) == 1:
         encoding = "utf-16-be" if probe[0] == 0 else "utf-16-le"
     text = probe[len(mark) :].decode(encoding, errors="replace")
-    is_las = bool(_LAS.search(text)) and 50 * len(_CONTROL.findall(text.replace("\0", ""))) < len(
-        text
-    )
-    if is_las:
-        return TextFile(location, stat, encoding, len(mark), is_las)
+    if _LAS.search(text) and 50 * len(_CONTROL.findall(text.replace("\0", ""))) < len(text):
+        return TextFile(location, stat, encoding, len(mark), is_las=True)
     is_padded = "\0" in text and "\n" in text
     if _CONTROL.search(_PADDED.sub("", text.rstrip("\0")) if is_padded else text):
         return None
-    if not mark and 4 * sum(c.isascii() and c != "@" for c in text) < len(text):  # as is EBCDIC
-        return None
+    if not mark and 4 * sum(c.isascii() and c != "@" for c in text) < len(text):
+        return None  # EBCDIC ends here too, since its blank reads as @.
     return TextFile(location, stat, encoding, len(mark))
 
 
 def read_lines(location: Location, what: str) -> list[str]:
-    """All of a small file, which the caller has found to exist."""
+    """Read all the lines of a small file, which the caller has found to exist."""
     stat = location.stat()
     text = as_text(location, stat) if stat and stat.size else None
     if text is None:

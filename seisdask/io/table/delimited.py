@@ -40,7 +40,7 @@ Numbered = tuple[int, str]
 class Shape(NamedTuple):
     separator: str
     width: int
-    numeric: list[bool]  # per column
+    numeric: list[bool]  # It has a value for each column.
 
 
 def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
@@ -71,9 +71,13 @@ def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
     facts = workbench_facts(comments)
     fields = _fields(header or [""] * shape.width, units)
     geosoft = any(MARKER.fullmatch(line) for _, line in numbered)
-    said = [line.removeprefix("/ ") for line in comments if line.startswith(_DESCRIBING_COMMENT)]
+    description = [
+        line.removeprefix("/ ") for line in comments if line.startswith(_DESCRIBING_COMMENT)
+    ]
     titles = [
-        line.strip(' \t,;"') for _, line in above if not (said or _names_columns(line, header))
+        line.strip(' \t,;"')
+        for _, line in above
+        if not (description or _names_columns(line, header))
     ]
     return Delimited(
         source,
@@ -81,7 +85,7 @@ def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
         tuple(replace(field, nulls=tuple(facts.get("dummy", "").split())) for field in fields),
         tuple(notes),
         {"titles": titles[:_MOST_TITLES]} | ({"workbench": facts} if facts else {}),
-        parse_description(said[0], source) if said else None,
+        parse_description(description[0], source) if description else None,
         shape.separator,
         first,
         tuple(header),
@@ -92,7 +96,7 @@ def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
 
 
 def _holds_data(line: str, shape: Shape, header: Sequence[str]) -> bool:
-    """A row of gate times or frequencies under the names does not, and begins with empty cells."""
+    """Say whether a line above the table holds data. Gate times, after empty cells, do not."""
     if is_comment(line) or line.lstrip(" ")[:1] in ",;\t" or _names_columns(line, header):
         return False
     cells = re.findall(r"[^\s,;|]+", line)
@@ -106,7 +110,7 @@ def _names_columns(line: str, header: Sequence[str]) -> bool:
 
 
 def _as_saved(source: str, head: Sequence[str]) -> Delimited | None:
-    """A CSV table that seisdask wrote, whose last column's name describes it."""
+    """Return the layout of a CSV that seisdask wrote, whose last column's name describes it."""
     for number, line in enumerate(head, 1):
         if found := _DESCRIBED.search(line):
             start = number
@@ -114,39 +118,31 @@ def _as_saved(source: str, head: Sequence[str]) -> Delimited | None:
                 start -= 1  # A name before it holds a line break.
             _, whole = next(records(head[start - 1 :], start, found[1]))
             names = split(whole, found[1])
-            said = next((n for n in names if n.lower().startswith(f"{DESCRIPTION_COLUMN} {{")), "")
-            about: dict[str, Any] = parse_description(said, source)
+            description = next(
+                (n for n in names if n.lower().startswith(f"{DESCRIPTION_COLUMN} {{")), ""
+            )
+            about: dict[str, Any] = parse_description(description, source)
             names = (
-                names[: len(names) - 1] if names[-1] == said else [n * (n != said) for n in names]
+                names[:-1] if names[-1] == description else [n * (n != description) for n in names]
             )
             wide = about.get("rows") is not None
             fields = _fields([plain_text(name) for name in names], [], arrays=wide)
-            least = len(names) if wide else 1
+            header, least = (tuple(names), len(names)) if wide else ((), 1)
             return Delimited(
-                source,
-                "table",
-                fields,
-                (),
-                {},
-                about,
-                found[1],
-                number + 1,
-                tuple(names) * wide,
-                least,
-                True,
+                source, "table", fields, (), {}, about, found[1], number + 1, header, least, True
             )
     return None
 
 
 def _shape(lines: Sequence[str]) -> Shape:
-    """From the last lines of the head, where titles have ended."""
+    """Choose the separator and the width from the head's last lines, where titles have ended."""
     with_digits = [line for line in lines if re.search(r"\d", line)]
     sample = (with_digits if 3 * len(with_digits) >= len(lines) else lines)[-_SAMPLE_ROWS:]
-    scored = [_judge(sample, separator) for separator in _SEPARATORS]
+    scored = [_score_separator(sample, separator) for separator in _SEPARATORS]
     return max(scored, key=lambda found: found[0])[1]
 
 
-def _judge(sample: Sequence[str], separator: str) -> tuple[float, Shape]:
+def _score_separator(sample: Sequence[str], separator: str) -> tuple[float, Shape]:
     rows = [split(line, separator) for line in sample]
     figures = [sum(map(is_number, row)) for row in rows]
     votes: Counter[int] = Counter()
@@ -170,7 +166,7 @@ def _judge(sample: Sequence[str], separator: str) -> tuple[float, Shape]:
 
 
 def _true_first(numbered: list[Numbered], body: list[Numbered], first: int, shape: Shape) -> int:
-    """Mends the two mistakes of ``_is_data``: numbers that are names, and a row that is damaged."""
+    """Correct the first row where ``_is_data`` took names for numbers, or missed a damaged row."""
     rows = {n: split(line, shape.separator) for n, line in body[:HEAD_LINES] if n >= first - 50}
     later = [n for n in rows if n > first]
     cells = rows.get(first, ["?"])
@@ -196,7 +192,7 @@ def _true_first(numbered: list[Numbered], body: list[Numbered], first: int, shap
 
 
 def _after_preamble(rows: dict[int, list[str]], first: int, shape: Shape) -> int:
-    """A table without names may follow a few short lines, such as its count of rows."""
+    """Skip the few short lines, such as a count of rows, that may precede a table without names."""
     for number, cells in list(rows.items())[:_MOST_PREAMBLE]:
         is_short = len(cells) < shape.width or (shape.width > 2 and not any(cells[1:]))
         if number >= first and not is_short:
@@ -205,15 +201,15 @@ def _after_preamble(rows: dict[int, list[str]], first: int, shape: Shape) -> int
 
 
 def _is_like_row(cells: list[str], shape: Shape) -> bool:
-    """One of its numbers may be mistyped, or a column may hold words in its first rows."""
+    """Say whether cells are a row despite a mistyped number, or words in a few columns."""
     under = [cell for cell, numeric in zip(cells, shape.numeric, strict=False) if numeric]
     words = [cell for cell in under if not is_number(cell)]
-    has_slip = len(words) == 1 and bool(re.search(r"\d[.,]\d|^\d{3}", words[0]))
-    return len(cells) >= shape.width and (has_slip or 2 * len(words) < len(under))
+    has_typo = len(words) == 1 and bool(re.search(r"\d[.,]\d|^\d{3}", words[0]))
+    return len(cells) >= shape.width and (has_typo or 2 * len(words) < len(under))
 
 
 def _is_data(cells: list[str], shape: Shape) -> bool:
-    """A short row is data too, so that it is reported and not taken for a title."""
+    """Say whether cells are data. A short row is, so that it is reported and is not a title."""
     under = [cell for cell, numeric in zip(cells, shape.numeric, strict=False) if numeric]
     numbers = sum(map(is_number, under))
     words = len(under) - numbers - sum(map(is_missing, under))
@@ -223,7 +219,7 @@ def _is_data(cells: list[str], shape: Shape) -> bool:
 
 
 def _header(above: list[Numbered], shape: Shape, notes: list[str]) -> tuple[list[str], list[str]]:
-    """The names and units of the columns; either may be empty."""
+    """Return the names and the units of the columns. Either may be empty."""
     worded = [(n, line) for n, line in above if re.search(r"[^\W\d_]|\b0\W+1\W+2\b", line)]
     fitting = [(n, names) for n, line in worded if (names := _names(line, shape))]
     fitting = [item for item in fitting if _PROSE.isdisjoint(item[1])] or fitting
@@ -234,9 +230,7 @@ def _header(above: list[Numbered], shape: Shape, notes: list[str]) -> tuple[list
             return names, [unit.strip("()[]") for unit in units]
     if fitting:
         plain = [names for n, names in fitting if not is_comment(dict(worded)[n])]
-        return (plain if shape.separator != BLANKS and plain else [names for _, names in fitting])[
-            -1
-        ], []
+        return plain[-1] if shape.separator != BLANKS and plain else fitting[-1][1], []
     if worded and not is_comment(worded[-1][1]):
         number, line = worded[-1]
         names = _trimmed(split(line, shape.separator), 0)
@@ -251,7 +245,7 @@ def _header(above: list[Numbered], shape: Shape, notes: list[str]) -> tuple[list
 
 
 def _next_line(lines: dict[int, str], number: int) -> int:
-    """A name in quotes may run over several lines."""
+    """Return the number of the line after this one, whose quoted names may run over several."""
     return number + lines[number].count("\n") + 1
 
 
@@ -266,14 +260,14 @@ def _trimmed(names: list[str], width: int) -> list[str]:
 
 
 def _names(line: str, shape: Shape) -> list[str] | None:
-    """A line as one name per column, if it can be cut so."""
+    """Cut a line into one name per column, or return None if it cannot be cut so."""
     commented = is_comment(line)
     text = re.sub(r"^\s*[#/%!]+ *", "", line) if commented else line
-    if re.fullmatch(r"(\s*'[^']*'[\s,;]*)+", text):  # as MATLAB quotes them
+    if re.fullmatch(r"(\s*'[^']*'[\s,;]*)+", text):  # MATLAB quotes names like this.
         quoted = [name.strip() for name in re.findall("'([^']*)'", text)]
         return quoted if len(quoted) == shape.width else None
     own = _trimmed(split(text, shape.separator), shape.width)
-    # More names than values: the columns at the end may be empty so far.
+    # There may be more names than values, if the last columns are empty so far.
     enough = len(own) == shape.width or (len(own) > shape.width and not commented)
     if shape.separator != BLANKS and enough and 2 * sum(map(bool, own)) > len(own):
         return own
@@ -283,7 +277,7 @@ def _names(line: str, shape: Shape) -> list[str] | None:
     cuts = [
         re.split(r"\s*[,;|]\s*", text.strip(" ,;|")),
         split(text, BLANKS),
-        re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text),  # as in: Height (m)
+        re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text),  # This keeps "Height (m)" whole.
         re.split(r"\s{2,}|\t", text.strip()),
     ]
     if shape.separator not in (BLANKS, "\t") and not commented:

@@ -1,4 +1,4 @@
-"""The JSON with which a table that seisdask wrote comes back as the Dataset that it was."""
+"""Writes and parses the JSON that turns a saved table back into the Dataset that it was."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from seisdask.io.table import DESCRIPTION_COLUMN
 
 
 def column_names(ds: xr.Dataset) -> dict[Hashable, str]:
-    """Each variable's name in a row per sounding, without what any format reads as punctuation."""
+    """Name each variable's column, without the characters that some format reads as punctuation."""
     names: dict[Hashable, str] = {}
     for name in ds.variables:
         text = re.sub(r"[^\w.-]", "_", str(name), flags=re.ASCII)
@@ -26,7 +26,7 @@ def column_names(ds: xr.Dataset) -> dict[Hashable, str]:
 
 
 def describe(ds: xr.Dataset, rows: str | None = None) -> str:
-    """With a row per element of ``rows``, it also holds the variables that have no place there."""
+    """Describe a Dataset. For a row per element of ``rows``, include the variables without it."""
     variables, columns = {}, column_names(ds)
     for name, variable in ds.variables.items():
         variables[str(name)] = {
@@ -46,8 +46,8 @@ def describe(ds: xr.Dataset, rows: str | None = None) -> str:
 
 
 @contextmanager
-def trusting_description(source: str) -> Iterator[None]:
-    """Code that relies on a description fails in many ways if that was edited."""
+def description_errors(source: str) -> Iterator[None]:
+    """Report any failure within as an edited description, which breaks code in many ways."""
     try:
         yield
     except SeisdaskError:
@@ -60,7 +60,7 @@ def trusting_description(source: str) -> Iterator[None]:
 
 
 def parse_description(text: str, source: str) -> dict[str, Any]:
-    with trusting_description(source):
+    with description_errors(source):
         found = json.loads(text[len(DESCRIPTION_COLUMN) :])
         version, _, _ = found["format"], found["variables"], found["attrs"]
     if version != 1:

@@ -1,4 +1,4 @@
-"""ASEG-GDF2: records of fixed width in a .dat, which the .dfn beside it defines."""
+"""Reads ASEG-GDF2: records of fixed width in a .dat, which the .dfn beside it defines."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -30,12 +30,12 @@ _MOST_FIELDS, _LONGEST_RECORD = 50_000, 1_000_000
 @dataclass(frozen=True)
 class Records(Layout):
     spans: tuple[tuple[int, int], ...]
-    skipped: tuple[str, ...]  # records of other types begin with these
-    prefix: str  # the type that data records begin with, if the definition gives it no field
-    separator: str | None  # for a file that ignores its widths
+    skipped: tuple[str, ...]  # Records of other types begin with these.
+    prefix: str  # Data records begin with this type, if the definition gives it no field.
+    separator: str | None  # It is set for a file that ignores its widths.
     first_row: int
     end_mark: str = ""  # It ends each record, though the definition does not say so.
-    last_record: str = ""  # of the file
+    last_record: str = ""  # This is the file's last line.
 
     def cut(self, lines: Sequence[str], first_line: int) -> Rows:
         numbered = [
@@ -44,11 +44,8 @@ class Records(Layout):
             if line.strip() and not line.startswith(self.skipped) and number >= self.first_row
         ]
         notes = []
-        if (
-            numbered
-            and numbered[-1][1] == self.bare(self.last_record)
-            and self._ends_early(numbered[-1][1])
-        ):
+        is_last = numbered and numbered[-1][1] == self.bare(self.last_record)
+        if is_last and self._ends_early(numbered[-1][1]):
             number, line = numbered.pop()
             is_stub = 2 * len(line) < self.spans[-1][1]
             numbered += [(number, line.ljust(self.spans[-1][1]))] * (not is_stub)
@@ -69,7 +66,7 @@ class Records(Layout):
         return line.rstrip().removesuffix(self.end_mark) if self.end_mark else line
 
     def _ends_early(self, line: str) -> bool:
-        """Between two values, and before a number. Half a value would be a wrong one."""
+        """Say whether a record stops between two values, before a number. Half a value is wrong."""
         cut = [at for at, (_, stop) in enumerate(self.spans) if stop > len(line)]
         if self.separator or all(self.fields[at].kind == "text" for at in cut):
             return False
@@ -102,12 +99,8 @@ class Records(Layout):
     def _sliced(self, records: list[str]) -> list[Sequence[str]]:
         characters = np.array(records, f"U{self.spans[-1][1]}").view("U1")
         characters = characters.reshape(len(records), self.spans[-1][1])
-        return [
-            np.strings.strip(
-                characters[:, start:stop].copy().view(f"U{stop - start}")[:, 0]
-            ).tolist()
-            for start, stop in self.spans
-        ]
+        columns = (characters[:, a:b].copy().view(f"U{b - a}")[:, 0] for a, b in self.spans)
+        return [np.strings.strip(column).tolist() for column in columns]
 
 
 def is_definition(head: Sequence[str]) -> bool:
@@ -150,17 +143,17 @@ def gdf2_layout(
     )  # fmt: skip
     # Of equally good readings the first stands, which is the one that the definition gives.
     readings = [
-        (*_separator(each, [each.bare(line) for line in sample]), each, told)
-        for each, told in _variants(layout, sample)
+        (*_separator(each, [each.bare(line) for line in sample]), each, remarks)
+        for each, remarks in _variants(layout, sample)
     ]
-    _, separator, layout, told = max(readings, key=lambda reading: reading[0])
+    _, separator, layout, remarks = max(readings, key=lambda reading: reading[0])
     if separator:
-        told.append("its records do not have the widths of the .dfn, so they are split instead.")
-    return replace(layout, separator=separator, notes=(*notes, *told))
+        remarks.append("its records do not have the widths of the .dfn, so they are split instead.")
+    return replace(layout, separator=separator, notes=(*notes, *remarks))
 
 
 def _variants(layout: Records, sample: Sequence[str]) -> Iterator[tuple[Records, list[str]]]:
-    """The ways in which the standard's own examples depart from their definitions."""
+    """Yield the layout, and its variants as they occur in the standard's own examples."""
     found = [(layout, list[str]())]
     if layout.fields[0].name.upper() == "RT" and len(layout.fields) > 1:
         shift = layout.spans[0][1]
@@ -171,13 +164,14 @@ def _variants(layout: Records, sample: Sequence[str]) -> Iterator[tuple[Records,
     ends = {line.rstrip()[-1:] for line in sample}
     if len(ends) == 1 and (mark := ends.pop()) in tuple("*$|;#&!/\\"):
         note = f"each record ends in {mark}, which the .dfn does not define."
-        yield from ((replace(each, end_mark=mark), [*told, note]) for each, told in found)
+        yield from ((replace(each, end_mark=mark), [*remarks, note]) for each, remarks in found)
 
 
 def _separator(layout: Records, sample: Sequence[str]) -> tuple[int, str | None]:
-    """How many records are sound, and under which separator.
+    """Return how many records are sound, and the separator under which they are.
 
-    It is None where the widths hold, or where nothing does: the first bad record is then reported.
+    The separator is None where the widths hold. It is also None where nothing holds, so that the
+    first bad record is reported.
     """
     fields, end = layout.fields, layout.spans[-1][1]
 
@@ -242,18 +236,18 @@ def _record_types(
 
 
 def _fields(name: str, count: int, letter: str, form: str, rest: str) -> list[Field]:
-    said = {key.upper()[:4]: value.strip() for key, value in _ATTRIBUTE.findall(rest)}
+    stated = {key.upper()[:4]: value.strip() for key, value in _ATTRIBUTE.findall(rest)}
     free = _ATTRIBUTE.sub("", rest).strip(" ,:")
     attrs = {
-        "units": said.get("UNIT", ""),
-        "long_name": said.get("DESC") or free or said.get("NAME", ""),
+        "units": stated.get("UNIT", ""),
+        "long_name": stated.get("DESC") or free or stated.get("NAME", ""),
     }
     attrs = {key: value for key, value in attrs.items() if value}
-    name, _, start = (part.strip() for part in name.partition("*"))  # NAME*3 starts at element 3
+    name, _, start = (part.strip() for part in name.partition("*"))  # NAME*3 starts at element 3.
     first = int(start) - 1 if start.isdigit() else 0
     elements = range(first, first + count) if count > 1 or start else [None]
     kind = _KINDS.get(letter, "float")
-    nulls = said.get("NULL", "").split()[:1]
+    nulls = stated.get("NULL", "").split()[:1]
     digits = re.search(r"\.(\d+)", form)
     if nulls and digits and is_number(nulls[0]):  # Its own format may have rounded it.
         value, places = to_floats(nulls)[0], int(digits[1])

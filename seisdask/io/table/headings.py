@@ -1,4 +1,4 @@
-"""Column names that do not stand on one line over their columns."""
+"""Finds column names that do not stand on one line over their columns."""
 
 import re
 from collections.abc import Sequence
@@ -16,17 +16,17 @@ _MOST_STACKED = 4
 
 
 def with_plain_header(lines: Sequence[str]) -> list[str]:
-    """Names that stand one to a line, put on one line. Every line keeps its number."""
+    """Put names that stand one to a line on a single line. Every line keeps its number."""
     lines = list(lines)
     head = [line.strip(' \t,;"') for line in lines[:HEAD_LINES]]
     listed = {i: found[1] for i, line in enumerate(head) if (found := _NUMBERED.fullmatch(line))}
     if any("Field:" in head[i] for i in listed):
         listed = {i: re.sub(r"\s+(\S+).*", r" (\1)", name) for i, name in listed.items()}
-    if head and head[0].startswith("dTect") and head.count("!") > 1:  # OpendTect's own header
+    if head and head[0].startswith("dTect") and head.count("!") > 1:  # OpendTect has its own.
         end = head.index("!", head.index("!") + 1)
         lines[:end] = [f"# {line}" * ("-Unit:" in line) for line in head[:end]]
     marks = [line.upper() for line in head]
-    if "BEGIN HEADER" in marks and "END HEADER" in marks:  # as Petrel has it
+    if "BEGIN HEADER" in marks and "END HEADER" in marks:  # Petrel writes these marks.
         first, last = marks.index("BEGIN HEADER"), marks.index("END HEADER")
         listed = {i: re.sub(r"^[A-Z]+ *,", "", head[i]) for i in range(first + 1, last) if head[i]}
         for i in (first, last, *(i for i in range(first) if marks[i].startswith("VERSION"))):
@@ -50,7 +50,7 @@ def with_plain_header(lines: Sequence[str]) -> list[str]:
 
 
 def _listed_after_count(head: Sequence[str]) -> range:
-    """GSLIB has a title, the number of columns, and then a name on each line."""
+    """Find the names of GSLIB, which has a title, a count of columns, and a name on each line."""
     if len(head) < 5 or not re.fullmatch(r"[2-9]|[1-9]\d", head[1], re.ASCII):
         return range(0)
     span = range(2, 2 + int(head[1]))
@@ -59,11 +59,10 @@ def _listed_after_count(head: Sequence[str]) -> range:
 
 
 def stacked_headings(lines: Sequence[str], layout: Delimited) -> tuple[list[str], set[int]]:
-    """All the words over each column in a report whose headings take several lines, and where."""
+    """Join the words over each column where headings take several lines. Also list those lines."""
     width = len(layout.fields)
-    spans = [
-        found.span() for found in re.finditer(r"\S+", lines[layout.first_row - 1].expandtabs())
-    ]
+    first_row = lines[layout.first_row - 1].expandtabs()
+    spans = [found.span() for found in re.finditer(r"\S+", first_row)]
     stack: dict[int, list[str]] = {}
     for number in range(layout.first_row - 1, 0, -1):
         line = lines[number - 1]
@@ -75,25 +74,19 @@ def stacked_headings(lines: Sequence[str], layout: Delimited) -> tuple[list[str]
             cells = [*split(line.lstrip("#"), layout.separator), *[""] * width][:width]
         else:
             cells = _by_position(line, spans) if len(spans) == width else []
-        is_heading = not (_SENTENCE.search(line) or any(map(is_number, cells)))
-        is_heading = is_heading and (
-            not stack or is_comment(line) == is_comment(lines[max(stack) - 1])
-        )
-        if (
-            not is_heading
-            or sum(map(bool, cells)) < (2 if stack else max(width / 2, 2))
-            or len(stack) == _MOST_STACKED
-        ):
+        is_prose = _SENTENCE.search(line) or any(map(is_number, cells))
+        is_unlike = stack and is_comment(line) != is_comment(lines[max(stack) - 1])
+        is_sparse = sum(map(bool, cells)) < (2 if stack else max(width / 2, 2))
+        if is_prose or is_unlike or is_sparse or len(stack) == _MOST_STACKED:
             break
         stack[number] = cells
     rows = [stack[number] for number in sorted(stack)]
-    return [" ".join(" ".join(words).split()) for words in zip(*rows, strict=True)] or [
-        ""
-    ] * width, set(stack)
+    headings = [" ".join(" ".join(words).split()) for words in zip(*rows, strict=True)]
+    return headings or [""] * width, set(stack)
 
 
 def _by_position(line: str, spans: Sequence[tuple[int, int]]) -> list[str]:
-    """Nothing for a line whose words run on as a sentence's do."""
+    """Give each word to the nearest column. Return nothing if the words run on as a sentence."""
     line = re.sub(r"^\s*[#!%/]+", lambda found: " " * len(found[0]), line).expandtabs()
     if len(re.split(r"\s{2,}", line.strip())) < 2:
         return []
@@ -106,7 +99,7 @@ def _by_position(line: str, spans: Sequence[tuple[int, int]]) -> list[str]:
 
 
 def uncommented(lines: Sequence[str]) -> Sequence[str]:
-    """Some reports put a # before every line, data included."""
+    """Uncomment the data of a report that puts a # before every line."""
     if any(line.strip() and not line.lstrip().startswith("#") for line in lines):
         return lines
     bare = [line.strip(" \t#") for line in lines]
@@ -114,25 +107,20 @@ def uncommented(lines: Sequence[str]) -> Sequence[str]:
 
 
 def unfolded(lines: list[str]) -> tuple[list[str], list[int]]:
-    """A header that repeats itself stands over several records a line."""
+    """Put records on lines of their own, where a repeating header shows several to a line.
+
+    Also return the number in the file of each new line.
+    """
     for at, line in enumerate(lines[:HEAD_LINES]):
-        names = re.split(
-            r"\t+|\s{2,}|[,;]" if re.search(r"\t|\s{2,}\S|[,;]", line.strip()) else r"\s+",
-            line.strip(" \t#"),
-        )
-        width = next(
-            (n for n in range(2, len(names) // 2 + 1) if names == names[:n] * (len(names) // n)), 0
-        )
+        is_spaced = re.search(r"\t|\s{2,}\S|[,;]", line.strip())
+        names = re.split(r"\t+|\s{2,}|[,;]" if is_spaced else r"\s+", line.strip(" \t#"))
+        widths = range(2, len(names) // 2 + 1)
+        width = next((n for n in widths if names == names[:n] * (len(names) // n)), 0)
         if width and len(set(names)) == width and not any(map(is_number, names)):
             found, numbers = ["\t".join(names[:width])], [at + 1]
             for number, row in enumerate(lines[at + 1 :], at + 2):
-                cells = (
-                    []
-                    if row.startswith("#")
-                    else re.split(
-                        r"[\s;]+" if " " in row or "\t" in row or ";" in row else ",", row.strip()
-                    )
-                )
+                separator = r"[\s;]+" if re.search("[ \t;]", row) else ","
+                cells = [] if row.startswith("#") else re.split(separator, row.strip())
                 found += ["\t".join(cells[i : i + width]) for i in range(0, len(cells), width)]
                 numbers += [number] * (len(found) - len(numbers))
             return found, numbers

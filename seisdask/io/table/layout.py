@@ -14,7 +14,7 @@ class Field:
 
     name: str
     element: int | None = None
-    kind: Kind | None = None  # None leaves it to the values
+    kind: Kind | None = None  # With None, the values decide.
     nulls: tuple[str, ...] = ()
     attrs: Mapping[str, str] = field(default_factory=dict)
 
@@ -26,7 +26,7 @@ class Field:
 class Rows(NamedTuple):
     columns: list[Sequence[str]]
     lines: list[int]
-    markers: list[tuple[int, str]]  # Geosoft's line headers, each with the row that follows it
+    markers: list[tuple[int, str]]  # Each is a Geosoft line header, with the row that follows it.
     notes: list[str]
 
 
@@ -35,13 +35,13 @@ class Layout(ABC):
     source: str
     format: str
     fields: tuple[Field, ...]
-    notes: tuple[str, ...]  # where the file departs from its format, and how it is read
+    notes: tuple[str, ...]  # They say where the file departs from its format, and how it is read.
     attrs: Mapping[str, Any]
-    description: Mapping[str, Any] | None  # what seisdask wrote of the Dataset that it saved
+    description: Mapping[str, Any] | None  # It is set if seisdask saved the table.
 
     @abstractmethod
     def cut(self, lines: Sequence[str], first_line: int) -> Rows:
-        """The stripped cells of the lines that hold data."""
+        """Return the stripped cells of the lines that hold data."""
 
 
 def transposed(rows: Sequence[Sequence[str]], width: int) -> list[Sequence[str]]:

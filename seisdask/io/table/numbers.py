@@ -43,13 +43,13 @@ _GROUPS = _patterns(r"LEADM\d{3}(?:(?:M\d{3})+|(?:M\d{3})*O\d*)$")
 _DIVIDES = _patterns(r"^(?!LEADM\d{3}$)[+-]?\d*M\d+(?:[eEdD][+-]?\d+)?$")
 
 
-def narrowed(text: str) -> str:
-    """East Asian keyboards type letters, digits and brackets at full width."""
+def half_width(text: str) -> str:
+    """Replace the full-width letters, digits and brackets of East Asian keyboards with ASCII."""
     return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def _tidy(text: str) -> str:
-    text = narrowed(text).replace("\N{MINUS SIGN}", "-")
+    text = half_width(text).replace("\N{MINUS SIGN}", "-")
     text = _SPACED.sub(lambda found: re.sub(r"[^\d.,+-]", "", found[0]), text)
     return _FORTRAN.sub(r"\1e\2", _MISSING.sub("nan", text))
 
@@ -69,7 +69,7 @@ def joined(cells: Sequence[str]) -> str:
 
 
 def to_floats(cells: Sequence[str], decimal: Mark = ".") -> NDArray[np.float64]:
-    """NaN for what marks a missing value. Raises ValueError if any other cell is no number."""
+    """Convert cells, with NaN for a missing value. Raise ValueError if any other is no number."""
     text = joined(cells)
     if "_" in text:  # Python would read 2010_1 as 20101.
         raise ValueError
@@ -83,7 +83,7 @@ def to_floats(cells: Sequence[str], decimal: Mark = ".") -> NDArray[np.float64]:
 
 
 def is_number(cell: str, marks: Sequence[Mark] = (",", ".")) -> bool:
-    """With any of these decimal marks."""
+    """Say whether a cell is a number with any of these decimal marks."""
     if not any(c.isdigit() for c in cell):
         return False
     for decimal in marks:
@@ -100,17 +100,18 @@ def is_missing(cell: str) -> bool:
 
 
 @dataclass
-class Census:
+class Stats:
     """What a whole column holds, so that its type does not depend on where a block ends."""
 
     whole: bool = True
     numbers: int = 0
     words: int = 0
     first_word: tuple[int, str] | None = None
-    decimals: set[str] = field(default_factory=set)  # marks that are seen to be decimal
-    grouped: bool = False  # thousands are seen to be separated
-    unclear: dict[str, tuple[int, str]] = field(default_factory=dict)  # such as 1,200, by mark
-    lowest: list[float] = field(default_factory=list)  # the two least distinct values
+    decimals: set[str] = field(default_factory=set)  # These marks are seen to be decimal.
+    grouped: bool = False  # Thousands are seen to be separated.
+    # For each mark, this has the line and the text of the first cell like 1,200.
+    unclear: dict[str, tuple[int, str]] = field(default_factory=dict)
+    lowest: list[float] = field(default_factory=list)  # These are the two least distinct values.
     huge: bool = False
     has_nulls: bool = False
     bare: bool = False  # Some cells have no mark at all.
@@ -164,7 +165,7 @@ class Census:
 
     @property
     def dummy(self) -> float | None:
-        """A value such as -9999 that lies far below all others."""
+        """The value such as -9999 that lies far below all others, if there is one."""
         if not self.lowest or not _DUMMY.fullmatch(repr(self.lowest[0])):
             return None
         return self.lowest[0] if self.lowest[1] > self.lowest[0] / 2 else None

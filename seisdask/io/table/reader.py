@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
-from numpy.typing import NDArray
 
+from seisdask.core.arrays import Array
 from seisdask.core.history import history_entry
 from seisdask.core.messages import warn
 from seisdask.core.soundings import SOUNDING, line_labels, with_line_index
@@ -20,12 +21,12 @@ from seisdask.io.storage import Location
 from seisdask.io.table import DESCRIPTION_COLUMN
 from seisdask.io.table.decoding import TextFile, as_text, read_lines
 from seisdask.io.table.delimited import HEAD_LINES, delimited_layout
-from seisdask.io.table.described import open_described
-from seisdask.io.table.description import parse_description, trusting_description
+from seisdask.io.table.description import description_errors, parse_description
 from seisdask.io.table.gdf2 import gdf2_layout, is_definition
 from seisdask.io.table.layout import Field, Layout
 from seisdask.io.table.numbers import Mark
-from seisdask.io.table.restoring import restored
+from seisdask.io.table.saved_results import open_result
+from seisdask.io.table.saved_surveys import restored
 from seisdask.io.table.scan import DTYPES, Scan, TableReader, scan
 
 # Beside a .dat of the same name, these are files of their own and need no .dfn.
@@ -40,17 +41,17 @@ def open_table(
     keep: Callable[[int, Field], bool] = lambda *_: False,
     as_columns: bool = False,
 ) -> xr.Dataset:
-    """A variable over ``sounding`` per field. Those that ``keep`` picks are in memory.
+    """Open a variable over ``sounding`` per field. Those that ``keep`` picks are in memory.
 
     A table that seisdask wrote comes back as it was saved, unless it is wanted ``as_columns``.
     """
     text, layout = _layout(text)
     described = layout.description
     if described and "rows" not in described:
-        with trusting_description(layout.source):
-            return open_described(layout, text.all_lines())
+        with description_errors(layout.source):
+            return open_result(layout, text.all_lines())
     if described:
-        with trusting_description(layout.source):
+        with description_errors(layout.source):
             texts = {v["column"] for v in described["variables"].values() if v["dtype"] == "str"}
         fields = (replace(f, kind="text") if f.name in texts else f for f in layout.fields)
         layout = replace(layout, fields=tuple(fields))
@@ -62,7 +63,7 @@ def open_table(
     if notes:
         warn(f"{layout.source}: {' '.join(note[0].upper() + note[1:] for note in notes)}")
     if described and not as_columns:
-        with trusting_description(layout.source):
+        with description_errors(layout.source):
             return restored(ds, described, layout.source)
     opened = history_entry("open", {"source": text.location.address})
     ds.attrs = {"table": {"format": layout.format, "notes": notes, **layout.attrs}}
@@ -71,7 +72,7 @@ def open_table(
 
 
 def _layout(text: TextFile) -> tuple[TextFile, Layout]:
-    """The file that holds the rows, which for a .dfn is another, and how to read it."""
+    """Return the file that holds the rows, which for a .dfn is another, and how to read it."""
     source, head = text.location, text.head(HEAD_LINES)
     definition: Location | None = source
     if is_definition(head):
@@ -103,7 +104,7 @@ def _companion(source: Location, ending: str) -> Location | None:
 
 
 def _saved_beside(source: Location) -> dict[str, Any] | None:
-    """The description that ends the .des of a file that seisdask wrote."""
+    """Return the description that ends the .des of a file that seisdask wrote."""
     notes = _companion(source, "des")
     content = notes.read().decode("latin-1") if notes else ""
     text = "".join(line[5:].removesuffix("|") for line in content.splitlines())
@@ -124,10 +125,9 @@ def _variables(reader: TableReader, found: Scan, notes: list[str]) -> dict[str, 
         name = _free_name(field.name, variables)
         attrs = {"units": "1", **field.attrs, "column": field.name, "column_number": indices[0] + 1}
         elements = [fields[i].element for i in indices]
-        if field.element is not None and (elements, indices) != (
-            list(range(len(indices))),
-            list(range(indices[0], indices[0] + len(indices))),
-        ):
+        counted = list(range(len(indices)))
+        in_order = elements == counted and [i - indices[0] for i in indices] == counted
+        if field.element is not None and not in_order:
             attrs |= {"elements": elements, "column_numbers": [i + 1 for i in indices]}
         if any(other.attrs.get("column") == field.name for other in variables.values()):
             notes.append(f"the word {field.name} names two columns, so the later is called {name}.")
@@ -135,24 +135,19 @@ def _variables(reader: TableReader, found: Scan, notes: list[str]) -> dict[str, 
         attrs |= {"not_numeric": problems[0]} if problems else {}
         dtype = np.result_type(*(DTYPES[found.columns[i].kind] for i in indices))
         if field.element is not None:
-            view = View(
-                f"column{indices[0]}",
-                reader,
-                dtype,
-                partial(_array, indices, dtype),
-                (len(indices),),
-            )
+            stacked = partial(_array, indices, dtype)
+            view = View(f"column{indices[0]}", reader, dtype, stacked, (len(indices),))
             variables[name] = xr.Variable((SOUNDING, f"{name}_element"), view.array(), attrs)
         elif indices[0] in found.kept:
             variables[name] = xr.Variable(SOUNDING, found.kept[indices[0]], attrs)
         else:
-            view = View(f"column{indices[0]}", reader, dtype, partial(_column, indices[0]))
+            view = View(f"column{indices[0]}", reader, dtype, itemgetter(indices[0]))
             variables[name] = xr.Variable(SOUNDING, view.array(), attrs)
     return variables
 
 
 def _grouped(fields: Sequence[Field]) -> list[list[int]]:
-    """The columns of each variable, by element. An element that comes again starts another."""
+    """List the columns of each variable by element. An element that comes again starts another."""
     groups: list[dict[int, int]] = []
     arrays: dict[str, dict[int, int]] = {}
     for index, field in enumerate(fields):
@@ -164,8 +159,8 @@ def _grouped(fields: Sequence[Field]) -> list[list[int]]:
     return [[group[element] for element in sorted(group)] for group in groups]
 
 
-def _line_labels(markers: Sequence[str]) -> NDArray[Any]:
-    """The numbers of Geosoft's headers, with their kind's letter if two kinds share a number."""
+def _line_labels(markers: Sequence[str]) -> Array:
+    """Return the numbers of Geosoft's headers, with their kind's letter if two kinds share one."""
     numbers = [marker.partition(" ")[2] for marker in markers]
     if len(set(numbers)) < len(set(markers)):
         numbers = [marker[0] + number for marker, number in zip(markers, numbers, strict=True)]
@@ -173,18 +168,14 @@ def _line_labels(markers: Sequence[str]) -> NDArray[Any]:
 
 
 def _free_name(wanted: str, taken: Mapping[str, object]) -> str:
-    """One that a store can hold, even on a disk that ignores case."""
+    """Return an unused name that a store can hold, even on a disk that ignores case."""
     base = re.sub(r"[/\\]", "_", wanted).strip(".") or "column"
     used = {name.casefold() for name in (*taken, SOUNDING, "zarr.json")}
     names = (base if n == 1 else f"{base}_{n}" for n in range(1, len(used) + 2))
     return next(name for name in names if name.casefold() not in used)
 
 
-def _column(index: int, read: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    return read[index]
-
-
 def _array(
-    indices: Sequence[int], dtype: np.dtype[Any], read: Sequence[NDArray[Any]], elements: Any
-) -> NDArray[Any]:
+    indices: Sequence[int], dtype: np.dtype[Any], read: Sequence[Array], elements: Any
+) -> Array:
     return np.stack([read[i] for i in indices], axis=1, dtype=dtype)[:, as_key(elements)]

@@ -5,26 +5,18 @@ Every cell is checked here, so a fault is reported on opening and not hours into
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from seisdask.core.arrays import Array
 from seisdask.engine.progress import track
 from seisdask.engine.reading import Selection, as_array
 from seisdask.errors import FormatError
 from seisdask.io.table import code_pages
 from seisdask.io.table.decoding import Block, TextFile
 from seisdask.io.table.layout import Field, Kind, Layout, Rows
-from seisdask.io.table.numbers import (
-    MARKS,
-    OTHER,
-    Census,
-    Mark,
-    is_number,
-    to_floats,
-    without_nulls,
-)
+from seisdask.io.table.numbers import MARKS, OTHER, Mark, Stats, is_number, to_floats, without_nulls
 
 DTYPES = {"int": np.dtype(np.int64), "float": np.dtype(np.float64), "text": np.dtype(object)}
 _TILE_VALUES = 2**20
@@ -35,9 +27,9 @@ class Column(NamedTuple):
     kind: Kind
     decimal: Mark = "."
     nulls: tuple[float, ...] = ()
-    problem: str | None = None  # why what looks like numbers is kept as text
+    problem: str | None = None  # It says why what looks like numbers is kept as text.
 
-    def values(self, cells: Sequence[str]) -> NDArray[Any]:
+    def values(self, cells: Sequence[str]) -> Array:
         if self.kind == "text":
             return np.array(cells, object)
         if self.kind == "int":
@@ -51,7 +43,7 @@ class TableReader:
     layout: Layout
     columns: tuple[Column, ...]
     blocks: tuple[Block, ...]
-    edges: tuple[int, ...]  # the first row of each block, and the number of all rows
+    edges: tuple[int, ...]  # These are the first row of each block, and then the count of all rows.
     token: str
 
     @property
@@ -62,8 +54,8 @@ class TableReader:
     def tile(self) -> tuple[int, ...]:
         return (2 ** min(max(_TILE_VALUES // len(self.columns), 1).bit_length() - 1, 15),)
 
-    def read(self, selection: Selection) -> list[NDArray[Any]]:
-        """An array per column."""
+    def read(self, selection: Selection) -> list[Array]:
+        """Return an array for each column."""
         rows = as_array(selection[0])
         arrays = [np.empty(len(rows), DTYPES[column.kind]) for column in self.columns]
         owners = np.searchsorted(self.edges, rows, side="right") - 1
@@ -80,7 +72,7 @@ class Scan(NamedTuple):
     columns: tuple[Column, ...]
     blocks: tuple[Block, ...]
     edges: tuple[int, ...]
-    kept: dict[int, NDArray[Any]]  # whole columns, by index
+    kept: dict[int, Array]  # These are whole columns, by index.
     markers: list[tuple[int, str]]
     notes: list[str]
 
@@ -93,7 +85,7 @@ def scan(
     nulls: Sequence[float],
 ) -> Scan:
     fields = layout.fields
-    censuses = [Census() for _ in fields]
+    all_stats = [Stats() for _ in fields]
     runs: dict[int, tuple[list[str], list[int]]] = {
         index: ([], []) for index, field in enumerate(fields) if keep(index, field)
     }
@@ -109,7 +101,7 @@ def scan(
             if rows.lines:
                 for index, cells in enumerate(rows.columns):
                     if fields[index].kind != "text":
-                        censuses[index].add(cells, rows.lines, declared[index])
+                        all_stats[index].add(cells, rows.lines, declared[index])
                 for index, run in runs.items():
                     _add_runs(rows.columns[index], edges[-1], *run)
                 blocks.append(block)
@@ -120,7 +112,7 @@ def scan(
     if len(remarks) > _MOST_NOTES:
         remarks[-1] = "so are more such lines."
     remarks += [code_pages.note(page)] if page else []
-    columns = _settle(layout, censuses, declared, decimal, remarks)
+    columns = _settle(layout, all_stats, declared, decimal, remarks)
     kept = {
         index: np.repeat(columns[index].values(cells), np.diff([*starts, edges[-1]]))
         for index, (cells, starts) in runs.items()
@@ -142,54 +134,54 @@ def _nulls(field: Field, given: Sequence[float]) -> tuple[float, ...]:
 
 def _settle(
     layout: Layout,
-    censuses: Sequence[Census],
+    all_stats: Sequence[Stats],
     declared: Sequence[tuple[float, ...]],
     decimal: Mark | None,
     notes: list[str],
 ) -> tuple[Column, ...]:
-    numeric = [census for census in censuses if not census.words]
-    marks = {mark for census in numeric for mark in census.decimals}
-    grouped = any(census.grouped for census in numeric)
+    numeric = [stats for stats in all_stats if not stats.words]
+    marks = {mark for stats in numeric for mark in stats.decimals}
+    grouped = any(stats.grouped for stats in numeric)
     columns, dummies = [], set[float]()
-    for field, census, nulls in zip(layout.fields, censuses, declared, strict=True):
-        if field.kind == "text" or census.first_word:
-            columns.append(_as_text(layout, field, census, notes))
+    for field, stats, nulls in zip(layout.fields, all_stats, declared, strict=True):
+        if field.kind == "text" or stats.first_word:
+            columns.append(_as_text(layout, field, stats, notes))
             continue
-        declares = layout.description or census.has_nulls or (field.nulls and field.kind)
-        found = () if census.dummy is None or declares else (census.dummy,)
+        declares = layout.description or stats.has_nulls or (field.nulls and field.kind)
+        found = () if stats.dummy is None or declares else (stats.dummy,)
         dummies.update(found)
-        whole = census.whole and not (found or census.has_nulls) and field.kind != "float"
-        told = None if census.grouped else decimal  # 1,200.5 can be read in one way only.
-        mark = told or _decimal_mark(layout, field, census, marks, grouped)
+        whole = stats.whole and not (found or stats.has_nulls) and field.kind != "float"
+        given = None if stats.grouped else decimal  # 1,200.5 can be read in one way only.
+        mark = given or _decimal_mark(layout, field, stats, marks, grouped)
         columns.append(Column("int" if whole else "float", mark, (*nulls, *found)))
     named = [f"{value:.12g}" for value in sorted(dummies)]
-    named += ["any value beyond 1e30"] * any(census.huge for census in numeric)
+    named += ["any value beyond 1e30"] * any(stats.huge for stats in numeric)
     if named:
         notes.append(f"{' and '.join(named)} is taken to mark a missing value.")
     return tuple(columns)
 
 
-def _as_text(layout: Layout, field: Field, census: Census, notes: list[str]) -> Column:
-    if not census.first_word:
+def _as_text(layout: Layout, field: Field, stats: Stats, notes: list[str]) -> Column:
+    if not stats.first_word:
         return Column("text")
-    line, cell = census.first_word
+    line, cell = stats.first_word
     problem = f"line {line}: {field.label} is {cell!r}, which is not a number"
     if field.kind is not None:
         raise FormatError(f"{layout.source}, {problem}: correct it, or its format in the .dfn.")
-    if census.numbers > census.words and not layout.description:
+    if stats.numbers > stats.words and not layout.description:
         notes.append(f"{problem}, so that column is text.")
     return Column("text", problem=f"{layout.source}, {problem}")
 
 
 def _decimal_mark(
-    layout: Layout, field: Field, census: Census, marks: set[str], grouped: bool
+    layout: Layout, field: Field, stats: Stats, marks: set[str], grouped: bool
 ) -> Mark:
-    """The column's own values decide what 1,200 is, or else those of the whole file."""
-    seen = census.decimals or marks or {"."}
+    """Decide what 1,200 means by the column's own values, or else by those of the whole file."""
+    seen = stats.decimals or marks or {"."}
     mark: Mark = "," if seen == {","} else "."
-    for unclear, (line, cell) in census.unclear.items():
+    for unclear, (line, cell) in stats.unclear.items():
         # Between semicolons, 950 and 1.200 may well be a spreadsheet's whole numbers.
-        doubtful = not marks and census.bare and getattr(layout, "separator", None) == ";"
+        doubtful = not marks and stats.bare and getattr(layout, "separator", None) == ";"
         if (seen == {unclear} and not doubtful) or (seen == {OTHER[unclear]} and grouped):
             continue
         as_decimal, as_whole = cell.replace(",", "."), cell.replace(unclear, "")
@@ -204,8 +196,8 @@ def _decimal_mark(
 def whole_columns(
     layout: Layout, rows: Rows, decimal: str | None, notes: list[str]
 ) -> tuple[Column, ...]:
-    """Of a table that is in memory. ``decimal`` is 'point' or 'comma'."""
-    censuses = [Census() for _ in layout.fields]
-    for census, cells in zip(censuses, rows.columns, strict=True):
-        census.add(cells, rows.lines, ())
-    return _settle(layout, censuses, [()] * len(censuses), MARKS.get(decimal), notes)
+    """Settle the columns of a table that is in memory. ``decimal`` is 'point' or 'comma'."""
+    all_stats = [Stats() for _ in layout.fields]
+    for stats, cells in zip(all_stats, rows.columns, strict=True):
+        stats.add(cells, rows.lines, ())
+    return _settle(layout, all_stats, [()] * len(all_stats), MARKS.get(decimal), notes)

@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Array
 from seisdask.core.messages import suggest
 from seisdask.core.units import known_unit
 from seisdask.errors import FormatError, ParameterError
@@ -18,7 +19,7 @@ from seisdask.io.table.cells import Delimited
 from seisdask.io.table.decoding import TextFile, head_of
 from seisdask.io.table.delimited import HEAD_LINES, delimited_layout, is_unit
 from seisdask.io.table.headings import stacked_headings, uncommented, unfolded, with_plain_header
-from seisdask.io.table.numbers import narrowed
+from seisdask.io.table.numbers import half_width
 from seisdask.io.table.scan import Column, whole_columns
 
 Decimal = Literal["point", "comma"]
@@ -37,11 +38,11 @@ class SmallTable:
     names: list[str]
     units: list[str]
     descriptions: list[str]
-    columns: list[NDArray[Any]]
-    problems: list[str | None]  # why a column is text
-    lines: NDArray[np.int64]  # of each row
-    remarks: list[tuple[int, str]] = field(default_factory=list)  # titles, comments and footers
-    header: Mapping[str, tuple[str, str, str]] = field(default_factory=dict)  # as LAS has one
+    columns: list[Array]
+    problems: list[str | None]  # Each says why its column is text.
+    lines: NDArray[np.int64]  # These are the line numbers of the rows.
+    remarks: list[tuple[int, str]] = field(default_factory=list)  # These are titles and comments.
+    header: Mapping[str, tuple[str, str, str]] = field(default_factory=dict)  # LAS has one.
     findings: Findings = field(default_factory=Findings)
 
     @property
@@ -58,7 +59,7 @@ class SmallTable:
 
     @property
     def listed(self) -> str:
-        """For a message."""
+        """The start of a message, which names the file and lists its columns."""
         place = f", line {self.lines[0]}" if len(self.lines) else ""
         return f"{self.source}{place}: the columns are {', '.join(self.names[:30])}"
 
@@ -66,7 +67,7 @@ class SmallTable:
         return next(iter(self.find_all(*patterns)), None)
 
     def find_all(self, *patterns: str) -> list[int]:
-        """The columns whose name, or else description, fits a pattern when made `plain`."""
+        """List the columns whose name, or else description, fits a pattern when made `plain`."""
         fitting = [
             index
             for texts in (self.names, self.descriptions)
@@ -77,7 +78,7 @@ class SmallTable:
         return list(dict.fromkeys(fitting))
 
     def chosen(self, wanted: int | str) -> int:
-        """By name, or by number from 1."""
+        """Return the index of the column with this name, or with this number from 1."""
         folded = [name.casefold() for name in self.names]
         if str(wanted).casefold() in folded:
             return folded.index(str(wanted).casefold())
@@ -95,15 +96,15 @@ class SmallTable:
         return np.where(np.isfinite(values), values, np.nan)
 
     def unit(self, index: int) -> str:
-        """As the header gives it: in a row of its own, in brackets, or as the name's last word."""
+        """Return a column's unit from a row of its own, from brackets, or from its last word."""
         return stated_unit(self.names[index], self.units[index], self.descriptions[index])
 
     def heading(self, index: int) -> str:
-        """Its name and its bracket, as lower-case letters and digits."""
+        """Return a column's name and unit, as lower-case letters and digits."""
         return squeezed(f"{self.names[index]}{self.units[index]}")
 
     def unnamed(self) -> "SmallTable":
-        """For a table whose headings mean nothing here, or are the words of a title."""
+        """Return the table with numbered columns, if its headings are unknown or are a title."""
         if self.is_named:
             self.findings.add(
                 f"{self.listed}, which are no names that are known here, so their order and values "
@@ -113,7 +114,7 @@ class SmallTable:
         names = [f"column_{index + 1}" for index in range(len(self.names))]
         return replace(self, names=names, descriptions=[""] * len(names))
 
-    def rows(self, kept: NDArray[Any]) -> "SmallTable":
+    def rows(self, kept: Array) -> "SmallTable":
         return replace(self, columns=[c[kept] for c in self.columns], lines=self.lines[kept])
 
 
@@ -122,14 +123,14 @@ def squeezed(text: str) -> str:
 
 
 def plain(name: str) -> str:
-    """In lower case, without its unit and without punctuation."""
+    """Return a name in lower case, without its unit and without punctuation."""
     name = re.sub(r"[(\[].*[)\]]", "", name).strip()
     last = _LAST_WORD.search(name)
     return squeezed(name[: last.start()] if last and known_unit(last[1]) else name)
 
 
 def stated_unit(name: str, unit: str, description: str = "") -> str:
-    """A known unit wherever it stands, or else whatever stands in the place of one."""
+    """Return a known unit wherever it stands, or else whatever stands in the place of one."""
     own = _QUALIFIERS.sub("", unit).strip(" ,-_/")
     words = [own, *re.split(r"[\s,]+", own)]
     for text in () if own else (name, description):
@@ -141,7 +142,7 @@ def stated_unit(name: str, unit: str, description: str = "") -> str:
 
 def text_lines(text: TextFile, findings: Findings) -> list[str]:
     blocks = list(text.blocks())
-    if blocks and (page := blocks[-1][0].code_page):
+    if page := blocks[-1][0].code_page:
         findings.add(f"{text.location}: {code_pages.note(page)}")
     return [line for _, lines in blocks for line in lines]
 
@@ -153,7 +154,10 @@ def small_table(source: str, lines: Sequence[str], decimal: Decimal | None) -> S
 def laid_out(
     source: str, given: Sequence[str], decimal: Decimal | None
 ) -> tuple[SmallTable, Delimited | None, Sequence[Column]]:
-    """The table, and how to read more of its rows if they stand in the file as they are."""
+    """Return the table, the layout of its further rows, and its columns.
+
+    The layout is None if the lines had to be rearranged, since then they cannot be read in blocks.
+    """
     headed = with_plain_header(bare := uncommented(given := [as_typed(line) for line in given]))
     lines, numbers = unfolded(headed)
     layout = delimited_layout(source, head_of(lines, HEAD_LINES))
@@ -175,13 +179,11 @@ def laid_out(
         if not (stacked and "taken for a title" in note):
             findings.add(f"{source}: {note}", doubtful="to mark a missing" not in note)
     used = {numbers[line - 1] for line in (*rows.lines, *sorted(stacked)[-1:])}
+    stated = [each.attrs.get("units", "") for each in layout.fields]
     table = SmallTable(
         source,
         names,
-        [
-            unit or each.attrs.get("units", "")
-            for unit, each in zip(written, layout.fields, strict=True)
-        ],
+        [unit or other for unit, other in zip(written, stated, strict=True)],
         descriptions,
         [column.values(own) for column, own in zip(columns, cells, strict=True)],
         [column.problem for column in columns],
@@ -198,16 +200,15 @@ def laid_out(
 
 
 def as_typed(text: str) -> str:
-    """The same for all ways to write one letter or blank, so that names match."""
+    """Normalise the ways to write one letter or blank, so that names match."""
     if text.isascii():
         return text
-    return re.sub(
-        r"\N{NO-BREAK SPACE}(?!\d{3}\b)", " ", unicodedata.normalize("NFC", narrowed(text))
-    )
+    composed = unicodedata.normalize("NFC", half_width(text))
+    return re.sub(r"\N{NO-BREAK SPACE}(?!\d{3}\b)", " ", composed)
 
 
 def _without_unit(cells: Sequence[str]) -> tuple[Sequence[str], str]:
-    """A column whose numbers all have one unit beside them, and that unit."""
+    """Strip the unit from a column whose numbers all have the same one. Return both."""
     if not _WITH_UNIT.fullmatch(next(filter(None, cells), "")):
         return cells, ""
     found = [_WITH_UNIT.fullmatch(cell) for cell in cells if cell]

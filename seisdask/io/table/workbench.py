@@ -1,4 +1,4 @@
-"""The header of an Aarhus Workbench export: pairs of comment lines, a heading and its value."""
+"""Reads the header of an Aarhus Workbench export: pairs of comments, a heading and its value."""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _TIME = r"[+-]?\d+\.\d+(?:[eE][+-]?\d+)?"
 
 
 def workbench_facts(comments: Sequence[str]) -> dict[str, Any]:
-    """Empty for a file from elsewhere. The last comment, with the column names, is left alone."""
+    """Return what the header says, or nothing for another file. The last comment has the names."""
     texts = [line.lstrip("/").strip(" ,;\t") for line in comments[:-1]]
     facts: dict[str, Any] = {}
     for index, text in enumerate(texts[:-1]):

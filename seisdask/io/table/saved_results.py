@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Array
 from seisdask.core.messages import suggest
 from seisdask.errors import FormatError
 from seisdask.io.table import KIND_COLUMN, plain_text
@@ -22,9 +23,9 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 Dims = tuple[str, ...]
 
 
-def open_described(layout: Layout, lines: Sequence[str]) -> xr.Dataset:
+def open_result(layout: Layout, lines: Sequence[str]) -> xr.Dataset:
     assert layout.description is not None
-    ds = _described(_Table(layout, lines), layout.description["variables"])
+    ds = _dataset(_Table(layout, lines), layout.description["variables"])
     return ds.assign_attrs(layout.description["attrs"])
 
 
@@ -35,12 +36,12 @@ class _Table:
         self.columns = dict(zip((f.name for f in layout.fields), rows.columns, strict=True))
 
     def _name(self, wanted: str) -> str:
-        """A column's name as the file has it now, whatever has happened to its case and blanks."""
+        """Return a column's name as the file has it now, in any case and with any blanks."""
         plain = " ".join(wanted.split()).casefold()
         alike = (name for name in self.columns if name.casefold() == plain)
         return wanted if wanted in self.columns else next(alike, wanted)
 
-    def values(self, name: str, rows: Sequence[int], dtype: str) -> NDArray[Any]:
+    def values(self, name: str, rows: Sequence[int], dtype: str) -> Array:
         cells = self.columns.get(self._name(name))
         if cells is None:
             raise FormatError(
@@ -71,9 +72,8 @@ class _Table:
             return {groups[0]: list(range(len(self.lines)))}
         by_kind = {" ".join(dims).casefold(): dims for dims in groups}
         rows: dict[Dims, list[int]] = {dims: [] for dims in groups}
-        for row, kind in enumerate(
-            self.values(KIND_COLUMN, range(len(self.lines)), "str").tolist()
-        ):
+        kinds = self.values(KIND_COLUMN, range(len(self.lines)), "str").tolist()
+        for row, kind in enumerate(kinds):
             if kind.casefold() not in by_kind:
                 raise FormatError(
                     f"{self.source}, line {self.lines[row]}: {KIND_COLUMN} is {kind!r}, which "
@@ -100,13 +100,13 @@ def _parse(text: str, kind: str) -> Any:
     return int(re.sub(r"\.0$", "", text))
 
 
-def _described(table: _Table, described: Mapping[str, Any]) -> xr.Dataset:
-    """Rows are placed by their labels, so a table may come back sorted or with rows removed."""
+def _dataset(table: _Table, described: Mapping[str, Any]) -> xr.Dataset:
+    """Rebuild the Dataset. Rows are placed by their labels, so they may be sorted or removed."""
     groups = {tuple(about["dims"]) for name, about in described.items() if about["dims"] != [name]}
     used = {dim for dims in groups for dim in dims}
     groups |= {(n,) for n, about in described.items() if about["dims"] == [n] and n not in used}
     rows = table.rows_by_dims(sorted(groups))
-    labels: dict[tuple[Dims, str], NDArray[Any]] = {
+    labels: dict[tuple[Dims, str], Array] = {
         (dims, dim): table.values(dim, rows[dims], described.get(dim, {}).get("dtype", "int64"))
         for dims in rows
         for dim in dims
@@ -148,7 +148,7 @@ def _placed(
     rows: Sequence[int],
     cells: tuple[NDArray[np.intp], ...],
     shape: tuple[int, ...],
-) -> NDArray[Any]:
+) -> Array:
     found = table.values(name, rows, dtype)
     flat = np.ravel_multi_index(cells, shape) if shape else np.zeros(len(rows), np.intp)
     repeated = len(np.unique(flat)) < len(flat)

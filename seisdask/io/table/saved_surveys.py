@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.soundings import SOUNDING, with_line_index
+from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import FormatError
 from seisdask.io.table import plain_text
 
 
 def restored(table: xr.Dataset, description: Mapping[str, Any], source: str) -> xr.Dataset:
-    """A column that was deleted is left out, and one that was added is kept."""
+    """Rebuild the Dataset. A deleted column is left out, and an added one is kept."""
     columns = {v.attrs.get("column", name).casefold(): name for name, v in table.variables.items()}
     variables, coordinates, used = {}, [], set()
     for name, about in description["variables"].items():
@@ -35,7 +37,10 @@ def restored(table: xr.Dataset, description: Mapping[str, Any], source: str) -> 
 def _restored_data(found: xr.Variable, about: Mapping[str, Any], source: str) -> Any:
     data, name = found.data, found.attrs.get("column", "line")
     if about["dtype"] == "str":
-        return _as_text(data) if found.chunks is None else data.map_blocks(_as_text, dtype=object)
+        if found.chunks is None:
+            return _as_text(data, {})["text"]
+        outputs = {"text": Output(dtype=object)}
+        return map_blocks(_as_text, found, outputs=outputs, core_ndim=0)["text"].data
     if "not_numeric" in found.attrs:
         raise FormatError(f"{found.attrs['not_numeric']}: correct it.")
     if math.prod(found.shape[1:]) != math.prod(about["shape"]):
@@ -47,6 +52,6 @@ def _restored_data(found: xr.Variable, about: Mapping[str, Any], source: str) ->
     return data.reshape(found.sizes[SOUNDING], *about["shape"])
 
 
-def _as_text(cells: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+def _as_text(cells: Array, fields: Fields) -> Fields:
     texts = ["" if cell == "*" else plain_text(cell) for cell in cells.flat]
-    return np.array(texts, object).reshape(cells.shape)
+    return {"text": np.array(texts, object).reshape(cells.shape)}
