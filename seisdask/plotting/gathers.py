@@ -42,7 +42,7 @@ def _gathers(
 
 
 def _gather_key(ds: xr.Dataset) -> Any:
-    """What was sorted by, or else the first of the usual keys that is set."""
+    """Return the key that was sorted by, or else the first of the usual keys that is set."""
     if "sorted_by" in ds.attrs:
         return ds.attrs["sorted_by"][0]
     usual = [n for n in ("FieldRecord", "CDP", "CROSSLINE_3D") if n in ds or "trace_header" in ds]
@@ -50,7 +50,7 @@ def _gather_key(ds: xr.Dataset) -> Any:
 
 
 def _run(ds: xr.Dataset, name: str | int, start: int) -> tuple[Any, int]:
-    """The key at ``start``, and where its gather ends."""
+    """Return the key at ``start``, and where its gather ends."""
     length = _LOOK_AHEAD // 4
     while True:
         keys = read_keys(ds, name, slice(start, start + length))
@@ -61,7 +61,7 @@ def _run(ds: xr.Dataset, name: str | int, start: int) -> tuple[Any, int]:
 
 
 def _find(ds: xr.Dataset, name: str | int, wanted: int) -> int:
-    """Gathers mostly rise through a file, so bisection finds one without reading the rest."""
+    """Find where a gather starts. Gathers mostly rise through a file, so try bisection first."""
 
     def key_at(index: int) -> Any:
         return read_keys(ds, name, slice(index, index + 1))[0]
@@ -81,7 +81,7 @@ def _find(ds: xr.Dataset, name: str | int, wanted: int) -> int:
 
 
 def _has_gathers(ds: xr.Dataset) -> bool:
-    """True for flat traces that were sorted, or whose first record has many receivers."""
+    """Say whether flat traces were sorted, or have many receivers in their first record."""
     if not volumes(ds) or volume(ds, None).dims[:-1] != ("trace",):
         return False
     if "sorted_by" in ds.attrs:
@@ -99,6 +99,6 @@ def _has_gathers(ds: xr.Dataset) -> bool:
 
 PICTURES = [
     Picture("gathers", _has_gathers, _gathers, rank=1),
-    # Asked for by name or number, any flat traces can be shown as gathers.
+    # Any flat traces can be shown as gathers, if the user asks for that.
     Picture("gathers", lambda ds: bool(volumes(ds)) and "trace" in ds.dims, _gathers, rank=3),
 ]

@@ -1,4 +1,4 @@
-"""Pictures from above: slices, and the map of a survey."""
+"""Pictures in plan view: slices, and the map of a survey."""
 
 from typing import Any
 
@@ -31,6 +31,11 @@ def _is_grid(ds: xr.Dataset) -> bool:
     return all(dim in ds.dims for dim in _LINES)
 
 
+def _thinned_grid(array: xr.DataArray) -> xr.DataArray:
+    sizes = array.sizes.items()
+    return array.isel({dim: thinned(n, _MOST_LINES) if dim in _LINES else 0 for dim, n in sizes})
+
+
 def _slice(
     figure: Figure,
     ds: xr.Dataset,
@@ -48,9 +53,8 @@ def _slice(
         raise ParameterError(f"{origin(ds)} is in {vertical}: pass `{option}=NUMBER`.")
     keys: dict[Any, Any] = {dim: 0 for dim in whole.dims if dim not in _LINES}
     keys[vertical] = nearest(ds, vertical, level, option)
-    array = whole.isel(keys | {dim: thinned(ds.sizes[dim], _MOST_LINES) for dim in _LINES})
     axes = figure.subplots()
-    _grid_image(figure, axes, ds, array, clip)
+    _grid_image(figure, axes, ds, _thinned_grid(whole.isel(keys)), clip)
     places = (
         f"{dim} {float(ds[dim][at]):g} {ds[dim].attrs.get('units', '')}" for dim, at in keys.items()
     )
@@ -62,9 +66,8 @@ def _grid_image(
 ) -> None:
     array = array.transpose("crossline", "inline")
     if "live" in ds and array.name != "live":
-        thin = {dim: thinned(ds.sizes[dim], _MOST_LINES) for dim in _LINES}
-        live = ds["live"].isel({dim: thin.get(str(dim), 0) for dim in ds["live"].dims})
-        values, alive = load(array, live.broadcast_like(array).transpose(*array.dims))
+        live = _thinned_grid(ds["live"]).broadcast_like(array)
+        values, alive = load(array, live.transpose(*array.dims))
         values = np.where(alive, values, np.nan)
     else:
         [values] = load(array)
@@ -86,17 +89,15 @@ def _map(figure: Figure, ds: xr.Dataset, *, variable: str | None = None, clip: f
             f"{origin(ds)} has no variable {variable!r} with a value per trace: "
             f"{suggest(variable, flat)}"
         )
-    variable = variable or ("amplitude" if "amplitude" in flat else None)  # a slice, once selected
+    # A time slice that was selected beforehand has one amplitude per trace.
+    variable = variable or ("amplitude" if "amplitude" in flat else None)
     roles = [role for role in _MARKERS if f"{role}x" in ds and f"{role}y" in ds]
     if _is_grid(ds) and (variable or not roles):
         name = variable or "live"
         shown = (
             ds[name] if name in ds else xr.ones_like(ds["inline"] * ds["crossline"]).rename(name)
         )
-        thin = {dim: thinned(ds.sizes[dim], _MOST_LINES) for dim in _LINES}
-        _grid_image(
-            figure, axes, ds, shown.isel({d: thin.get(str(d), 0) for d in shown.dims}), clip
-        )
+        _grid_image(figure, axes, ds, _thinned_grid(shown), clip)
         return
     part = sampled(ds, ds[f"{roles[0]}x"].dims, _MAP_TRACES)
     if variable:
@@ -125,14 +126,13 @@ def _stations(axes: Axes, ds: xr.Dataset, roles: list[str]) -> None:
 def _coloured(
     figure: Figure, axes: Axes, ds: xr.Dataset, roles: list[str], variable: str, clip: float
 ) -> None:
-    """At the midpoint, or else halfway between source and receiver."""
+    """Colour a dot for each trace at its midpoint, or else halfway between source and receiver."""
     used = roles[:1] if "" in roles else roles
     values, *loaded = load(ds[variable], *(ds[role + axis] for role in used for axis in "xy"))
     x, y = np.mean(loaded[::2], axis=0), np.mean(loaded[1::2], axis=0)
     style = picture.colours_of(ds[variable], values, clip)
-    top = np.argsort(
-        np.abs(values.astype(float)), axis=None
-    )  # Where dots overlap, the largest shows.
+    # The largest dot is drawn last, so that it shows where dots overlap.
+    top = np.argsort(np.abs(values.astype(float)), axis=None)
     x, y, values = (part.ravel()[top] for part in (x, y, values))
     drawn = axes.scatter(x, y, picture.dot_size(values.size), values, linewidths=0, **style)
     picture.variable_bar(figure, drawn, axes, ds[variable])

@@ -1,4 +1,4 @@
-"""Depth images over their velocity and beside each other, and the results that go with them."""
+"""Pictures of depth images and their convergence, and of velocities, bands and Laguerre terms."""
 
 import textwrap
 from collections.abc import Hashable
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 
@@ -16,7 +15,7 @@ from seisdask.core.history import history_of
 from seisdask.core.schema import origin, volumes
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.plotting import picture
-from seisdask.plotting.panels import MOST_TRACES, volume
+from seisdask.plotting.panels import MOST_TRACES, line_rank, positions, volume
 from seisdask.plotting.picture import Picture, Values
 
 # Terms alternate in sign, so more of them than there are pixels would average to grey.
@@ -39,7 +38,7 @@ def _images(
     limits: tuple[float, float] | None = None,
     clip: float = 98,
 ) -> None:
-    """Peaks are black and troughs white, over the velocity in colour."""
+    """Draw peaks in black and troughs in white, over the velocity in colour."""
     images = [ds, *(beside or [])]
     cuts = [_cut(image, inline, crossline, depth) for image in images]
     shown = [
@@ -68,13 +67,8 @@ def _images(
             drawn = picture.image(axes, *labels, velocity[0], cmap=_PALE, vmin=low, vmax=high)
             style["cmap"] = _OVERLAY
         picture.image(axes, *labels, amplitude, **style)
-        axes.set(
-            title=textwrap.fill(
-                ", ".join(filter(None, [title, place])), 110 if columns == 1 else 52
-            ),
-            xlabel=picture.label(across),
-            ylabel=picture.label(down),
-        )
+        text = textwrap.fill(", ".join(filter(None, [title, place])), 110 if columns == 1 else 52)
+        axes.set(title=text, xlabel=picture.label(across), ylabel=picture.label(down))
         axes.yaxis.set_inverted(depth is None)
         if depth is not None:
             axes.set_aspect("equal")
@@ -89,21 +83,13 @@ def _images(
 def _cut(
     ds: xr.Dataset, inline: int | None, crossline: int | None, depth: float | None
 ) -> tuple[xr.Dataset, str]:
-    """Two dimensions of an image, and words for where they lie."""
+    """Return a plane of an image, and words for where it lies."""
     if not _is_image(ds):
         raise DatasetError(f"{origin(ds)} has no amplitude over depth: give a migrated image.")
     dims = list(volume(ds, "amplitude").dims)
-    asked = {"inline": inline, "crossline": crossline, "depth": depth}
-    keys: dict[Hashable, Any] = {}
-    for dim, at in asked.items():
-        if at is not None and dim not in dims:
-            raise ParameterError(f"{origin(ds)} has no {dim} dimension: leave that option out.")
-        if at is not None:
-            keys[dim] = picture.nearest(ds, dim, at, dim)
+    keys = positions(ds, dims, inline=inline, crossline=crossline, depth=depth)
     free = [dim for dim in dims if dim not in keys]
-    ranked = sorted(
-        free, key=lambda d: (d == "depth", ds.sizes[d] > 1, d == "crossline", d == "inline")
-    )
+    ranked = sorted(free, key=lambda dim: (dim == "depth", *line_rank(ds, dim)))
     if len(free) < 2:
         raise ParameterError(
             f"that leaves no plane of {origin(ds)} to draw: choose one line, or a cube's depth."
@@ -120,28 +106,22 @@ def _cut(
 
 
 def _migration_step(ds: xr.Dataset) -> dict[str, Any]:
-    """The method that migrated an image, among its parameters."""
+    """Return the parameters that migrated an image, with the method's name among them."""
     steps = [step for step in history_of(ds) if "substeps" in step.get("parameters", {})]
-    return (
-        {**steps[-1]["parameters"], "method": steps[-1]["method"].partition(".")[2]}
-        if steps
-        else {}
-    )
+    if not steps:
+        return {}
+    return {**steps[-1]["parameters"], "method": steps[-1]["method"].partition(".")[2]}
 
 
 def _titles(images: list[xr.Dataset], without: str = "") -> list[str]:
-    """Each names its method, and the settings in which it differs from others of that method."""
+    """Title each image with its method, and the settings that set it apart from its like."""
     steps, titles = [_migration_step(image) for image in images], []
     for image, step in zip(images, steps, strict=True):
         if not step:
             titles.append(Path(image.encoding.get("source", "")).name if len(images) > 1 else "")
             continue
         alike = [other for other in steps if other.get("method") == step["method"]]
-        differing = [
-            key
-            for key in step
-            if key != without and any(other[key] != step[key] for other in alike)
-        ]
+        differing = [k for k in step if k != without and any(o[k] != step[k] for o in alike)]
         words = [_TITLES.get(step["method"], step["method"].capitalize())]
         for key in differing:
             if key in ("scheme", "mode"):
@@ -156,7 +136,7 @@ def _titles(images: list[xr.Dataset], without: str = "") -> list[str]:
 
 
 def _convergence(figure: Figure, ds: xr.Dataset, *, beside: list[xr.Dataset] | None = None) -> None:
-    """How far each of ``beside`` is from ``ds``, against its inner depth step."""
+    """Draw how far each of ``beside`` is from ``ds``, against its inner depth step."""
     images = beside or []
     if not images or not all(_migration_step(image).get("substeps") for image in images):
         raise ParameterError(
@@ -178,10 +158,7 @@ def _convergence(figure: Figure, ds: xr.Dataset, *, beside: list[xr.Dataset] | N
     for title, points in curves.items():
         steps, errors = np.array(sorted(points)).T
         axes.loglog(steps, errors, "o-", label=title + _order(steps, errors))
-    axes.set(
-        xlabel="Inner depth step (m)",
-        ylabel="Relative difference from the reference image",
-    )
+    axes.set(xlabel="Inner depth step (m)", ylabel="Relative difference from the reference image")
     axes.grid(color="0.9", which="both")
     axes.legend()
     for which in "xy":
@@ -195,28 +172,23 @@ def _order(steps: Values, errors: Values) -> str:
 
 
 def _profile(figure: Figure, ds: xr.Dataset) -> None:
+    """Draw one velocity against depth."""
     axes, [velocity] = figure.subplots(), picture.load(ds["velocity"])
     figure.set_size_inches(5, 7)
     axes.plot(velocity, ds["depth"], "k", linewidth=0.8)
     axes.set(xlabel=picture.label(ds["velocity"]), ylabel=picture.label(ds["depth"]))
-    _grid(axes).yaxis.set_inverted(True)
+    axes.grid(color="0.9")
+    axes.yaxis.set_inverted(True)
 
 
 def _band(figure: Figure, ds: xr.Dataset) -> None:
-    axes, [spectrum], limit = (
-        figure.subplots(),
-        picture.load(ds["spectrum"]),
-        ds.attrs["max_frequency"],
-    )
+    axes, [spectrum] = figure.subplots(), picture.load(ds["spectrum"])
+    limit = ds.attrs["max_frequency"]
     axes.plot(ds["frequency"], 20 * np.log10(np.maximum(spectrum, 1e-4)), "k")
     axes.axvline(limit, color="r", label=f"Highest frequency, {limit:.3g} Hz")
     axes.set(xlabel="Frequency (Hz)", ylabel="Amplitude (dB)")
-    _grid(axes).legend()
-
-
-def _grid(axes: Axes) -> Axes:
     axes.grid(color="0.9")
-    return axes
+    axes.legend()
 
 
 def _terms(figure: Figure, ds: xr.Dataset, *, clip: float = 98) -> None:

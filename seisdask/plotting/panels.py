@@ -1,6 +1,6 @@
 """Draws panels of traces side by side, for sections and gathers alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,17 +23,30 @@ class Panel(NamedTuple):
     ds: xr.Dataset
     keys: Mapping[Any, Any]
     title: str
-    across: Values | None = None  # labels in place of the dimension's own
+    across: Values | None = None  # These labels replace the dimension's own.
     across_name: str | None = None
 
 
 def volume(ds: xr.Dataset, variable: str | None) -> xr.DataArray:
-    """The variable to show, with its vertical dimension last."""
+    """Return the variable to show, with its vertical dimension last."""
     names = volumes(ds)
     if variable is not None and variable not in names:
         raise ParameterError(f"{origin(ds)} has no volume {variable!r}: {suggest(variable, names)}")
     values = ds[variable or names[0]]
     return values.transpose(..., *(dim for dim in VERTICAL_UNITS if dim in values.dims))
+
+
+def positions(ds: xr.Dataset, dims: Sequence[Hashable], **asked: float | None) -> dict[Any, Any]:
+    """Return the position of each label that is asked for. Its dimension must be in ``dims``."""
+    given = {dim: at for dim, at in asked.items() if at is not None}
+    if absent := [dim for dim in given if dim not in dims]:
+        raise ParameterError(f"{origin(ds)} has no {absent[0]} dimension: leave that option out.")
+    return {dim: picture.nearest(ds, dim, at, dim) for dim, at in given.items()}
+
+
+def line_rank(ds: xr.Dataset, dim: Hashable) -> tuple[bool, ...]:
+    """Rank a dimension to draw along. Crosslines are best, unless the survey is one wide."""
+    return ds.sizes[dim] > 1, dim == "crossline", dim == "inline"
 
 
 def read_keys(ds: xr.Dataset, name: str | int, span: slice) -> Values:
@@ -49,7 +62,7 @@ def draw_panels(
     clip: float,
 ) -> None:
     if compare is not None:
-        panels = _beside(panels[0], compare, variable)
+        panels = _before_and_after(panels[0], compare, variable)
     loaded = [_samples(panel, variable, normalise) for panel in panels]
     styles = [picture.colours([values], clip, "gray_r") for _, values in loaded]
     limits = [abs(style["vmax"]) for style in styles]
@@ -70,7 +83,7 @@ def draw_panels(
     row[0].yaxis.set_inverted(True)
 
 
-def _beside(panel: Panel, other: xr.Dataset, variable: str | None) -> list[Panel]:
+def _before_and_after(panel: Panel, other: xr.Dataset, variable: str | None) -> list[Panel]:
     shapes = [dict(volume(ds, variable).sizes) if volumes(ds) else {} for ds in (other, panel.ds)]
     if list(shapes[0].items())[:-1] != list(shapes[1].items())[:-1] or _differ(panel, other):
         raise DatasetError(
@@ -91,7 +104,7 @@ def _beside(panel: Panel, other: xr.Dataset, variable: str | None) -> list[Panel
 
 
 def _differ(panel: Panel, other: xr.Dataset) -> bool:
-    """Judged by the labels and the identifying headers of the traces that are shown."""
+    """Say whether the traces that are shown differ in their labels or identifying headers."""
     parts = [ds.isel(panel.keys) for ds in (panel.ds, other)]
     dims = volume(other, None).dims[:-1]
     names = [dim for dim in dims if all(dim in part.coords for part in parts)]
@@ -112,9 +125,8 @@ def _samples(panel: Panel, variable: str | None, normalise: bool) -> tuple[xr.Da
     values, *delay = load(array, *delays)
     values = values.astype(np.float64)
     if normalise:
-        rms = np.sqrt(
-            np.mean(np.nan_to_num(values, posinf=0, neginf=0) ** 2, axis=1, keepdims=True)
-        )
+        finite = np.nan_to_num(values, posinf=0, neginf=0)
+        rms = np.sqrt(np.mean(finite**2, axis=1, keepdims=True))
         values = values / np.where(rms > 0, rms, 1)
     if not shifted:
         return array, values

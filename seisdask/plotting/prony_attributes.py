@@ -14,7 +14,7 @@ from seisdask.engine.execution import loaded
 from seisdask.errors import ParameterError
 from seisdask.io.horizons.surfaces import surfaces_on
 from seisdask.plotting import picture
-from seisdask.plotting.panels import MOST_TRACES
+from seisdask.plotting.panels import MOST_TRACES, line_rank, positions
 from seisdask.plotting.picture import Picture, Values
 from seisdask.prony.windows import COMPONENT, WINDOW
 
@@ -23,20 +23,14 @@ _PLACING = ("x", "y", "start_ms", "end_ms")
 
 
 def _line(ds: xr.Dataset, inline: int | None, crossline: int | None) -> dict[Hashable, Any]:
-    """The keys of one line: a position along every trace dimension but one, which is thinned."""
+    """Select one line: a position along every trace dimension but one, which is thinned."""
     dims = trace_dims(ds)
-    asked = {"inline": inline, "crossline": crossline}
-    asked = {dim: at for dim, at in asked.items() if at is not None}
-    if absent := [dim for dim in asked if dim not in dims]:
-        raise ParameterError(f"{origin(ds)} has no {absent[0]} dimension: leave that option out.")
-    free = [dim for dim in dims if dim not in asked]
-    across = max(free, key=lambda d: (ds.sizes[d] > 1, d == "crossline", d == "inline"), default="")
-    return {
-        dim: picture.thinned(ds.sizes[dim], MOST_TRACES)
-        if dim == across
-        else picture.nearest(ds, str(dim), asked.get(str(dim)), str(dim))
-        for dim in dims
-    }
+    keys = {dim: ds.sizes[dim] // 2 for dim in dims}
+    asked = positions(ds, dims, inline=inline, crossline=crossline)
+    if free := [dim for dim in dims if dim not in asked]:
+        across = max(free, key=lambda dim: line_rank(ds, dim))
+        asked[across] = picture.thinned(ds.sizes[across], MOST_TRACES)
+    return keys | asked
 
 
 def _sections(
@@ -74,7 +68,7 @@ def _sections(
     row = picture.panels(figure, len(shown))
     for axes, (title, values) in zip(row, shown.items(), strict=True):
         style = picture.colours([shown["Input"] if filtered else values], clip)
-        if "frequency" in title:  # An instantaneous one may be negative.
+        if "frequency" in title:  # An instantaneous frequency may be negative.
             style = picture.colours([np.abs(values)], clip)
         values = np.where(blank, np.nan, values)
         drawn = picture.image(axes, labels, times, values, **style)
@@ -138,7 +132,7 @@ def _table(figure: Figure, ds: xr.Dataset, *, variable: str | None = None) -> No
         str(n) for n, v in table.data_vars.items() if v.dims == (WINDOW,) and n not in _PLACING
     ]
     name = _chosen(ds, variable, names)
-    # Density is what the method was first compared with. A property may be asked for by name.
+    # The property asked for comes first, then density, the method's original comparison.
     rock.sort(
         key=lambda one: (
             one != variable,
@@ -153,15 +147,15 @@ def _table(figure: Figure, ds: xr.Dataset, *, variable: str | None = None) -> No
     grid = figure.add_gridspec(
         2 if rock else 1, 1 + len(rock), height_ratios=[3, 2][: 1 + bool(rock)]
     )
-    first = _profile(figure.add_subplot(grid[0, 0]), table, name, "C3")
+    first = _interval_bars(figure.add_subplot(grid[0, 0]), table, name, "C3")
     first.set_ylabel("Time (ms)")
     first.yaxis.set_inverted(True)
     for column, other in enumerate(rock, 1):
-        _profile(figure.add_subplot(grid[0, column], sharey=first), table, other, "C0")
+        _interval_bars(figure.add_subplot(grid[0, column], sharey=first), table, other, "C0")
         _cross_plot(figure.add_subplot(grid[1, column]), table, name, other)
 
 
-def _profile(axes: Axes, table: xr.Dataset, name: str, colour: str) -> Axes:
+def _interval_bars(axes: Axes, table: xr.Dataset, name: str, colour: str) -> Axes:
     values, starts, ends = (table[one].to_numpy() for one in (name, "start_ms", "end_ms"))
     values = np.where(np.isfinite(values), values, np.nan)
     axes.vlines(values, starts, ends, colour, linewidth=2.5)

@@ -12,6 +12,7 @@ from seisdask.core.schema import RAW_VARIABLES, origin
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.plotting import picture
+from seisdask.plotting.panels import positions
 from seisdask.plotting.picture import Picture, Values
 from seisdask.prony import reconstruct
 from seisdask.prony.results import PARAMETERS
@@ -23,9 +24,8 @@ _SOLVERS = {"pencil": "Matrix pencil", "svd": "Pencil by SVD", "least_squares": 
 
 
 def _is_modes(ds: xr.Dataset) -> bool:
-    return all(name in ds for name in (*PARAMETERS, "seismic")) and {WINDOW, COMPONENT} <= {
-        *ds.dims
-    }
+    has_dims = WINDOW in ds.dims and COMPONENT in ds.dims
+    return has_dims and all(name in ds for name in (*PARAMETERS, "seismic"))
 
 
 def _trace_dims(ds: xr.Dataset) -> list[Hashable]:
@@ -33,16 +33,8 @@ def _trace_dims(ds: xr.Dataset) -> list[Hashable]:
 
 
 def _asked(ds: xr.Dataset, **place: int | None) -> dict[Hashable, int]:
-    """The positions of the lines, or of the flat trace, that were named."""
-    keys: dict[Hashable, int] = {}
-    for dim, wanted in place.items():
-        if wanted is None:
-            continue
-        if dim not in ds.dims:
-            raise ParameterError(f"{origin(ds)} has no {dim} dimension: leave that option out.")
-        counted = ds.drop_vars("trace", errors="ignore")
-        keys[dim] = picture.nearest(counted, dim, wanted, dim)
-    return keys
+    """Return the positions of the lines that were named. A flat trace is named by its position."""
+    return positions(ds.drop_vars("trace", errors="ignore"), list(ds.dims), **place)
 
 
 def _fit(
@@ -89,7 +81,7 @@ def _fit(
 
 
 def _windows_shown(one: xr.Dataset, time_ms: float | None, times: Values) -> Values:
-    """A few intervals are shown together. Otherwise one window is, by default the middle one."""
+    """Choose the windows to draw: all of a few intervals, or else one, by default the middle."""
     fitted = np.flatnonzero(is_fitted(one["status"].to_numpy()))
     middles = ((one["start_ms"] + one["end_ms"]) / 2).to_numpy()[fitted]
     if time_ms is not None and not times[0] <= time_ms <= times[-1]:
@@ -164,13 +156,10 @@ def _parameters(figure: Figure, ds: xr.Dataset, *, compare: xr.Dataset | None = 
     for axes, name in zip(figure.subplots(2, 2).flat, PARAMETERS[:4], strict=True):
         axes.hlines(truth[f"true_{name}"], cosines - 0.35, cosines + 0.35, "k", label="Truth")
         for k, (result, values) in enumerate(zip(results, found, strict=True)):
-            places = np.broadcast_to(
-                cosines + 0.3 * k - 0.15 * (len(results) - 1), values[name].shape
-            )
-            settings = result.attrs.get("prony", {})
-            text = _SOLVERS.get(settings.get("solver"), "Fit") + ", refined" * settings.get(
-                "refine", 0
-            )
+            shifted = cosines + 0.3 * k - 0.15 * (len(results) - 1)
+            places = np.broadcast_to(shifted, values[name].shape)
+            made = result.attrs.get("prony", {})
+            text = _SOLVERS.get(made.get("solver"), "Fit") + ", refined" * made.get("refine", 0)
             axes.plot(places.ravel(), values[name].ravel(), "os"[k], alpha=0.6, label=text)
         axes.set_xticks(cosines, [f"{f:g} Hz" for f in truth["true_frequency"].to_numpy()])
         axes.set_ylabel(picture.label(ds[name]))
@@ -184,7 +173,7 @@ def _parameters(figure: Figure, ds: xr.Dataset, *, compare: xr.Dataset | None = 
 
 
 def _matched(modes: xr.Dataset, truth: xr.Dataset) -> dict[str, Values]:
-    """Per window and true cosine: the component nearest in frequency, traced back to the onset."""
+    """Match each true cosine to each window's nearest in frequency, traced back to the onset."""
     part = sampled(modes, _trace_dims(modes), max(_MOST_TRIALS // modes.sizes[WINDOW], 1))
     part = loaded(part[[*PARAMETERS[:4], "start_ms"]], "Decomposing")
     distance = abs(part["frequency"] - truth["true_frequency"]).fillna(np.inf)

@@ -1,15 +1,20 @@
 """Pictures of a line, or of one line of a grid."""
 
-from collections.abc import Hashable
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from seisdask.core.schema import origin, volumes
 from seisdask.errors import ParameterError
-from seisdask.plotting.panels import MOST_TRACES, Panel, draw_panels, read_keys, volume
+from seisdask.plotting.panels import (
+    MOST_TRACES,
+    Panel,
+    draw_panels,
+    line_rank,
+    positions,
+    read_keys,
+    volume,
+)
 from seisdask.plotting.picture import Picture, nearest, thinned
 
 
@@ -39,14 +44,9 @@ def _section(
         panel = Panel(ds, {"trace": chosen}, title, np.arange(1, len(chosen) + 1))
         draw_panels(figure, [panel], compare, variable, normalise, clip)
         return
-    if absent := [dim for dim in asked if dim not in dims]:
-        raise ParameterError(f"{origin(ds)} has no {absent[0]} dimension: leave that option out.")
-    keys: dict[Hashable, Any] = {dim: nearest(ds, dim, at, dim) for dim, at in asked.items()}
+    keys = positions(ds, dims, **asked)
     free = [dim for dim in dims if dim not in keys]
-    # Run along crosslines, unless the survey is only one wide.
-    across = max(
-        free, key=lambda d: (ds.sizes[d] > 1, d == "crossline", d == "inline"), default=None
-    )
+    across = max(free, key=lambda dim: line_rank(ds, dim), default=None)
     for dim in free:
         if dim != across:
             keys[dim] = nearest(ds, str(dim), None, "") if dim in ("inline", "crossline") else 0
