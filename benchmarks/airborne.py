@@ -13,7 +13,7 @@ import seisdask as sd
 from benchmarks.inputs import field_data, scratch
 from benchmarks.tables import at_least, growth, table
 from benchmarks.timing import SEISDASK, call_cost, one_thread, process_cost, python_call
-from seisdask.core.systems import system_of
+from seisdask.core.aem_systems import system_of
 from tests.support.aem_field import open_survey
 
 PEER_SOUNDINGS = 12

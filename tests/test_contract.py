@@ -122,6 +122,7 @@ def test_survey_in_a_file_gives_the_same_and_is_not_read_early(case, tmp_path):
     """Each variable is then an array that reads from the file, and a selection makes new reads."""
     sd.save(case.ds.chunk({case.dims[0]: 8}), tmp_path / "survey.zarr")
     opened = sd.open(tmp_path / "survey.zarr")
+    opened.encoding = {}  # A table of scores would name the file.
     assert opened[case.data].chunks
     with no_computing() if case.method.kind == "lazy" else nullcontext():
         result = case(opened)

@@ -23,12 +23,12 @@ from seisdask.aem.status import (
     status_before_fitting,
     warn_of_units,
 )
+from seisdask.core.aem_systems import System
 from seisdask.core.arguments import NonNegative
 from seisdask.core.arrays import Fields, Floats, float_type
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.core.soundings import CHANNEL
-from seisdask.core.systems import System
 from seisdask.engine.blocks import Output, map_blocks
 
 

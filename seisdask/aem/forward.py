@@ -9,13 +9,13 @@ import xarray as xr
 
 from seisdask.aem.packing import BLOCK_SOUNDINGS, Packing, pack, per_sounding
 from seisdask.aem.status import status_before_fitting
+from seisdask.core.aem_systems import System, system_of
 from seisdask.core.arguments import Positive, Seed
 from seisdask.core.arrays import Fields, Floats, float_type
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, as_soundings
 from seisdask.core.status import status_attrs
-from seisdask.core.systems import System, system_of
 from seisdask.engine.blocks import Output, map_blocks
 from seisdask.errors import DatasetError
 from seisdask.io.storage import locate

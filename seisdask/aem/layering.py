@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from seisdask.core.aem_systems import System
 from seisdask.core.arrays import Floats
-from seisdask.core.systems import System
 from seisdask.errors import ParameterError
 
 FIXED_LAYERS, FREE_LAYERS = 30, 4

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from seisdask.core.aem_systems import System, system_of
 from seisdask.core.arrays import Fields, Floats
 from seisdask.core.schema import origin, require_variables
 from seisdask.core.soundings import CHANNEL, LAYER, SOUNDING, as_soundings
-from seisdask.core.systems import System, system_of
 from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.chunks import rechunk
 from seisdask.errors import DatasetError

@@ -7,11 +7,11 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from seisdask.aem.packing import measurements, survey_and_system, without_results
+from seisdask.core.aem_systems import System, system_of
 from seisdask.core.arguments import Positive
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, require_variables
 from seisdask.core.soundings import CHANNEL, SOUNDING, are_degrees, in_metres
-from seisdask.core.systems import System, system_of
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
 

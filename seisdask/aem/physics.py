@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from seisdask.aem.kernels import gates, quadrature
 from seisdask.aem.kernels.earth import Modeller
 from seisdask.aem.kernels.quadrature import Grid, Path, Pattern
+from seisdask.core.aem_systems import Coils, Moment, System
 from seisdask.core.arrays import Floats
-from seisdask.core.systems import Coils, Moment, System
 from seisdask.core.units import MU0
 
 _LOWEST, _HIGHEST = 1.0, 1500.0  # A height in m outside these limits is a fault or a null.

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from seisdask.core.aem_systems import system_of
 from seisdask.core.arguments import Count
 from seisdask.core.messages import suggest
 from seisdask.core.methods import method
 from seisdask.core.schema import origin
 from seisdask.core.soundings import CHANNEL, SOUNDING, as_soundings, on_lines
-from seisdask.core.systems import system_of
 from seisdask.errors import DatasetError, ParameterError
 
 

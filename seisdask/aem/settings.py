@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from seisdask.aem.layering import Prior
 from seisdask.aem.packing import Packing
 from seisdask.aem.status import SurveyName
-from seisdask.core.systems import System
+from seisdask.core.aem_systems import System
 
 SolverName = Literal["anchored", "sequential", "independent", "published"]
 

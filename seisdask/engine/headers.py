@@ -73,11 +73,7 @@ def _of_gather(name: str, variable: xr.Variable, index: xr.Variable | None, dim:
     axis, others = variable.get_axis_num(dim), [each for each in variable.dims if each != dim]
     if name == "live" and variable.chunks:
         data = _whole_along(variable, dim).data
-        return xr.Variable(
-            others,
-            drop_axes(data, (axis,), np.any, bool),
-            variable.attrs,
-        )
+        return xr.Variable(others, drop_axes(data, (axis,), np.any, bool), variable.attrs)
     if name == "live":
         return variable.any(dim, keep_attrs=True)
     if index is None or dim not in index.dims or not set(index.dims) <= set(variable.dims):

@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
-from seisdask.core.sampling import spread
+from seisdask.core.subsampling import spread
 from seisdask.engine.dask_internals import Index, Tasks, Upstream
 from seisdask.engine.fusion import fuse
 

@@ -22,7 +22,7 @@ from seisdask.inversion.poststack.sparse import SolverName, sparse_spike
 from seisdask.inversion.scores import BAND, score_table
 from seisdask.wells import background as make_background
 from seisdask.wells import positions
-from seisdask.wells.ties import Ties, checked_ties, is_logarithmic, log_of, mean_wavelet
+from seisdask.wells.tie_inputs import Ties, checked_ties, is_logarithmic, log_of, mean_wavelet
 
 
 @method("reduce")
@@ -148,5 +148,5 @@ def near_well(
     path = positions.path_of(ds, tie)
     unlabelled = {dim: np.arange(ds.sizes[dim]) for dim in lateral_dims(ds) if dim not in ds.coords}
     shared = {dim: v for dim, v in unlabelled.items() if background.sizes.get(dim) == len(v)}
-    part = positions.patch(ds.assign_coords(unlabelled), path, reach)[0]
+    part = positions.traces_around(ds.assign_coords(unlabelled), path, reach)[0]
     return part, background.assign_coords(shared)

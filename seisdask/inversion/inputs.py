@@ -15,9 +15,9 @@ from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.engine.chunks import broadcast, call_once, sliced
 from seisdask.engine.reading import reread
 from seisdask.errors import DatasetError
-from seisdask.io.horizons.surfaces import on_ground, on_traces_of, window_on
+from seisdask.io.horizons.surfaces import on_traces_of, per_trace_variable, window_on
 from seisdask.wells.kernels.wavelets import lags_of
-from seisdask.wells.ties import Wavelet, sampled_wavelet
+from seisdask.wells.tie_inputs import Wavelet, sampled_wavelet
 from seisdask.wells.wavelets import usual_wavelet
 
 _WAVELET_MS = 160
@@ -46,7 +46,9 @@ def whole_samples(ends: Sequence[Floats]) -> dict[str, Floats]:
 
 def aligned_limits(ds: xr.Dataset, limits: Fields, traces: xr.Variable) -> dict[str, Any]:
     """Return the result of ``whole_samples`` in the blocks of the traces."""
-    limited = ds.assign({name: on_ground(ds, v.astype(np.int32)) for name, v in limits.items()})
+    limited = ds.assign(
+        {name: per_trace_variable(ds, v.astype(np.int32)) for name, v in limits.items()}
+    )
     return {name: aligned(limited, name, traces) for name in limits}
 
 

@@ -17,7 +17,14 @@ from seisdask.inversion.layers.models import TABLES
 from seisdask.inversion.scores import BAND, score_table, scores
 from seisdask.wells import positions
 from seisdask.wells.kernels.signals import in_time
-from seisdask.wells.ties import Ties, checked_ties, in_window, interval_of, is_logarithmic, log_of
+from seisdask.wells.tie_inputs import (
+    Ties,
+    checked_ties,
+    in_window,
+    interval_of,
+    is_logarithmic,
+    log_of,
+)
 
 
 @method("reduce")
@@ -103,7 +110,7 @@ def _layers_at_well(result: xr.Dataset, tie: xr.Dataset) -> Floats:
     The result's sampled volume is not used, because it rounds each boundary to a sample.
     """
     stack, times = as_amplitude(result, "impedance"), tie["time"].to_numpy()
-    part, places = positions.patch(stack, positions.path_of(stack, tie))
+    part, places = positions.traces_around(stack, positions.path_of(stack, tie))
     tables = loaded(part[list(TABLES)], "Reading layers").transpose(*lateral_dims(stack), ...)
     found = np.full(len(times), np.nan)
     for place in np.unique(places, axis=0) if places.size else [()]:

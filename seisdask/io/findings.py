@@ -11,25 +11,25 @@ from seisdask.errors import without_secrets
 class Findings:
     """Discrepancies in a file give warnings. Guesses are only shown by ``info``."""
 
-    departures: list[str] = field(default_factory=list)
+    discrepancies: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
 
     def add(self, sentence: str, *, doubtful: bool = False) -> None:
-        listed = self.departures if doubtful else self.guesses
+        listed = self.discrepancies if doubtful else self.guesses
         if sentence not in listed:
             listed.append(sentence)
 
     def extend(self, other: "Findings") -> None:
-        for sentence in other.departures:
+        for sentence in other.discrepancies:
             self.add(sentence, doubtful=True)
         for sentence in other.guesses:
             self.add(sentence)
 
     def reported(self) -> dict[str, list[str]]:
         """Warn of the discrepancies, and return an attribute that holds all findings."""
-        for sentence in self.departures:
+        for sentence in self.discrepancies:
             warn(sentence)
-        sentences = [without_secrets(each) for each in (*self.departures, *self.guesses)]
+        sentences = [without_secrets(each) for each in (*self.discrepancies, *self.guesses)]
         return {"assumed": sentences} if sentences else {}
 
 

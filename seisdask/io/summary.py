@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.history import history_of, plain
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import POSITIONS, RAW_VARIABLES, as_amplitude, volumes
 from seisdask.core.soundings import SOUNDING
+from seisdask.core.subsampling import sampled
 from seisdask.engine.execution import gather, loaded
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, TEXT_BYTES, standard_fields
 from seisdask.io.segy.header_variables import header_endianness

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arrays import Array, Fields
-from seisdask.core.samples import bridged
+from seisdask.core.sample_checks import bridged
 from seisdask.core.schema import origin, time_step
 from seisdask.core.status import status_attrs
 from seisdask.errors import ParameterError

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from seisdask.core.aem_systems import System, system_of
 from seisdask.core.messages import suggest
 from seisdask.core.schema import origin
 from seisdask.core.soundings import CHANNEL, SOUNDING, as_soundings
-from seisdask.core.systems import System, system_of
 from seisdask.errors import ParameterError
 from seisdask.plotting import flights, picture
 from seisdask.plotting.picture import Picture, Values

@@ -21,7 +21,7 @@ from seisdask.io.commit.files import drafted
 from seisdask.io.commit.targets import check_file_target, check_writable
 from seisdask.io.storage import Location, PathLike, locate
 from seisdask.plotting.picture import Picture
-from seisdask.wells.ties import Ties
+from seisdask.wells.tie_inputs import Ties
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 # Names come from users' files: a dollar sign in one is no formula.

@@ -13,7 +13,7 @@ from seisdask.io.horizons.surfaces import on_traces_of
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values
 from seisdask.plotting.well_lines import annotate, line_of, style_of
-from seisdask.wells.ties import as_logged, checked_ties
+from seisdask.wells.tie_inputs import as_logged, checked_ties
 
 _TITLES = {"prior_": "Prior", "": "Layered"}
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seisdask.core.messages import suggest
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, volumes
 from seisdask.core.soundings import SOUNDING
+from seisdask.core.subsampling import sampled
 from seisdask.errors import ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.panels import volume

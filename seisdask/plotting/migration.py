@@ -171,7 +171,11 @@ def _order(steps: Values, errors: Values) -> str:
     return f": order {np.log(errors[1] / errors[0]) / np.log(steps[1] / steps[0]):.1f}"
 
 
-def _profile(figure: Figure, ds: xr.Dataset) -> None:
+def _is_velocity_log(ds: xr.Dataset) -> bool:
+    return "velocity" in ds and ds["velocity"].dims == ("depth",) and "amplitude" not in ds
+
+
+def _velocity_log(figure: Figure, ds: xr.Dataset) -> None:
     """Draw one velocity against depth."""
     axes, [velocity] = figure.subplots(), picture.load(ds["velocity"])
     figure.set_size_inches(5, 7)
@@ -219,11 +223,9 @@ PICTURES = [
     # An image from SEG-Y has no velocity, but can still stand beside others.
     Picture("image", _is_image, _images, rank=6),
     Picture("convergence", _is_image, _convergence, rank=7),
-    Picture(
-        "profile",
-        lambda ds: "velocity" in ds and ds["velocity"].dims == ("depth",) and "amplitude" not in ds,
-        _profile,
-    ),
+    Picture("logs", _is_velocity_log, _velocity_log),
+    # A profile runs along a line everywhere else, but scripts may ask for the log by this name.
+    Picture("profile", _is_velocity_log, _velocity_log),
     Picture("band", lambda ds: "spectrum" in ds and "max_frequency" in ds.attrs, _band),
     Picture("terms", lambda ds: "coefficient" in ds and "term" in ds["coefficient"].dims, _terms),
 ]

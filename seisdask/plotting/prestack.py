@@ -13,7 +13,7 @@ from seisdask.errors import ParameterError
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values
 from seisdask.wells.positions import path_of
-from seisdask.wells.ties import checked_ties, in_window
+from seisdask.wells.tie_inputs import checked_ties, in_window
 
 _TRACKS = ("impedance", "shear_impedance", "density", "vp_vs")
 _WITHIN = ("time", "cell", "angle", "azimuth", "realisation")

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import RAW_VARIABLES, origin
+from seisdask.core.subsampling import sampled
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.plotting import picture

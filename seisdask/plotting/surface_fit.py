@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seisdask.core.sampling import sampled
+from seisdask.core.subsampling import sampled
 from seisdask.plotting import picture
 from seisdask.plotting.picture import Picture, Values, load
 from seisdask.surface.factors import COORDINATES

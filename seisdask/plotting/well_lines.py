@@ -13,7 +13,7 @@ from seisdask.plotting import picture
 from seisdask.plotting.panels import MOST_TRACES
 from seisdask.plotting.picture import Values
 from seisdask.wells.positions import path_of
-from seisdask.wells.ties import checked_ties
+from seisdask.wells.tie_inputs import checked_ties
 
 # A well this many lines from the section is still drawn on it.
 _NEAR = 2

@@ -10,8 +10,8 @@ from annotated_types import Ge
 from seisdask.core.arrays import Array
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
+from seisdask.core.subsampling import sampled
 from seisdask.core.units import PLAIN
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from seisdask.core.arrays import Array, Fields
 from seisdask.core.messages import suggest
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import origin, require_variables
+from seisdask.core.subsampling import sampled
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.segy.fields import find_field

@@ -9,10 +9,10 @@ import xarray as xr
 
 from seisdask.aem.forward import forward
 from seisdask.aem.layering import layer_thicknesses
+from seisdask.core.aem_systems import Coils, Moment, System
 from seisdask.core.arguments import Count, Positive, Seed
 from seisdask.core.methods import method
 from seisdask.core.soundings import LAYER, SOUNDING, with_line_index
-from seisdask.core.systems import Coils, Moment, System
 from seisdask.synthetic.datasets import IN_METRES
 
 _COIL_HZ = {400: "HCP", 1800: "HCP", 3300: "VCX", 8200: "HCP", 40_000: "HCP", 140_000: "HCP"}

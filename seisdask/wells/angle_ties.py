@@ -14,7 +14,7 @@ from seisdask.errors import DatasetError
 from seisdask.wells import positions
 from seisdask.wells.gathers import angles_of
 from seisdask.wells.kernels import elastic, signals, wavelets
-from seisdask.wells.ties import Wavelet, as_wavelet, by_angle, noise_level, wavelets_at
+from seisdask.wells.tie_inputs import Wavelet, as_wavelet, by_angle, noise_level, wavelets_at
 
 _RATIO_WINDOW_MS = 100.0
 _FEWEST_SAMPLES = 12
@@ -49,10 +49,10 @@ def gathers_at(ds: xr.Dataset, path: Floats, halo: int) -> tuple[Floats, Floats]
 
     Muted samples are zero, and azimuth sectors are stacked.
     """
-    part, places = positions.patch(ds, path, halo)
+    part, places = positions.traces_around(ds, path, halo)
     part = loaded(part[[name for name in ("amplitude", "live") if name in part]], "Reading traces")
     samples = part["amplitude"].astype(np.float64).transpose(..., "time")
-    usable = samples.copy(data=elastic.recorded(samples.to_numpy())) & part.get("live", True)
+    usable = samples.copy(data=elastic.unmuted(samples.to_numpy())) & part.get("live", True)
     samples = samples.where(usable, 0)
     if "azimuth" in samples.dims:
         samples = samples.sum("azimuth") / usable.sum("azimuth").clip(min=1)
@@ -80,7 +80,7 @@ def fit_angles(
 ) -> dict[str, Any]:
     """Return the variables of a tie that run over angle. All angles share its times and phase."""
     (gather, around), angles, times = traces, angles_of(ds), ds["time"].to_numpy().astype(float)
-    interval, used = times[1] - times[0], elastic.recorded(gather) & window
+    interval, used = times[1] - times[0], elastic.unmuted(gather) & window
     tied = np.flatnonzero(used.sum(axis=1) >= _FEWEST_SAMPLES)
     if not tied.size:
         raise DatasetError(f"{origin(ds)} is muted at the well: choose another window.")

@@ -16,14 +16,14 @@ from seisdask.engine.blocks import whole_traces
 from seisdask.engine.headers import without_volumes
 from seisdask.engine.reading import Selection, View, as_key
 from seisdask.wells import positions
-from seisdask.wells.gathers import ELASTIC, is_gathers, stack_beside
-from seisdask.wells.ground import Ground, ground_of
-from seisdask.wells.kernels.elastic import spread_of
+from seisdask.wells.gathers import ELASTIC, is_gathers, stack_on_gathers
+from seisdask.wells.kernels.elastic import log_covariance
 from seisdask.wells.kernels.signals import low_pass
-from seisdask.wells.ties import (
+from seisdask.wells.survey_geometry import SurveyGeometry, geometry_of
+from seisdask.wells.tie_inputs import (
     Ties,
     checked_ties,
-    departures,
+    detrended,
     elastic_logs,
     interval_of,
     is_logarithmic,
@@ -96,7 +96,7 @@ def background(
     1.0
     """
     log = log or ("elastic" if is_gathers(ds) else "impedance")
-    ds = stack_beside(ds)
+    ds = stack_on_gathers(ds)
     positions.stack_times(ds)
     ties = checked_ties(ties)
     kept = without_volumes(ds)
@@ -104,7 +104,9 @@ def background(
         return kept.assign(_spread(ds, ties, horizons, cutoff, log, power))
     logs = [elastic_logs(tie, ELASTIC, tie["time"].to_numpy()) for tie in ties]
     interval = interval_of(ties[0])
-    covariance, length = spread_of([departures(each, cutoff, interval) for each in logs], interval)
+    covariance, length = log_covariance(
+        [detrended(each, cutoff, interval) for each in logs], interval
+    )
     for name in ELASTIC:
         kept = kept.assign(_spread(ds, ties, horizons, cutoff, name, power))
     # The background carries the scatter of the logs about it, as an inversion's default prior.
@@ -122,7 +124,7 @@ def _spread(
 ) -> dict[str, Any]:
     times, dims, traces = vertical_axis(ds), lateral_dims(ds), whole_traces(ds)
     name = log_of(ties[0], log)[0]
-    ground = ground_of(ds, horizons, ties[0].attrs.get("metres_per_line", {}))
+    ground = geometry_of(ds, horizons, ties[0].attrs.get("metres_per_line", {}))
     wells = tuple(_Well(*ground.at_well(ds, tie), *_smooth(tie, log, cutoff)) for tie in ties)
     dtype = float_type(traces.dtype)
     parts = (ground, wells, times, cutoff, power, is_logarithmic(name), dtype)
@@ -161,7 +163,7 @@ def _at_times(values: Floats, samples: Any) -> Floats:
 class _Model:
     """Computes any traces on demand, as a file is read, so that a block's halo costs no memory."""
 
-    ground: Ground
+    ground: SurveyGeometry
     wells: tuple[_Well, ...]
     times: Floats
     cutoff: float

@@ -12,7 +12,7 @@ from seisdask.core.schema import origin
 from seisdask.core.units import FOOT, known_unit
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
-from seisdask.io.table.small import as_typed, plain, stated_unit
+from seisdask.io.table.small import normalised_name, normalised_text, stated_unit
 
 LengthUnit = Literal["m", "ft"]
 SonicUnit = Literal["us/ft", "us/m", "m/s", "km/s", "ft/s", "kft/s"]
@@ -81,16 +81,16 @@ ROLES = {
 
 def mnemonic(curves: xr.Dataset, name: str) -> str:
     """Return a curve's mnemonic in upper case, without any unit."""
-    written = re.sub(r"\s*[(\[].*", "", as_typed(curves[name].attrs.get("column", name)))
+    written = re.sub(r"\s*[(\[].*", "", normalised_text(curves[name].attrs.get("column", name)))
     bare = re.sub(r"[_ ,]+[^_ ,]+$", "", written)
-    return (bare if plain(bare) == plain(written) else written).upper()
+    return (bare if normalised_name(bare) == normalised_name(written) else written).upper()
 
 
 def unit_of(curves: xr.Dataset, name: str) -> str:
     attrs = curves[name].attrs
     unit = attrs.get("units", "").strip()
     unit = "" if _NO_UNIT.fullmatch(unit) else unit
-    unit = unit or stated_unit(as_typed(attrs.get("column", name)), "")
+    unit = unit or stated_unit(normalised_text(attrs.get("column", name)), "")
     # Elsewhere usft is the US survey foot.
     return "us/ft" if unit.lower() == "usft" and mnemonic(curves, name).startswith("DT") else unit
 

@@ -17,7 +17,7 @@ from seisdask.core.schema import (
 )
 from seisdask.core.units import MILLISECONDS
 from seisdask.engine.blocks import Output, map_blocks
-from seisdask.io.horizons.surfaces import on_ground, window_on
+from seisdask.io.horizons.surfaces import per_trace_variable, window_on
 
 Statistic = Literal["mean", "rms", "min", "max"]
 
@@ -87,7 +87,7 @@ def extract(
     first, last = window_on(ds, horizons, top, base, window_ms, may_be_flat=True)
     found = map_blocks(
         _statistic,
-        ds.assign(first=on_ground(ds, first), last=on_ground(ds, last)),
+        ds.assign(first=per_trace_variable(ds, first), last=per_trace_variable(ds, last)),
         outputs={"value": Output(attrs={"units": ds["amplitude"].attrs.get("units", "1")})},
         fields=("live", "first", "last", "delay_ms"),
         start=float(vertical_axis(ds)[0]),

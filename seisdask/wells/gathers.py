@@ -48,7 +48,7 @@ def angles_of(ds: xr.Dataset, fewest: int = 1) -> Floats:
     return angles
 
 
-def stack_beside(ds: xr.Dataset) -> xr.Dataset:
+def stack_on_gathers(ds: xr.Dataset) -> xr.Dataset:
     """Return a stack on the traces of gathers, for steps that need only positions and times."""
     if not is_gathers(ds):
         return ds

@@ -12,7 +12,7 @@ from seisdask.io.horizons.placing import placed
 from seisdask.io.horizons.reading import as_picks, picks_in
 from seisdask.io.table.small import Decimal
 from seisdask.wells.curves import LengthUnit
-from seisdask.wells.gathers import stack_beside
+from seisdask.wells.gathers import stack_on_gathers
 
 
 @method("reduce")
@@ -110,7 +110,7 @@ def place_horizons(
     >>> placed["Top"].values.tolist()
     [[300.0, 310.0, 320.0, 330.0, 340.0]]
     """
-    ds = stack_beside(as_amplitude(ds))
+    ds = stack_on_gathers(as_amplitude(ds))
     surfaces = placed(ds, as_picks(horizons), names, crossing == "touch")
     positions = [n for n in ("x", "y") if n in ds and set(ds[n].dims) == set(surfaces.dims)]
     read, dims = loaded(ds[positions], "Reading positions"), lateral_dims(ds)

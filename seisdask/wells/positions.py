@@ -101,7 +101,7 @@ def _position(ds: xr.Dataset, place: Floats) -> Floats | None:
     dims = lateral_dims(ds)
     if "x" not in ds or "y" not in ds or not dims:
         return None
-    part, at = patch(ds[["x", "y", "amplitude"]], place[None], 1)
+    part, at = traces_around(ds[["x", "y", "amplitude"]], place[None], 1)
     read = loaded(part[["x", "y"]], "Reading positions")
     both = xr.broadcast(read["x"], read["y"])
     points = np.stack([each.transpose(*dims) for each in both], axis=-1)
@@ -128,7 +128,7 @@ def path_of(ds: xr.Dataset, tie: xr.Dataset) -> Floats:
     return path
 
 
-def patch(ds: xr.Dataset, places: Floats, halo: int = 0) -> tuple[xr.Dataset, Floats]:
+def traces_around(ds: xr.Dataset, places: Floats, halo: int = 0) -> tuple[xr.Dataset, Floats]:
     """Cut out the traces at ``places`` with a halo, and return them with the places among them."""
     lows = np.maximum(places.min(axis=0) - halo, 0)
     spans = zip(lateral_dims(ds), lows, places.max(axis=0) + halo + 1, strict=True)
@@ -146,7 +146,7 @@ def traces_of(ds: xr.Dataset) -> Floats:
 def along_well(ds: xr.Dataset, tie: xr.Dataset) -> Floats:
     """Return the amplitude along a well at the tie's times. It is NaN beyond the survey's times."""
     times, wanted = stack_times(ds)[0], tie["time"].to_numpy()
-    part, places = patch(ds, path_of(ds, tie))
+    part, places = traces_around(ds, path_of(ds, tie))
     traces, found = traces_of(part), np.empty(len(wanted))
     for place in np.unique(places, axis=0) if places.size else [()]:
         here, trace = (places == place).all(axis=1), traces[tuple(place)]

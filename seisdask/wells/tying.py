@@ -10,18 +10,18 @@ from seisdask.core.arguments import NonNegative, Positive
 from seisdask.core.arrays import Floats
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
-from seisdask.core.samples import warn_unless_seismic
+from seisdask.core.sample_checks import warn_unless_seismic
 from seisdask.core.schema import lateral_dims, origin
 from seisdask.core.units import MILLISECONDS, PLAIN
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.combine.locating import grid_transform, labels_of
 from seisdask.wells import angle_ties, positions
 from seisdask.wells.curves import numeric_logs
-from seisdask.wells.gathers import angles_of, is_gathers, stack_beside
+from seisdask.wells.gathers import angles_of, is_gathers, stack_on_gathers
 from seisdask.wells.kernels import signals, wavelets
 from seisdask.wells.kernels.search import Search, unrelated
 from seisdask.wells.reading import as_well
-from seisdask.wells.ties import (
+from seisdask.wells.tie_inputs import (
     Wavelet,
     as_wavelet,
     calibration,
@@ -128,7 +128,7 @@ def tie(
     ('good', 12)
     """
     gathers, angles = (ds, angles_of(ds)) if is_gathers(ds) else (None, np.zeros(1))
-    ds = stack_beside(ds)
+    ds = stack_on_gathers(ds)
     times, interval = positions.stack_times(ds)
     well = as_well(well, "vp", "density", "twt", *["vs"] * (gathers is not None))
     checked = well.attrs.get("time_from") == "checkshots"
@@ -276,7 +276,7 @@ def _halo(ds: xr.Dataset) -> int:
 
 def _traces(ds: xr.Dataset, path: Floats) -> tuple[Floats, Floats]:
     """Read the samples along the well, and about twenty traces round it."""
-    part, places = positions.patch(ds, path, _halo(ds))
+    part, places = positions.traces_around(ds, path, _halo(ds))
     traces = positions.traces_of(part)
     return traces[(*places.T, np.arange(len(path)))], traces.reshape(-1, len(path))
 

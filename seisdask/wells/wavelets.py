@@ -8,8 +8,8 @@ import xarray as xr
 from seisdask.core.arguments import Count, NonNegative, Positive
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import lateral_dims, origin
+from seisdask.core.subsampling import sampled
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.horizons.surfaces import window_on
@@ -18,9 +18,9 @@ from seisdask.io.table.small import Decimal
 from seisdask.wells.files.wavelet_files import read_samples
 from seisdask.wells.gathers import angles_of, is_gathers
 from seisdask.wells.kernels import signals, wavelets
-from seisdask.wells.kernels.elastic import recorded
+from seisdask.wells.kernels.elastic import unmuted
 from seisdask.wells.positions import stack_times, traces_of
-from seisdask.wells.ties import (
+from seisdask.wells.tie_inputs import (
     Ties,
     as_logged,
     as_wavelet,
@@ -370,7 +370,7 @@ def well_wavelet(
 def _at_angle(tie: xr.Dataset, position: int) -> xr.Dataset:
     """Return one angle as a tie to a stack, whose window is unmuted and has a shear log."""
     one = tie.isel(angle=position, drop=True)
-    heard = one["time"].to_numpy()[in_window(one) & recorded(one["gather"].to_numpy())]
+    heard = one["time"].to_numpy()[in_window(one) & unmuted(one["gather"].to_numpy())]
     sheared = as_logged(tie, "shear_impedance")[0]
     heard = heard[(heard >= sheared[0]) & (heard <= sheared[-1])]
     one = one.assign(seismic=one["gather"], reflectivity=one["gather_reflectivity"])

@@ -6,7 +6,7 @@ import pytest
 import seisdask as sd
 from seisdask.aem.kernels.earth import evaluate_all
 from seisdask.aem.physics import FOR_FITTING, FOR_MODELLING, physics_of
-from seisdask.core.systems import system_of
+from seisdask.core.aem_systems import system_of
 from seisdask.errors import ParameterError
 from tests.support import aem_field
 from tests.support.aem_field import BOOKPURNONG_PAIRS, bhmar_moment, coils, system_file

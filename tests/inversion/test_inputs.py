@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import seisdask as sd
-from seisdask.core.samples import bridged
+from seisdask.core.sample_checks import bridged
 from seisdask.errors import SeisdaskWarning
 from tests.support import elastic
 from tests.support.reservoir import small

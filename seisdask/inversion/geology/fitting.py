@@ -22,7 +22,7 @@ from seisdask.inversion.layers.models import check_indices
 from seisdask.inversion.options import Names
 from seisdask.wells.curves import running_median
 from seisdask.wells.positions import path_of
-from seisdask.wells.ties import Ties, as_logged, checked_ties, in_window, log_of
+from seisdask.wells.tie_inputs import Ties, as_logged, checked_ties, in_window, log_of
 
 _STEP = 0.5  # The logs are sampled at this interval, in ms.
 _LEVELS, _MOST_ROCKS, _FEWEST = 512, 32, 16

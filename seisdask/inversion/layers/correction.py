@@ -11,14 +11,14 @@ from seisdask.inversion.layers import neighbours
 from seisdask.inversion.layers.calibration import Well
 from seisdask.inversion.layers.solving import SolverSetup, solve_block
 from seisdask.wells import positions
-from seisdask.wells.ties import as_logged, in_window
+from seisdask.wells.tie_inputs import as_logged, in_window
 
 
 def composite(ds: xr.Dataset, tie: xr.Dataset) -> Floats:
     """Return the mean of the live traces at and next to the well, at all the survey's times."""
     times, dims = positions.stack_times(ds)[0], lateral_dims(ds)
     along = np.searchsorted(tie["time"].to_numpy(), times - 1e-6).clip(max=tie.sizes["time"] - 1)
-    part, places = positions.patch(ds, positions.path_of(ds, tie)[along], 1)
+    part, places = positions.traces_around(ds, positions.path_of(ds, tie)[along], 1)
     traces = positions.traces_of(part).reshape(-1, len(times))
     shape = [part.sizes[dim] for dim in dims]
     # Use the neighbours on both sides or on neither, as one alone would move a dipping reflection.

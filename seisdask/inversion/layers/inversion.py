@@ -16,7 +16,7 @@ from seisdask.inversion.layers.kernels.reflections import least_thickness
 from seisdask.inversion.layers.settings import SETTING_NAMES, chosen_settings, terms_of
 from seisdask.inversion.layers.solving import Signal, SolverSetup, solve_lazily
 from seisdask.wells.positions import stack_times
-from seisdask.wells.ties import Wavelet, sampled_wavelet
+from seisdask.wells.tie_inputs import Wavelet, sampled_wavelet
 
 Level = Annotated[float, Interval(gt=0, lt=1)]
 

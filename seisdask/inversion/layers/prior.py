@@ -26,12 +26,12 @@ from seisdask.inversion.layers.settings import chosen_settings, terms_of
 from seisdask.inversion.layers.solving import Signal, SolverSetup
 from seisdask.inversion.layers.spreading import PriorSource, Style, Wells, variogram
 from seisdask.inversion.scores import distinct
-from seisdask.io.horizons.placing import filled
+from seisdask.io.horizons.placing import fill_holes
 from seisdask.io.horizons.surfaces import on_traces_of
 from seisdask.wells import positions
-from seisdask.wells.ground import Ground, ground_of, middle_of
 from seisdask.wells.kernels import signals
-from seisdask.wells.ties import (
+from seisdask.wells.survey_geometry import SurveyGeometry, geometry_of, middle_of
+from seisdask.wells.tie_inputs import (
     Ties,
     Wavelet,
     as_wavelet,
@@ -164,7 +164,7 @@ def layered_prior(
     if tops and boundaries_ms:
         raise ParameterError("tops and boundaries_ms both set the boundaries: give one of them.")
     metres = ties[0].attrs.get("metres_per_line", {})
-    ground = ground_of(ds, horizons, metres)
+    ground = geometry_of(ds, horizons, metres)
     styles = _styles(conformity, ground)
     located = [ground.at_well(ds, tie) for tie in ties]
     places, at_horizons = map(np.array, zip(*located, strict=True))
@@ -249,7 +249,7 @@ def layered_prior(
     return result.assign_coords(models.numbering(count) | names).assign_attrs(attrs)
 
 
-def _styles(conformity: Style | tuple[Style, ...], ground: Ground) -> tuple[Style, ...]:
+def _styles(conformity: Style | tuple[Style, ...], ground: SurveyGeometry) -> tuple[Style, ...]:
     given = (conformity,) if isinstance(conformity, str) else conformity
     intervals = max(ground.horizons.shape[-1] - 1, 0)
     if len(given) not in (1, intervals):
@@ -334,6 +334,6 @@ def _trends(
             raise DatasetError(
                 f"the trend of layer {layer} is not positive: give a map of impedance."
             )
-        logs = filled(np.log(np.where(valid, values, 1)), valid)
+        logs = fill_holes(np.log(np.where(valid, values, 1)), valid)
         found[layer] = np.broadcast_to(logs, [ds.sizes[dim] for dim in dims])
     return found

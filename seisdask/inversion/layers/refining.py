@@ -20,9 +20,9 @@ from seisdask.inversion.inputs import aligned_axes
 from seisdask.inversion.layers import models, neighbours
 from seisdask.inversion.layers.inversion import layered
 from seisdask.inversion.layers.kernels.terms import GOOD
-from seisdask.wells.ground import ground_of
 from seisdask.wells.positions import stack_times
-from seisdask.wells.ties import Wavelet
+from seisdask.wells.survey_geometry import geometry_of
+from seisdask.wells.tie_inputs import Wavelet
 
 _NEAREST = 8
 
@@ -105,7 +105,7 @@ def refine_prior(
     wanted = alone["layer_impedance"] / alone["prior_layer_impedance"], alone["status"]
     ratios, status = gather([each.data.vindex[at] for each in wanted], "Inverting the best traces")
     best[at] = status == GOOD
-    ground = ground_of(ds, None, prior.attrs.get("metres_per_line", {}))
+    ground = geometry_of(ds, None, prior.attrs.get("metres_per_line", {}))
     known = np.column_stack([ground.axes[k][index] for k, index in enumerate(np.nonzero(best))])
     changes = np.log(ratios[status == GOOD].astype(np.float64))
     if prior.sizes.get("axis") == len(dims):

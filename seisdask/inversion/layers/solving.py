@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arrays import Fields, Floats
-from seisdask.core.samples import bridged, warn_unless_seismic
+from seisdask.core.sample_checks import bridged, warn_unless_seismic
 from seisdask.core.status import status_attrs
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
 from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces

@@ -12,7 +12,7 @@ from seisdask.core.arrays import Floats
 from seisdask.engine.reading import Selection, View, as_array, as_key
 from seisdask.inversion.layers.kernels.interpolation import Interpolation, interpolate, remoteness
 from seisdask.inversion.layers.settings import USUAL_IMPEDANCE_SD
-from seisdask.wells.ground import Ground
+from seisdask.wells.survey_geometry import SurveyGeometry
 
 Style = Literal["proportional", "top", "base"]
 
@@ -99,7 +99,7 @@ def variogram(wells: Wells, kinds: tuple[Interpolation, ...]) -> tuple[float, fl
 class PriorSource:
     """Computes the prior of any traces on demand, like a file, so that halos cost no memory."""
 
-    ground: Ground
+    ground: SurveyGeometry
     wells: Wells
     styles: tuple[Style, ...]
     kinds: tuple[Interpolation, ...]

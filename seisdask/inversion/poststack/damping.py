@@ -6,8 +6,8 @@ from scipy import linalg
 
 from seisdask.core.arrays import Floats
 from seisdask.core.methods import method
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import lateral_dims, origin
+from seisdask.core.subsampling import sampled
 from seisdask.engine.blocks import whole_traces
 from seisdask.engine.execution import gather
 from seisdask.errors import DatasetError
@@ -16,7 +16,7 @@ from seisdask.inversion.judging import at_well
 from seisdask.inversion.poststack.kernels.operators import Source
 from seisdask.io.horizons.surfaces import window_on
 from seisdask.wells import positions
-from seisdask.wells.ties import Ties, Wavelet, checked_ties, in_window, sampled_wavelet
+from seisdask.wells.tie_inputs import Ties, Wavelet, checked_ties, in_window, sampled_wavelet
 
 _DAMPINGS = np.geomspace(1e-6, 10, 71)
 

@@ -17,7 +17,14 @@ from seisdask.inversion.poststack.kernels.operators import Source
 from seisdask.inversion.poststack.solving import invert
 from seisdask.wells.kernels import signals
 from seisdask.wells.positions import stack_times
-from seisdask.wells.ties import Ties, Wavelet, checked_ties, in_window, interval_of, sampled_wavelet
+from seisdask.wells.tie_inputs import (
+    Ties,
+    Wavelet,
+    checked_ties,
+    in_window,
+    interval_of,
+    sampled_wavelet,
+)
 
 # This slope belongs to reflection coefficients that are somewhat blue, as those of most logs are.
 _USUAL_SLOPE = -0.5

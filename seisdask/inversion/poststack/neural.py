@@ -21,7 +21,7 @@ from seisdask.inversion.poststack.solving import invert
 from seisdask.inversion.scores import BAND, score_table, scores
 from seisdask.wells.kernels import signals
 from seisdask.wells.positions import stack_times
-from seisdask.wells.ties import (
+from seisdask.wells.tie_inputs import (
     Ties,
     Wavelet,
     checked_ties,

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import ndimage
 
 from seisdask.core.arrays import Fields, Floats
-from seisdask.core.samples import bridged, warn_unless_seismic
+from seisdask.core.sample_checks import bridged, warn_unless_seismic
 from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.engine.halos import Halos
 from seisdask.engine.headers import with_headers
@@ -37,7 +37,7 @@ from seisdask.inversion.status import (
     UNSOLVED,
 )
 from seisdask.wells.positions import stack_times
-from seisdask.wells.ties import Wavelet, is_logarithmic
+from seisdask.wells.tie_inputs import Wavelet, is_logarithmic
 
 _BATCH = 512
 

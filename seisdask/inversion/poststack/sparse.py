@@ -16,7 +16,7 @@ from seisdask.inversion.options import window_over_background
 from seisdask.inversion.poststack.kernels import operators, quadratic, spikes
 from seisdask.inversion.poststack.kernels.operators import Source
 from seisdask.inversion.poststack.solving import invert
-from seisdask.wells.ties import Wavelet, wavelet_array
+from seisdask.wells.tie_inputs import Wavelet, wavelet_array
 
 SolverName = Literal["fista", "linear_programming", "maximum_likelihood", "constrained"]
 Share = Annotated[float, Interval(gt=0, lt=1)]

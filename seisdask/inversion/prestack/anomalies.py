@@ -11,7 +11,7 @@ from seisdask.engine.headers import with_headers
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.layering import impedance_of
 from seisdask.inversion.inputs import aligned_background
-from seisdask.wells.ties import Ties, checked_ties, in_window
+from seisdask.wells.tie_inputs import Ties, checked_ties, in_window
 
 
 @method("lazy")

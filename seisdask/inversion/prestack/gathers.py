@@ -13,7 +13,7 @@ from seisdask.engine.blocks import Output, aligned
 from seisdask.engine.headers import with_headers
 from seisdask.engine.reading import reread
 from seisdask.engine.tiling import trace_tile
-from seisdask.wells.kernels.elastic import recorded
+from seisdask.wells.kernels.elastic import unmuted
 
 # Results and working copies are several times the size of the gathers.
 _WORKING_COPIES = 4
@@ -56,7 +56,7 @@ def gathers_in(
     """
     live = fields["live"].reshape(len(samples), -1, 1)[rows].astype(bool)
     data = samples[rows].reshape(*live.shape[:2], -1)[..., span]
-    used = recorded(data)
+    used = unmuted(data)
     if not live.all():
         used &= live
     return data if used.all() else np.where(used, data, 0), used

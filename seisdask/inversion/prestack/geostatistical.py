@@ -38,9 +38,9 @@ from seisdask.inversion.prestack.simulation import (
 )
 from seisdask.inversion.prestack.strata import Strata
 from seisdask.inversion.status import STATUS_ATTRS, facies_output
-from seisdask.wells.ground import middle_of
 from seisdask.wells.properties import UNITS
-from seisdask.wells.ties import Ties, Wavelet, checked_ties, elastic_logs
+from seisdask.wells.survey_geometry import middle_of
+from seisdask.wells.tie_inputs import Ties, Wavelet, checked_ties, elastic_logs
 
 Percent = Annotated[float, Interval(ge=0, le=100)]
 

@@ -27,8 +27,8 @@ from seisdask.inversion.prestack.problem import (
     warn_unless_block_is_seismic,
 )
 from seisdask.inversion.status import GOOD, STATUS_ATTRS, facies_output
-from seisdask.io.horizons.surfaces import on_ground, window_on
-from seisdask.wells.ties import Wavelet
+from seisdask.io.horizons.surfaces import per_trace_variable, window_on
+from seisdask.wells.tie_inputs import Wavelet
 
 _HALO_DEPTH = 6
 _BATCH = 1024
@@ -74,7 +74,7 @@ def contact_on(
         raise ParameterError(f"`contact={contact:g}` looks like seconds: give two-way time in ms.")
     else:
         level = np.array(contact)
-    placed = problem.stack.assign(contact=on_ground(problem.stack, level))
+    placed = problem.stack.assign(contact=per_trace_variable(problem.stack, level))
     return rule, aligned(placed, "contact", traces)
 
 

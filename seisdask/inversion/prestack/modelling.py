@@ -21,7 +21,7 @@ from seisdask.wells.gathers import ELASTIC
 from seisdask.wells.kernels import elastic, signals, wavelets
 from seisdask.wells.positions import stack_times
 from seisdask.wells.reading import as_well
-from seisdask.wells.ties import Wavelet, wavelets_at
+from seisdask.wells.tie_inputs import Wavelet, wavelets_at
 
 Equation = Literal["zoeppritz", "aki_richards", "fatti", "ruger"]
 _MEDIUM, _THOMSEN = ("vp", "vs", "density"), ("delta", "epsilon", "gamma")

@@ -25,7 +25,7 @@ from seisdask.inversion.prestack.gathers import (
     whole_gathers,
 )
 from seisdask.wells.elastic import Angle
-from seisdask.wells.gathers import stack_beside
+from seisdask.wells.gathers import stack_on_gathers
 from seisdask.wells.positions import stack_times
 
 _BATCH_SAMPLES = 2**18
@@ -96,7 +96,7 @@ def angle_gathers(
         )
     if not angles or (np.diff(angles) <= 0).any():
         raise ParameterError(f"`angles={angles}` do not rise: give them as in 5 15 25 35.")
-    stack, gathers = stack_beside(ds), whole_gathers(ds, "offset")
+    stack, gathers = stack_on_gathers(ds), whole_gathers(ds, "offset")
     times, _ = stack_times(stack)
     if not isinstance(velocity, xr.Dataset):
         _check_velocity(np.array([velocity]))

@@ -18,8 +18,15 @@ from seisdask.inversion.options import Names
 from seisdask.inversion.prestack.kernels.facies import Rocks
 from seisdask.inversion.prestack.kernels.gaussian import GaussianPrior
 from seisdask.wells.gathers import ELASTIC
-from seisdask.wells.kernels.elastic import spread_of
-from seisdask.wells.ties import Ties, as_logged, checked_ties, departures, elastic_logs, interval_of
+from seisdask.wells.kernels.elastic import log_covariance
+from seisdask.wells.tie_inputs import (
+    Ties,
+    as_logged,
+    checked_ties,
+    detrended,
+    elastic_logs,
+    interval_of,
+)
 
 # In brine-filled clastic rock ln Zp scatters by 0.08, ln Zs follows the mudrock line and ln ρ
 # follows Gardner's relation. They scatter about those trends by 0.06 and 0.02.
@@ -88,7 +95,7 @@ def elastic_prior(
     logs = ELASTIC if any("shear_impedance" in tie for tie in ties) else ELASTIC[:1]
     axes = [_times_of(tie, window_ms, interval) for tie in ties]
     values = [elastic_logs(tie, logs, times) for tie, times in zip(ties, axes, strict=True)]
-    covariance, length = spread_of([departures(v, cutoff, interval) for v in values], interval)
+    covariance, length = log_covariance([detrended(v, cutoff, interval) for v in values], interval)
     slopes = (covariance[0, 1:] / covariance[0, 0]).tolist()
     prior = xr.Dataset(
         {
@@ -173,7 +180,7 @@ def _with_facies(
     left = values - centres[facies].T - slopes[facies].T * (times - middles[facies])
     left[:, facies < 0] = np.nan
     wells = np.split(left, np.cumsum([len(axis) for axis in axes])[:-1], axis=1)
-    pooled, length = spread_of(wells, prior.attrs["interval_ms"])
+    pooled, length = log_covariance(wells, prior.attrs["interval_ms"])
     covariances = [
         (left[:, m] @ left[:, m].T + _POOLED_SAMPLES * pooled) / (m.sum() + _POOLED_SAMPLES)
         for m in members

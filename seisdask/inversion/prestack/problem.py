@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from seisdask.core.arrays import Fields, Floats
-from seisdask.core.samples import warn_unless_seismic
+from seisdask.core.sample_checks import warn_unless_seismic
 from seisdask.core.schema import origin, time_step
 from seisdask.core.units import PLAIN
 from seisdask.engine.blocks import Output, map_blocks
@@ -42,10 +42,10 @@ from seisdask.inversion.prestack.kernels.angles import (
 )
 from seisdask.inversion.prestack.kernels.gaussian import Estimate, GaussianPrior
 from seisdask.inversion.status import DEAD, GOOD, LARGEST_UPDATE, NO_BACKGROUND, OUT_OF_RANGE
-from seisdask.wells.gathers import ELASTIC, angles_of, is_gathers, stack_beside
+from seisdask.wells.gathers import ELASTIC, angles_of, is_gathers, stack_on_gathers
 from seisdask.wells.positions import stack_times
 from seisdask.wells.properties import UNITS
-from seisdask.wells.ties import Wavelet, wavelets_at
+from seisdask.wells.tie_inputs import Wavelet, wavelets_at
 
 LAGS = 512
 _USUAL_NOISE, _LEAST_NOISE = 0.15, 0.05
@@ -127,7 +127,7 @@ class Problem:
         angles = angles_of(ds, fewest=2) if needs_angles or is_gathers(ds) else None
         if "azimuth" in ds["amplitude"].dims:
             raise DatasetError(f"{origin(ds)} has azimuth sectors: select one, or stack them.")
-        self.ds, self.stack = ds, stack_beside(ds)
+        self.ds, self.stack = ds, stack_on_gathers(ds)
         self.times, self.interval = stack_times(self.stack)
         self.core_ndim = 1 if angles is None else 2
         self.limits = whole_samples(window.in_samples(self.stack, self.times[0], self.interval))

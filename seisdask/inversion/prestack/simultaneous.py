@@ -26,7 +26,7 @@ from seisdask.inversion.prestack.priors import gaussian_prior
 from seisdask.inversion.prestack.problem import Batch, Problem, Setup, warn_unless_block_is_seismic
 from seisdask.inversion.status import GOOD, STATUS_ATTRS
 from seisdask.wells.elastic import VsVp
-from seisdask.wells.ties import Wavelet
+from seisdask.wells.tie_inputs import Wavelet
 
 # This many traces are solved together, so that they stay in the processor's cache.
 _BATCH = 128

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.arrays import Floats
-from seisdask.core.sampling import spread
 from seisdask.core.schema import lateral_dims, origin
+from seisdask.core.subsampling import spread
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.inversion.geology.layering import boundaries_of

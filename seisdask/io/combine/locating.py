@@ -5,8 +5,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from seisdask.core.arrays import Floats
-from seisdask.core.sampling import sampled
 from seisdask.core.schema import lateral_dims, origin, require_variables
+from seisdask.core.subsampling import sampled
 from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
 

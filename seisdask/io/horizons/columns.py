@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from seisdask.errors import FormatError, ParameterError
 from seisdask.io.table.numbers import is_number
-from seisdask.io.table.small import SmallTable, plain
+from seisdask.io.table.small import SmallTable, normalised_name
 
 PLACES = {
     "inline": ("(inline|il|iline|inl|iln)(no|nr|number|3d)?",),
@@ -89,7 +89,7 @@ def _by_header(table: SmallTable) -> Roles:
     if (single := table.find(*_TIMES)) is not None:
         return Roles(places, {None: single}, _label(table, places))
     rest = [i for i in table.numeric if i not in places.values() and _has_values(table, i)]
-    horizons = [i for i in rest if not _ATTRIBUTES.search(plain(table.names[i]))]
+    horizons = [i for i in rest if not _ATTRIBUTES.search(normalised_name(table.names[i]))]
     if horizons and (others := [table.names[i] for i in rest if i not in horizons]):
         table.findings.add(
             f"{table.source}: {', '.join(others[:6])} is taken for an attribute, and no horizon. "

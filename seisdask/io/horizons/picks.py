@@ -16,7 +16,7 @@ from seisdask.io.horizons.grids import Grid, read_binary_grid, read_text_grid
 from seisdask.io.horizons.headers import Statement, statement_of
 from seisdask.io.horizons.iesx import iesx_parts
 from seisdask.io.storage import Location
-from seisdask.io.table.bulk import table_parts
+from seisdask.io.table.bulk import table_blocks
 from seisdask.io.table.decoding import TextFile
 from seisdask.io.table.delimited import HEAD_LINES
 from seisdask.io.table.small import Decimal, SmallTable
@@ -60,7 +60,7 @@ def read_picks(
         profiles = [row for row in enumerate(content.head(20), 1) if row[1].startswith("PROFILE")]
         return PickFile(statement_of(profiles, location.name), iesx_parts(content, location.stem))
     edit, header = _edit_for(content)
-    tables = map(_without_end_marks, table_parts(content, decimal, edit))
+    tables = map(_without_end_marks, table_blocks(content, decimal, edit))
     first = next(tables)
     roles = roles_of(first, columns)
     statement = _with_headings(statement_of(header + first.remarks, location.name), first, roles)

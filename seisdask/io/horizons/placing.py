@@ -61,7 +61,7 @@ def placed(
                 f"the picks of {name} in {origin(horizons)} give one trace times far apart, as "
                 "two horizons or two lines would: part them, or name their columns."
             )
-        surfaces[name] = filled(means, picked[name])
+        surfaces[name] = fill_holes(means, picked[name])
     _warn_if_mostly_unpicked(ds, horizons, picked)
     order = sorted(surfaces, key=lambda name: surfaces[name].mean())
     for upper, lower in pairwise(order):
@@ -143,7 +143,7 @@ def _meet(ds: xr.Dataset, picks: xr.Dataset) -> bool:
     return False
 
 
-def filled(surface: Floats, picked: Any) -> Floats:
+def fill_holes(surface: Floats, picked: Any) -> Floats:
     """Fill the holes in a surface linearly, and hold the nearest pick's time beyond them."""
     if picked.all():
         return surface

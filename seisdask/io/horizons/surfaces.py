@@ -60,7 +60,7 @@ def on_traces_of(ds: xr.Dataset, other: xr.Dataset, what: str) -> xr.Dataset:
     return other
 
 
-def on_ground(ds: xr.Dataset, values: NDArray[np.number]) -> xr.Variable:
+def per_trace_variable(ds: xr.Dataset, values: NDArray[np.number]) -> xr.Variable:
     """Return a variable with a value per trace, or with one value if all are equal."""
     is_even = values.min() == values.max()
     return xr.Variable((), values.flat[0]) if is_even else xr.Variable(lateral_dims(ds), values)
@@ -77,8 +77,8 @@ def window_on(
 ) -> tuple[Floats, Floats]:
     """Return the first and last time of each trace. ``window_ms`` is added to any horizons.
 
-    Without horizons they are two numbers, which ``on_ground`` also takes. One horizon named alone
-    is both ends if ``window_ms`` widens it, or if the window may be flat.
+    Without horizons they are two numbers, which ``per_trace_variable`` also takes. One horizon
+    named alone is both ends if ``window_ms`` widens it, or if the window may be flat.
     """
     times = vertical_axis(ds)
     if horizons is None:

@@ -12,7 +12,7 @@ from seisdask.core.messages import counted
 from seisdask.errors import FormatError
 from seisdask.io.findings import Findings, listed_lines
 from seisdask.io.las.sections import Item, Numbered, Section
-from seisdask.io.table.cells import BLANKS, records, split
+from seisdask.io.table.cells import BLANKS, joined_lines, split
 from seisdask.io.table.layout import transposed
 from seisdask.io.table.numbers import is_missing, is_number
 
@@ -51,7 +51,7 @@ def cut_rows(
         raise FormatError(
             f"{source}, line {damaged}: it holds bytes that are not text: copy the file again."
         )
-    joined = records([line.rstrip("\0") for _, line in lines], 0, separator)
+    joined = joined_lines([line.rstrip("\0") for _, line in lines], 0, separator)
     rows = [(lines[at][0], line, split(line, separator)) for at, line in joined]
     cutter = _unwrapped if _wraps(rows, len(curves), is_wrapped, separator) else _fitted
     cells, numbers, left_out = cutter(source, rows, curves, separator)

@@ -14,10 +14,10 @@ from seisdask.io.segy import fields, ibm, samples
 from seisdask.io.segy.fields import Bytes, Endianness, Field
 from seisdask.io.segy.geometry import Geometry, misplaced
 from seisdask.io.segy.grid import Arrangement
-from seisdask.io.segy.meanings import weighted
 from seisdask.io.segy.positions import Positions
 from seisdask.io.segy.scan import is_filler
 from seisdask.io.segy.structure import Indices, Structure, TraceFile
+from seisdask.io.segy.trace_flags import weighted
 from seisdask.io.segy.vertical import delays
 
 _ASSUMED = {

@@ -157,7 +157,7 @@ def _truncated(
             f"{source} {problem}: {found}. Copy it again, or pass `salvage=True` to read the "
             "whole traces."
         )
-    findings.departures.append(f"it {problem}: {found}, which `salvage=True` leaves out.")
+    findings.discrepancies.append(f"it {problem}: {found}, which `salvage=True` leaves out.")
 
 
 def _unreadable(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisdask.core.messages import counted
-from seisdask.core.sampling import spread
+from seisdask.core.subsampling import spread
 from seisdask.io.segy import fields, ibm
 from seisdask.io.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES, Bytes, Field
 from seisdask.io.segy.options import Options

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.core.sampling import spread
+from seisdask.core.subsampling import spread
 from seisdask.io.segy import fields, text
 from seisdask.io.segy.fields import HEADER_BYTES, Bytes
 from seisdask.io.segy.structure import Structure, TraceFile

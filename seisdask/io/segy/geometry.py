@@ -118,7 +118,7 @@ def find_geometry(
         )
     stated = (options.inline_byte, options.crossline_byte) != (None, None)
     if options.layout is None and (refusal.duplicates or stated):
-        findings.departures.append(
+        findings.discrepancies.append(
             f"{refusal.reason}, so all traces are kept flat, in file order. "
             "Pass `layout='traces'` to accept that, or name other key bytes."
         )
@@ -129,7 +129,7 @@ def find_geometry(
 
 def _report_grid(geometry: Geometry, where: str, confidence: str, findings: Findings) -> None:
     if confidence == "low":
-        findings.departures.append(
+        findings.discrepancies.append(
             f"bytes 189 and 193 give no grid, but {where} do, and are taken for inline and "
             "crossline. Override with `inline_byte=BYTE` and `crossline_byte=BYTE`, or "
             "`layout='traces'`."
@@ -138,7 +138,7 @@ def _report_grid(geometry: Geometry, where: str, confidence: str, findings: Find
         basis = "a sample of headers, checked as traces are read" if geometry.guessed else "a scan"
         findings.guesses.append(f"The line numbers at {where} form a grid, by {basis}.")
     if len(geometry.padding):
-        findings.departures.append(
+        findings.discrepancies.append(
             f"{len(geometry.padding)} of its traces have neither line numbers nor data, and are "
             "kept outside the grid, as padding_record. Override with `layout='traces'`."
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.core.sampling import spread
+from seisdask.core.subsampling import spread
 from seisdask.io.segy.fields import Field
 from seisdask.io.segy.grid import Arrangement
 from seisdask.io.segy.scan import HeaderScan

@@ -127,7 +127,7 @@ def find_positions(
         return Positions(order, {}, "ft" if in_feet(order, file_header, options) else "m")
     odd = fields.odd_scalars(fields.COORDINATE_SCALAR.read(headers, order))
     if odd and options.coordinate_scalar is None:
-        findings.departures.append(
+        findings.discrepancies.append(
             f"the coordinate scalar at byte 71 is {odd[0]}, no power of ten, and was applied. "
             "Override with `coordinate_scalar=1`."
         )
@@ -156,12 +156,12 @@ def _unit(order: Endianness, feet: bool, headers: Bytes, largest: float, finding
     if code in angles:
         unit, most = angles[code]
         if largest <= most:
-            findings.departures.append(
+            findings.discrepancies.append(
                 f"byte 89 says that coordinates are in {unit}, so they are given in degrees and "
                 "not in metres. Override with `coordinate_unit='m'`."
             )
             return unit
-        findings.departures.append(
+        findings.discrepancies.append(
             f"byte 89 says that coordinates are in {unit}, but they reach {largest:g}, so they "
             f"are read as {length}. Override with `coordinate_unit='m'` or 'ft'."
         )

@@ -23,12 +23,12 @@ from seisdask.io.segy.discrepancies import headers_hold_data, structure_discrepa
 from seisdask.io.segy.evidence import walk
 from seisdask.io.segy.geometry import Geometry, find_geometry, key_candidates
 from seisdask.io.segy.grid import Arrangement
-from seisdask.io.segy.meanings import auxiliary_kinds, is_weighted, weighted_type
 from seisdask.io.segy.options import Options
 from seisdask.io.segy.positions import Positions, find_positions
 from seisdask.io.segy.samples import IBM
 from seisdask.io.segy.scan import HeaderScan
 from seisdask.io.segy.structure import TraceFile
+from seisdask.io.segy.trace_flags import auxiliary_kinds, is_weighted, weighted_type
 from seisdask.io.segy.vertical import Claims, Vertical, delay_name, delays, find_vertical
 from seisdask.io.storage import Location, Stat
 
@@ -40,9 +40,9 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
     file_header = source.read(0, structure.start)
     garbled = headers_hold_data(scan.sample)
     headers = scan.sample[:1] if garbled else scan.sample
-    findings.departures[:0] = structure_discrepancies(file, file_header, headers, options)
+    findings.discrepancies[:0] = structure_discrepancies(file, file_header, headers, options)
     if garbled:
-        findings.departures.append(
+        findings.discrepancies.append(
             "its trace headers disagree so widely that only the first is believed. If the trace "
             "length is wrong, override it with `samples=NUMBER`."
         )
@@ -69,8 +69,8 @@ def open_segy(source: Location, stat: Stat, **stated: Any) -> xr.Dataset:
     auxiliary = auxiliary_kinds(structure, headers, options, findings)
     reader = blocks.TraceReader(file, geometry, tile, token, assumed, bool(scan.sample.any()))
 
-    for departure in findings.departures:
-        warn(f"{source}: {departure}")
+    for discrepancy in findings.discrepancies:
+        warn(f"{source}: {discrepancy}")
     opened = {"source": source.address, "size": stat.size, "modified": stat.version, **stated}
     meanings = {"weighted": weighted, "auxiliary": list(auxiliary)}
     return xr.Dataset(
@@ -228,6 +228,6 @@ def _description(
         "vertical_unit": vertical.unit,
         "keys": {dim: list(key) for dim, key in geometry.keys.items()},
         "positions": positions.described(),
-        "departures": findings.departures,
+        "departures": findings.discrepancies,
         "guesses": findings.guesses,
     }

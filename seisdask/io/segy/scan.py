@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdask.core.sampling import spread
+from seisdask.core.subsampling import spread
 from seisdask.engine.progress import track
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import Bytes, Field

@@ -76,7 +76,7 @@ def find_vertical(
         claimed = _interval(structure, file_header, headers, interval_option, findings)
         interval = claimed and claimed / 1000 * unit
         if len(claims.intervals) > 1 and claimed:
-            findings.departures.append(
+            findings.discrepancies.append(
                 f"its traces claim different intervals at byte 117, from {claims.intervals[0]} to "
                 f"{claims.intervals[-1]}, and all are put on an axis of {claimed:g}. Tell them "
                 f"apart with traces.select by byte 117, and state each `{interval_option}=NUMBER`."
@@ -84,7 +84,7 @@ def find_vertical(
     delay_range = claims.delay_range
     varies = first is None and delay_range[0] != delay_range[1]
     if varies:
-        findings.departures.append(
+        findings.discrepancies.append(
             f"traces start at different {dim}s, from {delay_range[0]:g} to {delay_range[1]:g}: "
             f"add the variable {delay_name(dim)} to {dim}, which starts at 0. "
             f"Override with `{first_option}=NUMBER`."
@@ -97,7 +97,7 @@ def find_vertical(
         # multiplier.
         doubtful = fields.odd_scalars(scalars) or scalars[scalars > 1].tolist()
         if structure.container == "segy" and doubtful:
-            findings.departures.append(
+            findings.discrepancies.append(
                 f"the time scalar at byte 215 is {doubtful[0]}, which is unusual, and was "
                 f"{'not ' * bool(fields.odd_scalars(scalars))}applied to the delay. Override with "
                 f"`{first_option}=NUMBER`."
@@ -138,14 +138,14 @@ def _domain(
         findings.guesses.append(f"Byte 29 is {mark}, so the samples are in depth.")
         return "depth"
     if own and own[0] >= 1 and not fields.TRACE_INTERVAL.read(headers, order).any():
-        findings.departures.append(
+        findings.discrepancies.append(
             f"it has no time interval, and d1 is {own[0]:g}, so it is taken to be in depth, in m. "
             "Override with `domain='time'`."
         )
         return "depth"
     card = depth_card(text)
     if card and not speaks_of_time(text):
-        findings.departures.append(
+        findings.discrepancies.append(
             f"its text header has {card!r}, so it is read in depth. Override with `domain='time'`."
         )
         return "depth"
@@ -156,7 +156,7 @@ def _domain(
     if own and interval and not np.isclose(own[0], interval * 1e-6, rtol=0.01):
         hint = f"d1 is {own[0]:g} where dt is {interval}"
     if hint:
-        findings.departures.append(
+        findings.discrepancies.append(
             f"it is read in time, but {hint}. If it is in depth pass "
             "`domain='depth'`, or confirm time with `domain='time'`."
         )
@@ -193,11 +193,11 @@ def _interval(
     credible = [claim for claim in claims if claim < 2**15]
     conflict = f"byte 3217 gives an interval of {in_file} and trace byte 117 gives {in_traces}"
     if credible:
-        findings.departures.append(
+        findings.discrepancies.append(
             f"{conflict}; {credible[0]} is used. Override with `{option}=NUMBER`."
         )
         return credible[0]
-    findings.departures.append(
+    findings.discrepancies.append(
         f"the sample interval is unknown ({conflict if claims else 'the headers give 0'}), "
         f"so samples are only counted. State it with `{option}=NUMBER`."
     )

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from seisdask.core.aem_systems import Coils, Moment, System
 from seisdask.core.messages import counted, warn
-from seisdask.core.systems import Coils, Moment, System
 from seisdask.core.units import MU0
 from seisdask.errors import ParameterError
 from seisdask.io.systems.columns import Catalogue, Pick

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisdask.core.systems import Pair
+from seisdask.core.aem_systems import Pair
 from seisdask.errors import ParameterError
 
 # The ends of a half-cycle may fail to join up by this share of the peak current.

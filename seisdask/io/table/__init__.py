@@ -9,7 +9,7 @@ DESCRIPTION_COLUMN = "seisdask"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     return f"'{text}" if text.startswith(FORMULA_STARTS) else text
 
 

@@ -18,14 +18,14 @@ from seisdask.io.table.cells import BLANKS, Delimited
 from seisdask.io.table.decoding import Block, TextFile
 from seisdask.io.table.numbers import is_missing, is_number, without_nulls
 from seisdask.io.table.scan import Column
-from seisdask.io.table.small import Decimal, SmallTable, as_typed, laid_out, small_table
+from seisdask.io.table.small import Decimal, SmallTable, laid_out, normalised_text, small_table
 
 _LARGEST_BLOCK = 2**22
 _THREADS = 2
 _MISSING = ("NaN", "nan", "NA", "*")
 
 
-def table_parts(
+def table_blocks(
     text: TextFile, decimal: Decimal | None, edit: Callable[[str], str] = str
 ) -> Iterator[SmallTable]:
     """Yield the rows of each block after ``edit``.
@@ -60,7 +60,9 @@ def table_parts(
         ThreadPoolExecutor(_THREADS) as pool,
         track(f"Reading {text.location.name}", text.stat.size) as advance,
     ):
-        started = (pool.submit(parsed, each, as_typed(edit(content))) for each, content in blocks)
+        started = (
+            pool.submit(parsed, each, normalised_text(edit(content))) for each, content in blocks
+        )
         waiting = deque(itertools.islice(started, _THREADS))
         while waiting:
             waiting.extend(itertools.islice(started, 1))
@@ -132,7 +134,7 @@ def _irregular(
     columns: Sequence[Column],
 ) -> SmallTable:
     rows, arrays = layout.cut(lines, first_line), []
-    for note in rows.notes[: max(4 - len(first.findings.departures), 0)]:
+    for note in rows.notes[: max(4 - len(first.findings.discrepancies), 0)]:
         first.findings.add(f"{first.source}: {note}", doubtful=True)
     for name, column, cells in zip(first.names, columns, rows.columns, strict=True):
         try:

@@ -41,7 +41,9 @@ def is_comment(line: str) -> bool:
     return text.startswith(COMMENT_MARKS) and not is_missing(re.split(r'[\s,;|"]', text)[0])
 
 
-def records(lines: Sequence[str], first_line: int, separator: str) -> Iterator[tuple[int, str]]:
+def joined_lines(
+    lines: Sequence[str], first_line: int, separator: str
+) -> Iterator[tuple[int, str]]:
     """Yield numbered lines, and join those that a quoted cell runs over."""
     opening = re.compile(rf'(?:^|[{re.escape(separator)}] *)"(?:[^"]|"")*$')
     skip = 0
@@ -69,7 +71,7 @@ class Delimited(Layout):
         width, separator = len(self.fields), self.separator
         rows: list[list[str]] = []
         numbers, markers, notes = [], [], []
-        for number, line in records(lines, first_line, separator):
+        for number, line in joined_lines(lines, first_line, separator):
             if not line.lstrip()[:1].isdigit():
                 if (found := MARKER.fullmatch(line)) and not self._is_header(line.split()):
                     markers.append((len(rows), f"{found[1].title()} {found[2]}"))

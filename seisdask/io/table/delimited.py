@@ -10,7 +10,7 @@ from seisdask.core.units import known_unit
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
 from seisdask.io.table import DESCRIPTION_COLUMN, plain_text
-from seisdask.io.table.cells import BLANKS, MARKER, Delimited, is_comment, records, split
+from seisdask.io.table.cells import BLANKS, MARKER, Delimited, is_comment, joined_lines, split
 from seisdask.io.table.description import parse_description
 from seisdask.io.table.layout import Field
 from seisdask.io.table.numbers import is_missing, is_number
@@ -46,7 +46,7 @@ class Shape(NamedTuple):
 def delimited_layout(source: str, head: Sequence[str]) -> Delimited:
     if described := _as_saved(source, head):
         return described
-    numbered = [(n, line) for n, line in records(head, 1, ",;\t") if line.strip(' \t,;|"')]
+    numbered = [(n, line) for n, line in joined_lines(head, 1, ",;\t") if line.strip(' \t,;|"')]
     numbered = [(n, line) for n, line in numbered if not re.fullmatch(r'"?sep=."?[,;\t]*', line)]
     body = [item for item in numbered if not (is_comment(item[1]) or MARKER.fullmatch(item[1]))]
     shape = _shape([line for _, line in body])
@@ -116,7 +116,7 @@ def _as_saved(source: str, head: Sequence[str]) -> Delimited | None:
             start = number
             while sum(each.count('"') for each in head[start - 1 : number]) % 2 and start > 1:
                 start -= 1  # A name before it holds a line break.
-            _, whole = next(records(head[start - 1 :], start, found[1]))
+            _, whole = next(joined_lines(head[start - 1 :], start, found[1]))
             names = split(whole, found[1])
             description = next(
                 (n for n in names if n.lower().startswith(f"{DESCRIPTION_COLUMN} {{")), ""

@@ -13,7 +13,7 @@ from seisdask.core.schema import origin
 from seisdask.core.soundings import SOUNDING, line_starts
 from seisdask.core.status import StatusCounts, count_status, has_status
 from seisdask.engine.chunks import rechunk
-from seisdask.engine.execution import gather, run_jobs
+from seisdask.engine.execution import run_jobs
 from seisdask.engine.jobs import Job
 from seisdask.errors import DatasetError
 from seisdask.io.commit.files import FileWriter, staged
@@ -22,7 +22,7 @@ from seisdask.io.commit.protocol import Receipt
 from seisdask.io.commit.receipts import Claim
 from seisdask.io.commit.targets import companions
 from seisdask.io.storage import Location
-from seisdask.io.table import inert
+from seisdask.io.table import escape_formula
 from seisdask.io.table.cells import MARKER
 from seisdask.io.table.description import column_names, describe
 
@@ -64,7 +64,7 @@ def write_rows(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCount
     formats, beside, line = [_free_format(column) for column in columns], [], None
     if target.suffix == ".csv":
         head = ",".join([*labels, _quoted(description)]) + "\n"
-        style = Style(",", ",\n", "", lambda text: _quoted(inert(text), ',"\n\r;\t|'))
+        style = Style(",", ",\n", "", lambda text: _quoted(escape_formula(text), ',"\n\r;\t|'))
     elif target.suffix == ".xyz":
         head = f"/ {description}\n/\n/ {' '.join(labels)}\n"
         style = Style(" ", "\n", "*", _as_word)
@@ -165,9 +165,6 @@ def _free_format(column: Written) -> str:
 
 
 def _fortran_formats(columns: Sequence[Written]) -> list[str]:
-    texts = [column for column in columns if column.data.dtype.kind in "OUT"]
-    lengths = [c.data.map_blocks(_longest, chunks=(1, 1), dtype=int) for c in texts]
-    widths = iter(gather(lengths, "Measuring text"))
     formats = []
     for column in columns:
         dtype = column.data.dtype
@@ -176,12 +173,13 @@ def _fortran_formats(columns: Sequence[Written]) -> list[str]:
         elif dtype.kind in "biu":
             formats.append(f"I{ {1: 5, 2: 7, 4: 12, 8: 21}[dtype.itemsize] }")
         else:
-            formats.append(f"A{next(widths).max() + 1}")
+            jobs = [Job(_longest, [(column.data, (i, 0))]) for i in range(column.data.numblocks[0])]
+            formats.append(f"A{max(run_jobs(jobs, 'Measuring text')) + 1}")
     return formats
 
 
-def _longest(texts: NDArray[Any]) -> NDArray[Any]:
-    return np.array([[max(map(len, map(str, texts.flat)), default=0)]])
+def _longest(texts: NDArray[Any]) -> int:
+    return max(map(len, map(str, texts.flat)), default=0)
 
 
 def _definition(columns: Sequence[Written], formats: Sequence[str]) -> str:

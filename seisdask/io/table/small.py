@@ -73,7 +73,7 @@ class SmallTable:
             for texts in (self.names, self.descriptions)
             for pattern in patterns
             for index, text in enumerate(texts)
-            if re.fullmatch(pattern, plain(text))
+            if re.fullmatch(pattern, normalised_name(text))
         ]
         return list(dict.fromkeys(fitting))
 
@@ -101,7 +101,7 @@ class SmallTable:
 
     def heading(self, index: int) -> str:
         """Return a column's name and unit, as lower-case letters and digits."""
-        return squeezed(f"{self.names[index]}{self.units[index]}")
+        return alphanumeric(f"{self.names[index]}{self.units[index]}")
 
     def unnamed(self) -> "SmallTable":
         """Return the table with numbered columns, if its headings are unknown or are a title."""
@@ -118,15 +118,15 @@ class SmallTable:
         return replace(self, columns=[c[kept] for c in self.columns], lines=self.lines[kept])
 
 
-def squeezed(text: str) -> str:
+def alphanumeric(text: str) -> str:
     return re.sub(r"[\W_]", "", text).lower()
 
 
-def plain(name: str) -> str:
+def normalised_name(name: str) -> str:
     """Return a name in lower case, without its unit and without punctuation."""
     name = re.sub(r"[(\[].*[)\]]", "", name).strip()
     last = _LAST_WORD.search(name)
-    return squeezed(name[: last.start()] if last and known_unit(last[1]) else name)
+    return alphanumeric(name[: last.start()] if last and known_unit(last[1]) else name)
 
 
 def stated_unit(name: str, unit: str, description: str = "") -> str:
@@ -158,7 +158,9 @@ def laid_out(
 
     The layout is None if the lines had to be rearranged, since then they cannot be read in blocks.
     """
-    headed = with_plain_header(bare := uncommented(given := [as_typed(line) for line in given]))
+    headed = with_plain_header(
+        bare := uncommented(given := [normalised_text(line) for line in given])
+    )
     lines, numbers = unfolded(headed)
     layout = delimited_layout(source, head_of(lines, HEAD_LINES))
     rows = layout.cut(lines, 1)
@@ -199,7 +201,7 @@ def laid_out(
     return table, layout if is_plain else None, columns
 
 
-def as_typed(text: str) -> str:
+def normalised_text(text: str) -> str:
     """Normalise the ways to write one letter or blank, so that names match."""
     if text.isascii():
         return text

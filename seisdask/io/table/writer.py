@@ -15,7 +15,7 @@ from seisdask.engine.execution import loaded
 from seisdask.errors import DatasetError
 from seisdask.io.commit.files import drafted
 from seisdask.io.storage import Location
-from seisdask.io.table import KIND_COLUMN, inert
+from seisdask.io.table import KIND_COLUMN, escape_formula
 from seisdask.io.table.description import describe
 from seisdask.io.table.export import write_rows
 
@@ -33,7 +33,7 @@ def write_table(ds: xr.Dataset, target: Location, overwrite: bool) -> StatusCoun
 
     blocks = [_block(ds, dims, names, len(groups) > 1) for dims, names in groups.items()]
     table = pd.concat(blocks, ignore_index=True)
-    table.columns = [inert(" ".join(str(name).split())) for name in table.columns]
+    table.columns = [escape_formula(" ".join(str(name).split())) for name in table.columns]
     table[describe(ds)] = None
     with drafted(target) as draft, draft.explained("write"):
         table.to_csv(draft.path, index=False, lineterminator="\n", encoding="utf-8")
@@ -65,7 +65,7 @@ def _block(ds: xr.Dataset, dims: Dims, names: list[Hashable], labelled: bool) ->
     columns = dict(zip(dims, mesh, strict=True)) | {name: ds[name].to_numpy() for name in names}
     block = pd.DataFrame({name: _column(np.ravel(values)) for name, values in columns.items()})
     if labelled:
-        block.insert(0, KIND_COLUMN, inert(" ".join(map(str, dims))))
+        block.insert(0, KIND_COLUMN, escape_formula(" ".join(map(str, dims))))
     return block
 
 
@@ -74,5 +74,5 @@ def _column(values: np.ndarray[Any, Any]) -> Any:
     if values.dtype.kind in "biu":
         return pd.array(values)
     if values.dtype.kind in "OUT":
-        return pd.array([inert(str(value)) for value in values], dtype=object)
+        return pd.array([escape_formula(str(value)) for value in values], dtype=object)
     return values

@@ -4,7 +4,7 @@ import re
 from typing import Literal, NamedTuple
 
 from seisdask.core.units import LENGTHS, known_unit
-from seisdask.io.table.small import SmallTable, plain, squeezed
+from seisdask.io.table.small import SmallTable, alphanumeric, normalised_name
 from seisdask.wells.files.headers import Remarks
 
 Reference = Literal["md", "tvd", "tvdss", "tvdsd"]
@@ -76,12 +76,12 @@ def reference_of(name: str, unit: str, description: str) -> str | None:
 def is_depth(name: str, unit: str, description: str = "") -> bool:
     if known_unit(unit) not in (None, *LENGTHS):
         return False
-    words = plain(name)
+    words = normalised_name(name)
     # A depth may have an odd unit, but SS in counts and GR_TVD in API are logs.
     if unit and not known_unit(unit) and not re.match("md|tvd|dept|measured", words):
         return False
     if not _DEPTH.search(words) or re.fullmatch(r"column\d+", words):
-        words = plain(description)
+        words = normalised_name(description)
     return bool(_DEPTH.search(words) and not _NO_DEPTH.search(words))
 
 
@@ -104,7 +104,7 @@ def depth_columns(table: SmallTable) -> list[Depth]:
 
 
 def _is_bare(table: SmallTable, depth: Depth) -> bool:
-    return bool(depth.said_in) and "tvd" not in squeezed(table.names[depth.column])
+    return bool(depth.said_in) and "tvd" not in alphanumeric(table.names[depth.column])
 
 
 def _is_damaged(table: SmallTable, index: int) -> bool:

@@ -20,7 +20,7 @@ from seisdask.io.las.reader import curves_of
 from seisdask.io.las.tables import LasFile, Table, read_las
 from seisdask.io.las.values import as_number
 from seisdask.io.storage import Location
-from seisdask.io.table.small import Decimal, SmallTable, as_typed
+from seisdask.io.table.small import Decimal, SmallTable, normalised_text
 from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.depths import WORDS, Depth, depth_columns, described, said_unit
 from seisdask.wells.files.headers import statement_of
@@ -89,7 +89,7 @@ def _as_table(source: str, ds: xr.Dataset, findings: Findings) -> LogFile:
     attrs = {name: dict(ds[name].attrs) for name in names}
     table = SmallTable(
         source,
-        [as_typed(each.get("column", name)) for name, each in attrs.items()],
+        [normalised_text(each.get("column", name)) for name, each in attrs.items()],
         [
             str(each.get("units", "")).strip() * (each.get("units") != "1")
             for each in attrs.values()

@@ -17,7 +17,7 @@ def report_table(source: str, lines: Sequence[str], decimal: Decimal | None) -> 
     rows, left_out = _rows_alone(lines)
     try:
         table = small_table(source, lines, decimal)
-        if not (left_out and any("not a number" in each for each in table.findings.departures)):
+        if not (left_out and any("not a number" in each for each in table.findings.discrepancies)):
             return table
     except FormatError:
         if not left_out:

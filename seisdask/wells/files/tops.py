@@ -12,7 +12,7 @@ from seisdask.core.units import LENGTHS
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
 from seisdask.io.table.cells import is_comment
-from seisdask.io.table.small import Decimal, SmallTable, plain, small_table
+from seisdask.io.table.small import Decimal, SmallTable, normalised_name, small_table
 from seisdask.wells.files import well_names
 from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.depths import Depth, depth_columns, described
@@ -56,7 +56,9 @@ class Tops:
         """Tops below sea level may have either sign. The logs decide, or else the usual sign."""
         if self.depth.reference not in ("tvdss", "tvdsd"):
             return mostly_positive(depths)
-        is_height = re.match("z|elev|subsea|ss$", plain(self.table.names[self.depth.column]))
+        is_height = re.match(
+            "z|elev|subsea|ss$", normalised_name(self.table.names[self.depth.column])
+        )
         usual = -depths if is_height else mostly_positive(depths)
         zero = self.well.zero or 0
         return min((usual, -usual), key=lambda each: _outside(self.well, each + zero))
@@ -126,7 +128,7 @@ def parse_tops(source: str, lines: Sequence[str], decimal: Decimal | None) -> Sm
             ]
             with suppress(FormatError):
                 table = small_table(source, cut, decimal)
-                if not table.findings.departures and (table.is_named or pattern == _WORDY):
+                if not table.findings.discrepancies and (table.is_named or pattern == _WORDY):
                     return table
     return small_table(source, [_with_tabs(line) for line in lines], decimal)
 
@@ -159,7 +161,7 @@ def _by_row(well: WellContext, table: SmallTable) -> SmallTable:
     """Turn a table with one row for the well and a column per top into one with a row per top."""
     wells = table.find_all(well_names.WELL_COLUMN)
     numeric = [i for i in table.numeric if i not in wells]
-    tops = [i for i in numeric if not _OF_THE_WELL.fullmatch(plain(table.names[i]))]
+    tops = [i for i in numeric if not _OF_THE_WELL.fullmatch(normalised_name(table.names[i]))]
     is_wide = wells and len(table.lines) == 1 and table.find(*_NAMES) not in table.texts
     if not (is_wide and tops) or (len(tops) == 1 and len(table.texts) > len(wells)):
         return table
@@ -190,7 +192,9 @@ def _depth_of(well: WellContext, table: SmallTable) -> Depth:
         return found[0]
     numeric = [i for i in table.numeric if i not in table.find_all(well_names.WELL_COLUMN)]
     if table.is_named:
-        numeric = [i for i in numeric if not _OF_THE_WELL.fullmatch(plain(table.names[i]))]
+        numeric = [
+            i for i in numeric if not _OF_THE_WELL.fullmatch(normalised_name(table.names[i]))
+        ]
         wells = [name for name, i in headings.items() if i in numeric and re.search(r"\d", name)]
         if len(wells) > 1:
             raise well.not_among(table.source, wells)

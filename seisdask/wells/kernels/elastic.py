@@ -100,7 +100,7 @@ def extended_exponents(chi: Floats | float, k: float) -> Floats:
     return np.stack([cosine + sine, -8 * k * sine, cosine - 4 * k * sine], axis=-1)
 
 
-def recorded(samples: Floats) -> Floats:
+def unmuted(samples: Floats) -> Floats:
     """Mark the samples that are not muted. A mute is NaN, or a run of zeros along the last axis."""
     zero, found = samples == 0, np.isfinite(samples)
     if zero.any():
@@ -110,7 +110,7 @@ def recorded(samples: Floats) -> Floats:
     return found
 
 
-def spread_of(departures: list[Floats], interval: float) -> tuple[Floats, float]:
+def log_covariance(departures: list[Floats], interval: float) -> tuple[Floats, float]:
     """Return the covariance of logs about their trend, and their correlation length in ms.
 
     Each well gives rows of logs, which are NaN where they are unknown.

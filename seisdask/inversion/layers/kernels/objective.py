@@ -31,7 +31,7 @@ class Trace(NamedTuple):
     # The rest belong to the model that was evaluated last.
     residual: Floats
     coefficients: Floats
-    departures: Floats
+    ratio_errors: Floats
 
 
 @inlined
@@ -84,8 +84,8 @@ def evaluate(tables: Tables, trace: Trace, x: Floats, precision: float) -> float
     for i in range(len(x)):
         cost += trace.pull[i] * (x[i] - trace.centre[i]) ** 2
     for j in range(1, len(x) // 2):
-        trace.departures[j] = thickness_ratio(x, j) - trace.ratios[j]
-        cost += trace.ratio_weight * trace.departures[j] ** 2
+        trace.ratio_errors[j] = thickness_ratio(x, j) - trace.ratios[j]
+        cost += trace.ratio_weight * trace.ratio_errors[j] ** 2
     return cost
 
 
@@ -103,7 +103,7 @@ def slope(
         gradient[i], bends[i] = trace.pull[i] * (x[i] - trace.centre[i]), 0.0
     for j in range(1, len(x) // 2):
         above, below = _ratio_slopes(x, j)
-        pull = trace.ratio_weight * trace.departures[j]
+        pull = trace.ratio_weight * trace.ratio_errors[j]
         gradient[2 * j - 2] += pull * above
         gradient[2 * j] -= pull * (above + below)
         gradient[2 * j + 2] += pull * below

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from seisdask.core.arrays import Array, Fields
 from seisdask.core.schema import origin
-from seisdask.engine.blocks import aligned
+from seisdask.engine.blocks import Output, aligned, map_blocks
 from seisdask.engine.chunks import sliced
 from seisdask.engine.execution import gather
 from seisdask.engine.reading import Selection, is_original
@@ -173,11 +173,10 @@ def order_traces(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order
             lengths[padding] = TRACE_SAMPLES.read(headers, plan.endianness)
         edges = np.cumsum(np.append(0, plan.header_bytes + lengths * plan.form.size))
     if plan.is_uneven:
-        headers = aligned(ds, "trace_header", traces, ["header_byte"])
-        own = partial(own_header_bytes, endianness=plan.endianness, most=plan.header_bytes)
-        [heads] = gather(
-            [headers.map_blocks(own, drop_axis=-1, dtype=np.int64)], "Measuring traces"
-        )
+        raw = aligned(ds, "trace_header", traces, ["header_byte"])
+        outputs = {"size": Output(dtype=np.int64)}
+        found = map_blocks(_header_sizes, xr.Variable(traces.dims, raw), outputs=outputs, plan=plan)
+        [heads] = gather([found["size"].data], "Measuring traces")
         lacking = np.zeros(count + 1, np.int64)
         lacking[1 + places[places >= 0]] = plan.header_bytes - heads[places >= 0]
         even = plan.record_bytes * np.arange(count + 1)
@@ -189,6 +188,10 @@ def order_traces(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order
         plan.record_bytes,
         edges,
     )
+
+
+def _header_sizes(headers: Array, _: Fields, *, plan: ExportPlan) -> Fields:
+    return {"size": own_header_bytes(headers.astype(np.uint8), plan.endianness, plan.header_bytes)}
 
 
 def _ranks(positions: Indices, dtype: Any) -> NDArray[Any]:

@@ -21,9 +21,9 @@ from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.segy import fields
 from seisdask.io.segy.fields import HEADER_BYTES, Endianness, Field, find_field
 from seisdask.io.segy.header_variables import header_endianness
-from seisdask.io.segy.meanings import weighted_type
 from seisdask.io.segy.positions import STANDARD, Positions
 from seisdask.io.segy.samples import FORMATS, IBM, IEEE, SampleFormat, find_format
+from seisdask.io.segy.trace_flags import weighted_type
 
 Container = Literal["segy", "su"]
 _KEYS = {"inline": fields.INLINE, "crossline": fields.CROSSLINE, "offset": fields.OFFSET}

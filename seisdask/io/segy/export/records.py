@@ -17,8 +17,8 @@ from seisdask.io.segy.export.order import Placed
 from seisdask.io.segy.export.plan import ExportPlan
 from seisdask.io.segy.export.trace_headers import trace_headers
 from seisdask.io.segy.fields import Bytes, own_header_bytes
-from seisdask.io.segy.meanings import weighted
 from seisdask.io.segy.structure import Indices
+from seisdask.io.segy.trace_flags import weighted
 from seisdask.io.segy.vertical import delay_name
 
 # Traces are encoded and written in pieces of this size, which stay in the processor's cache.

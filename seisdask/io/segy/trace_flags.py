@@ -65,7 +65,7 @@ def is_weighted(
             "as they are. Override with `weighting=True`."
         )
         return False
-    findings.departures.append(
+    findings.discrepancies.append(
         f"its samples are multiplied by 2 to the power of -N, where N is the weighting factor at "
         f"byte 169: {span}. Override with `weighting=False`."
     )

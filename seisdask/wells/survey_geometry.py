@@ -13,11 +13,11 @@ from seisdask.engine.reading import Selection, as_array
 from seisdask.io.combine.locating import labels_of
 from seisdask.io.horizons.surfaces import surfaces_on
 from seisdask.wells.positions import path_of
-from seisdask.wells.ties import in_window
+from seisdask.wells.tie_inputs import in_window
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class SurveyGeometry:
     """The positions of a survey's traces, and the times of its horizons.
 
     ``axes`` are in metres where those are known, and else in line numbers. The last axis of
@@ -47,10 +47,12 @@ class Ground:
         return np.array(place), np.maximum.accumulate(crossings)
 
 
-def ground_of(ds: xr.Dataset, horizons: xr.Dataset | None, metres: Mapping[str, float]) -> Ground:
+def geometry_of(
+    ds: xr.Dataset, horizons: xr.Dataset | None, metres: Mapping[str, float]
+) -> SurveyGeometry:
     dims = lateral_dims(ds)
     surfaces = list(surfaces_on(ds, horizons).values()) if horizons is not None else []
-    return Ground(
+    return SurveyGeometry(
         tuple(labels_of(ds, dim) * float(metres.get(dim, 1)) for dim in dims),
         np.stack(surfaces, axis=-1) if surfaces else np.empty((*(ds.sizes[d] for d in dims), 0)),
     )

@@ -190,7 +190,7 @@ def elastic_logs(tie: xr.Dataset, names: tuple[str, ...], times: Floats) -> Floa
     return np.array(rows)
 
 
-def departures(logs: Floats, cutoff: float, interval: float) -> Floats:
+def detrended(logs: Floats, cutoff: float, interval: float) -> Floats:
     """Subtract the low frequencies from each row of logs."""
     index, known = np.arange(logs.shape[1]), np.isfinite(logs).all(axis=0)
     if known.sum() < _FEWEST_SAMPLES:
