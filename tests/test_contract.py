@@ -118,28 +118,25 @@ def test_chunking_does_not_change_the_result(case, cut):
 
 
 @every_transform
-def test_survey_in_a_file_gives_the_same_and_is_not_read_early(case, tmp_path):
-    """Each variable is then an array that reads from the file, and a selection makes new reads."""
+def test_survey_in_a_file_gives_the_same_and_is_not_read_early(case, tmp_path, monkeypatch):
+    """Each variable then reads from the file, and a selection or a halo makes new reads."""
+
+    def result_from(name, **options):
+        opened = sd.open(tmp_path / name, **options)
+        opened.encoding = {}  # A table of scores would name the file.
+        assert opened[case.data].chunks
+        with no_computing() if case.method.kind == "lazy" else nullcontext():
+            result = case(opened)
+        return opened, loaded(result, "")
+
     sd.save(case.ds.chunk({case.dims[0]: 8}), tmp_path / "survey.zarr")
-    opened = sd.open(tmp_path / "survey.zarr")
-    opened.encoding = {}  # A table of scores would name the file.
-    assert opened[case.data].chunks
-    with no_computing() if case.method.kind == "lazy" else nullcontext():
-        result = case(opened)
-    assert_same(loaded(result, ""), case.expected())
-
-
-@every_transform
-def test_survey_in_segy_gives_what_it_gives_in_memory(case, tmp_path, monkeypatch):
-    """Results that SEG-Y cannot hold, such as soundings, go through a store again."""
+    assert_same(result_from("survey.zarr")[1], case.expected())
     if volumes(case.ds) == ["amplitude"] and "azimuth" not in case.dims:
-        path, options = tmp_path / "survey.sgy", {"angle_byte": 37} if "angle" in case.dims else {}
-    else:
-        path, options = tmp_path / "survey.zarr", {}
-    sd.save(case.ds, path)
-    monkeypatch.setattr("seisdask.engine.tiling._MOST_TRACES", 32)
-    opened = sd.open(path, **options)
-    assert_same(loaded(case(opened), ""), case(opened.compute()))
+        is_double = case.ds["amplitude"].dtype == np.float64
+        sd.save(case.ds, tmp_path / "survey.sgy", format="float64" if is_double else None)
+        monkeypatch.setattr("seisdask.engine.tiling._MOST_TRACES", 32)
+        opened, found = result_from("survey.sgy", angle_byte=37 if "angle" in case.dims else None)
+        assert_same(found, case(opened.compute()))
 
 
 @each([m for m in METHODS if m.kind == "lazy" and m.takes_dataset])

@@ -19,7 +19,7 @@ STATUS_ATTRS = status_attrs(
     warn_of=["no_half_space_fits"],
     advice=UNITS_ADVICE,
 )
-MISFIT_ATTRS = {"units": "1", "long_name": "RMS misfit"}
+MISFIT_ATTRS = {"units": "1", "long_name": "RMS of residuals over noise"}
 
 # A layered earth departs from its best half-space by less than this factor.
 _FAR_OFF = 30
