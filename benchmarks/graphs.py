@@ -25,6 +25,7 @@ from benchmarks.inputs import scratch
 from benchmarks.tables import at_most, table
 from benchmarks.timing import python_call
 from seisdask.core.methods import find_method
+from seisdask.io.storage import DiskLocation
 
 GRID, GATHERS = {"inline": SIDE, "crossline": SIDE}, {"inline": 8350, "crossline": 8350}
 SURVEYS = {
@@ -149,14 +150,15 @@ def start_one(name: str, where: str, url: str) -> None:
         print(time.perf_counter() - start, _peak_mib(), flush=True)
 
     def scheduler(graph: Any, keys: Any, **options: Any) -> Any:
-        if not (isinstance(graph, dict) and len(keys) > 4 and len(graph) > 50):
+        is_full = isinstance(graph, dict) and len(keys) > 4 and max(len(graph), 3 * len(keys)) > 50
+        if not is_full:
             return dask.get(graph, keys)  # A few traces that a method needs now.
         cloudpickle.dumps(graph)
         report()
         os._exit(0)
 
     # An export reserves all its room at once.
-    sd.io.location.DiskLocation.allocate = lambda *_: None
+    DiskLocation.allocate = lambda *_: None
     start, ending = time.perf_counter(), "sgy" if name in ("export", "segy to segy") else "zarr"
     with dask.config.set(scheduler=scheduler):
         sd.save(build(name, folder, url, small), folder / f"{os.getpid()}.{ending}")

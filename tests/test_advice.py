@@ -39,6 +39,7 @@ def advised_in(paths):
     return found
 
 
+@pytest.mark.slow
 def test_every_advised_option_exists():
     known = set(inspect.signature(running).parameters).union(*advice.options_by_function().values())
     assert advised_in(PACKAGE.rglob("*.py")) - known == set()

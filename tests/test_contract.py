@@ -100,6 +100,7 @@ def test_lazy_method_computes_nothing(case):
     assert any(variable.chunks for variable in result.data_vars.values())
 
 
+@pytest.mark.slow
 @every_transform
 @pytest.mark.parametrize("cut", ["single traces", "uneven", "along traces too", "transposed"])
 def test_chunking_does_not_change_the_result(case, cut):
@@ -117,6 +118,7 @@ def test_chunking_does_not_change_the_result(case, cut):
     assert_same(found, expected)
 
 
+@pytest.mark.slow
 @every_transform
 def test_survey_in_a_file_gives_the_same_and_is_not_read_early(case, tmp_path, monkeypatch):
     """Each variable then reads from the file, and a selection or a halo makes new reads."""
@@ -146,6 +148,7 @@ def test_graph_for_very_many_blocks_gives_the_same(case, monkeypatch):
     assert_same(loaded(case(case.ds.chunk({case.dims[0]: 9})), ""), expected)
 
 
+@pytest.mark.slow
 @every_transform
 @pytest.mark.parametrize("dtype", ["float32", "float64", "int16"])
 def test_samples_keep_their_precision(case, dtype):
@@ -166,6 +169,7 @@ def test_samples_keep_their_precision(case, dtype):
             assert variable.dtype.name in allowed, name
 
 
+@pytest.mark.slow
 @every_transform
 @pytest.mark.parametrize("fill", [0, np.nan, np.inf])
 def test_bad_traces_harm_no_others(case, fill):
@@ -215,6 +219,7 @@ def test_two_worker_processes_give_the_same(case, cluster):
     assert_same(found, expected)
 
 
+@pytest.mark.slow
 @every_method
 def test_result_has_history_and_units_and_can_be_saved_and_drawn(case, tmp_path):
     before = case.ds.copy(deep=True)
@@ -230,6 +235,7 @@ def test_result_has_history_and_units_and_can_be_saved_and_drawn(case, tmp_path)
     assert sd.plot(opened).axes
 
 
+@pytest.mark.slow
 @every_method
 def test_definition_is_enough_for_a_command(method, cli):
     summary = description_of(method.function).partition("\n")[0]

@@ -80,6 +80,7 @@ def test_horizon_with_slashes_in_its_name_can_be_stored(tmp_path):
     assert sd.open(tmp_path / "horizons.zarr").attrs["horizons"] == ["A_B_C"]
 
 
+@pytest.mark.slow
 @every_name
 def test_picture_shows_the_name_as_it_is(name, results, tmp_path):
     for kind, ds in results.items():
@@ -90,6 +91,7 @@ def test_picture_shows_the_name_as_it_is(name, results, tmp_path):
         figure.savefig(io.BytesIO(), dpi=30)  # as a notebook does, under its own settings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*NAMES.values(), "A\x1b[2J\x07B"], ids=[*NAMES, "escape"])
 def test_terminal_shows_the_name_as_it_is(name, cli, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")

@@ -34,7 +34,7 @@ class Method:
 
     @property
     def is_builtin(self) -> bool:
-        return self.function.__module__.startswith("seisdask.")
+        return str(self.function.__module__).startswith("seisdask.")
 
     @property
     def name(self) -> str:
@@ -46,7 +46,7 @@ class Method:
             if getattr(sys.modules.get(plugin), own, None) is self.function:
                 return f"{family}.{own}"
         file = inspect.unwrap(self.function).__globals__.get("__file__")
-        return f"{Path(file).name if file else module}:{own}"
+        return f"{Path(file).name if file else module or '__main__'}:{own}"
 
     @property
     def code(self) -> str | None:

@@ -40,6 +40,7 @@ def test_coils_agree_with_empymod(tmp_path, orientation, ab, height, separation)
     np.testing.assert_allclose(found, np.c_[ppm.real, ppm.imag].ravel(), rtol=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

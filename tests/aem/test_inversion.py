@@ -34,6 +34,7 @@ def changed(ds, name, index, value):
     return ds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "published"),
     {
@@ -111,6 +112,7 @@ def model_error(ds, tops, truth, **options):
     )
 
 
+@pytest.mark.slow
 def test_joint_inversion_beats_each_system(reference_line):
     ds, tops, truth = reference_line
     draws = [noisy(ds, seed) for seed in range(3)]
@@ -126,6 +128,7 @@ def test_joint_inversion_beats_each_system(reference_line):
     assert covered > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:no model fits")
 def test_outliers_are_gated(reference_line):
     ds, tops, truth = reference_line
@@ -139,6 +142,7 @@ def test_outliers_are_gated(reference_line):
     assert plain.mean() < 0.8
 
 
+@pytest.mark.slow
 def test_blocks_agree_with_the_whole_line(field_survey):
     ds = field_survey("tempest")
     whole = inverted(ds)
@@ -151,6 +155,7 @@ def test_direction_of_flight_does_not_matter(field_survey):
     assert decades(inverted(ds.isel(back)).isel(back), inverted(ds)) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_solver_recovers_a_half_space_from_empymod(tmp_path, solver):
     ds = modelled(
@@ -261,6 +266,7 @@ def test_predicted_data_and_misfit_are_those_of_the_model(coil_line):
     np.testing.assert_allclose(found["misfit"], rms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
     ("name", "value", "status"),

@@ -31,6 +31,7 @@ def files(cli, tmp_path):
     Path("folder.zarr/mine.txt").touch()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -98,6 +99,7 @@ def test_command_equals_the_function(cli, files):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["workers", "scheduler"])
 def test_clusters_give_the_same_file(cli, files, request, where):
     value = 2 if where == "workers" else request.getfixturevalue("cluster").scheduler_address
@@ -155,6 +157,7 @@ def test_subset_sort_and_headers_from_the_command_line(cli, files):
     assert (np.diff(sd.open("keys.csv")["offset"]) >= 0).all()
 
 
+@pytest.mark.slow
 def test_ctrl_c_with_worker_processes_is_one_line(tmp_path):
     words = "synthetic shots a.zarr --receivers 100 12 --sources 20 8 --patch 80 6 --workers 2"
     with subprocess.Popen(

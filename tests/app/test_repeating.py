@@ -9,7 +9,7 @@ import pytest
 import seisdask as sd
 from seisdask.engine import resources, tiling
 from seisdask.engine.resources import Worker
-from seisdask.io.commit import protocol
+from seisdask.io.commit import files
 from seisdask.io.storage import locate
 from seisdask.io.store import swap, writer
 from tests.support.segy_files import ramp, write_segy
@@ -60,7 +60,7 @@ def test_run_resumes_on_workers_of_another_size(cli, monkeypatch, small_workers,
     Path("job.toml").write_text(COPY.format("in.sgy", "a.zarr"))
     small_workers(memories[0])
     with monkeypatch.context() as patch:
-        patch.setattr(writer, "_seal", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(writer, "_write_metadata", Mock(side_effect=KeyboardInterrupt))
         assert cli(*words)[0] == 130
     small_workers(memories[1])
     monkeypatch.setattr(writer, "write_shard", Mock(side_effect=AssertionError))
@@ -81,7 +81,7 @@ def test_pattern_may_not_match_the_target(cli, words):
     [
         ("a.zarr", swap, "_copy_folder"),
         ("a.zarr", writer, "remove_store"),
-        ("a.sgy", protocol, "_discard"),
+        ("a.sgy", files, "_discard"),
     ],
 )
 def test_command_in_place_is_never_applied_twice(cli, bucket, monkeypatch, name, module, step):

@@ -250,6 +250,7 @@ def test_source_that_changed_between_runs_is_noticed(job, proxy):
     job.assert_finished()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.zarr", "out.sgy"])
 def test_disk_that_takes_no_more_loses_nothing(tmp_path, name):
     """A limit on the size of files fails a write as a full disk does, and needs no privileges."""

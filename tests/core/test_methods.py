@@ -57,6 +57,7 @@ def test_importing_the_package_and_its_help_loads_no_heavy_library():
     assert "surface" in done.stdout
 
 
+@pytest.mark.slow
 def test_the_method_in_contributing_works_with_no_other_edit(tmp_path):
     """The guide's files go into a copy of the package, as a contributor would add them."""
     shutil.copytree(ROOT / "seisdask", tmp_path / "seisdask")

@@ -30,6 +30,7 @@ def assert_holds(array, expected):
     np.testing.assert_array_equal(array.compute(scheduler="sync"), expected, strict=True)
 
 
+@pytest.mark.slow
 @given(old=blocks, new=blocks)
 def test_rechunk_keeps_the_values(old, new):
     array = rechunk(da.from_array(VALUES, old), new)
@@ -37,6 +38,7 @@ def test_rechunk_keeps_the_values(old, new):
     assert_holds(array, VALUES)
 
 
+@pytest.mark.slow
 @given(old=blocks, starts=st.lists(st.integers(0, 4), min_size=1, max_size=5))
 def test_cut_gives_blocks_that_may_overlap(old, starts):
     rows = np.array([(start, start + 3) for start in starts])
@@ -73,6 +75,7 @@ def test_batches_shorten_where_each_job_brings_many_tasks(monkeypatch):
     assert [len(batch.graph) for batch in found] == [500] * 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["inline_by_inline", "crossline_by_crossline"])
 @pytest.mark.parametrize("lateral", [False, True])
 def test_migration_in_swaths_is_that_of_the_whole_cube(monkeypatch, tmp_path, mode, lateral):

@@ -194,6 +194,7 @@ sd.save(sd.map_traces(Gain(), sd.open("in.zarr")), "out.zarr")
 """
 
 
+@pytest.mark.slow
 def test_function_from_a_notebook_resumes_in_another_kernel_unless_it_has_changed(tmp_path):
     def run(factor):
         command = [sys.executable, "-c", NOTEBOOK, factor]

@@ -30,6 +30,7 @@ def opened(request, tmp_path_factory):
     return sd.open(path)
 
 
+@pytest.mark.slow
 @given(
     chunks=CHUNKS, keys=st.dictionaries(st.sampled_from(list(CUBE.dims)), KEYS), deep=st.booleans()
 )

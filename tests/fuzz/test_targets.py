@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 from tests.fuzz import targets
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", targets.TARGETS)
 def test_seeds_are_sound_files(name, tmp_path):
     assert all(targets.run(name, tmp_path, seed) for seed in targets.seeds_of(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", targets.TARGETS)
 @given(data=st.data())
 def test_damaged_file_gives_a_result_or_one_of_our_errors(name, tmp_path, data):

@@ -16,6 +16,7 @@ def five_wells():
     return stack, {"ties": ties, "horizons": sd.synthetic.horizons(**size)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inversion", ["model_based", "recursive", "coloured", "sparse_spike"])
 def test_each_left_out_well_is_predicted_better_than_by_the_background(five_wells, inversion):
     stack, given = five_wells
@@ -48,6 +49,7 @@ def test_network_predicts_porosity_at_a_well_that_it_has_not_seen():
     assert errors[0] < 0.7 * errors[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("site", "least"), [("penobscot", 0.70), ("boreas", 0.65)])
 @pytest.mark.parametrize("name", ["recursive", "coloured", "model_based", "sparse_spike"])
 def test_field_wells_in_the_seismic_band(field_data, site, least, name):
@@ -68,6 +70,7 @@ def test_network_on_held_out_field_samples(field_data):
     assert table["band_correlation"][0, 0] >= 0.70
 
 
+@pytest.mark.slow
 def test_from_files_to_impedance_by_commands(cli):
     commands = [
         "synthetic stack stack.sgy --inlines 5 --crosslines 6",

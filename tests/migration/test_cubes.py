@@ -34,6 +34,7 @@ def extruded(ds, dim, count, spacing=10.0):
     return cube.assign(y=cube["y"] + spacing * cube[dim]).transpose("inline", "crossline", ...)
 
 
+@pytest.mark.slow
 def test_impulse_is_round_in_true_3d_and_not_when_alternating():
     ds = sd.synthetic.impulse(traces=57, lines=57, samples=72, spacing=12.5, time_ms=200, width=15)
     options = {"velocity": 3000, "depth_step": 10, "max_depth": 380, "pad_traces": 8}
@@ -137,6 +138,7 @@ def test_term_blocks_do_not_change_a_cube(salt, mode):
     assert misfit(three, one) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["image.zarr", "image.sgy"])
 def test_saving_a_cube_of_many_blocks_migrates_it_once(salt, target, tmp_path, monkeypatch):
     monkeypatch.setattr("seisdask.engine.tiling.BLOCK_BYTES", 1)

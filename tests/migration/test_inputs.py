@@ -213,6 +213,7 @@ def test_command_takes_seg_y_to_depth_seg_y(cli, tmp_path):
     assert cli("plot", "image.sgy", "image.png", "--domain", "depth")[0] == 0
 
 
+@pytest.mark.slow
 def test_penobscot_horizons_land_at_their_depths_in_the_well(field_data, tmp_path):
     with pytest.warns(SeisdaskWarning, match="too coarse"):
         errors, quarters = truth.penobscot_depth_errors(sd, field_data("wells/penobscot"), tmp_path)

@@ -25,6 +25,7 @@ def image(ds, method="laguerre", **options):
     return migrate(ds, **{"max_frequency": 36, **options})["amplitude"].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "error"),
     [
@@ -95,6 +96,7 @@ def contact():
     return migrated, migrated("pade22", 16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "substeps", "gain"),
     [("split", 2, 3.7), ("crank_nicolson", 4, 3.7), ("pade22", 2, 14), ("richardson", 2, 12)],
@@ -105,6 +107,7 @@ def test_halving_the_step_cuts_the_error_by_the_schemes_order(contact, scheme, s
     assert gain < coarse / fine < 2 * gain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["richardson_each_step", "adams"])
 def test_published_schemes_agree_with_ours_in_a_contrast(contact, scheme):
     migrated, limit = contact
@@ -142,6 +145,7 @@ def test_rough_random_velocity_causes_no_growth(method):
     assert image(ds, method, velocity=velocity).std() < ds["amplitude"].std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method", "least"),
     [
@@ -182,6 +186,7 @@ def test_lanes_give_what_one_cell_at_a_time_does():
     assert misfit(found[:, 0], expected) < 1e-5
 
 
+@pytest.mark.slow
 def test_kernel_compiles_for_a_generic_processor(tmp_path):
     code = """
 import sys, numpy as np, seisdask as sd
@@ -197,6 +202,7 @@ found = sd.migration.laguerre(ds, velocity=velocity, max_frequency=36)["amplitud
     assert misfit(np.load(tmp_path / "image.npy"), here["found"]) < 1e-4
 
 
+@pytest.mark.slow
 def test_narrow_vectors_of_a_long_line_give_the_same_image(contact, monkeypatch):
     migrated, _ = contact
     wide = migrated("split", 2)

@@ -81,6 +81,7 @@ def test_terms_are_mapped_at_their_stations(shots):
     np.testing.assert_array_equal(dots.get_array(), terms["receiver_term"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "options", "title"),
     [

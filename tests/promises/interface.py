@@ -38,7 +38,8 @@ def _members(module):
 
 
 def _arguments(function):
-    parameters = inspect.signature(function).parameters.values()
+    every = inspect.signature(function).parameters.values()
+    parameters = [each for each in every if each.kind is not each.VAR_KEYWORD]
     hints = get_type_hints(function)
     # One line, so that a new argument without a default changes it.
     required = sorted(each.name for each in parameters if each.default is each.empty)

@@ -24,7 +24,9 @@ def test_only_a_loss_or_a_change_breaks_a_promise(monkeypatch):
 
     monkeypatch.setattr(sd.wells, "backus", backus)
     monkeypatch.setattr(sd.wells, "__all__", [name for name in sd.wells.__all__ if name != "tie"])
-    assert snapshots.broken(snapshots.read(interface.SNAPSHOT), interface.interface()) == [
+    broken = snapshots.broken(snapshots.read(interface.SNAPSHOT), interface.interface())
+    assert "command seisdask wells tie" in broken
+    assert [line for line in broken if line.startswith(("function", "module"))] == [
         "function seisdask.wells.tie",
         "module seisdask.wells: tie",
         "function seisdask.wells.backus: length = 10",

@@ -164,6 +164,7 @@ def test_result_does_not_depend_on_chunks_or_neighbours(either_path):
     xr.testing.assert_identical(decompose(ds.isel(trace=[9])).compute(), whole.isel(trace=[9]))
 
 
+@pytest.mark.slow
 def test_small_job_never_loads_the_compiler():
     job = "sd.prony.reconstruct(sd.prony.decompose(sd.synthetic.damped_cosines())).compute()"
     loaded = "'seisdask.prony.kernels.batched' in sys.modules"
@@ -188,6 +189,7 @@ def test_bad_traces_get_a_status_and_harm_no_others(either_path):
     assert not rebuilt["amplitude"][[1, 5]].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [2.0**-67, 2.0**67, 1e-20, 1e20])
 def test_scale_changes_only_the_magnitudes(either_path, scale):
     traces = noisy(cosines(PUBLISHED, 96, 4).sum(axis=0), 30, 4)[0].astype(np.float32)

@@ -22,6 +22,7 @@ def percent_error(terms, s, r):
     return 100 * np.abs(np.expm1(np.concatenate(errors))).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["direct", "cg"])
 @pytest.mark.parametrize(("dtype", "bound"), [("f8", 1e-6), ("f4", 1e-4)])
 @pytest.mark.parametrize("shuffled", [False, True])
@@ -36,6 +37,7 @@ def test_long_line_is_solved_exactly(solver, dtype, bound, shuffled):
     assert (terms.attrs["null_dimension"], terms.attrs["solver"]) == (1, solver)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("patch", [(96, 8), (246, 26)], ids=["G2", "G1"])
 def test_published_survey_from_lazy_float32_traces(patch):
     layout = {"receivers": (471, 53), "sources": (40, 41), "patch": patch}
@@ -49,6 +51,7 @@ def test_published_survey_from_lazy_float32_traces(patch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["direct", "cg"])
 @pytest.mark.parametrize(
     "factors", [("offset",), TWO, (*TWO, "offset"), (*TWO, "offset", "midpoint", "gun")]
@@ -168,6 +171,7 @@ def test_dead_traces_carry_no_weight():
     assert (rms_error(terms, s, r) < 0.03, terms.attrs["traces_used"]) == (True, (~dead).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "robust"), [("direct", False), ("cg", False), ("auto", True)])
 def test_standard_errors_match_the_exact_covariance(solver, robust):
     sources, receivers, _, _, levels, _ = noisy_survey()

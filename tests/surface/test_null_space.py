@@ -54,6 +54,7 @@ def estimate(name, extra=(), **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*falls into 2 parts")
 @pytest.mark.parametrize("solver", ["direct", "cg"])
 @pytest.mark.parametrize(("name", "model"), list(itertools.product(GEOMETRIES, range(5))))

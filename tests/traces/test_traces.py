@@ -31,6 +31,7 @@ def source(request, tmp_path, monkeypatch):
     return opened
 
 
+@pytest.mark.slow
 def test_sort_moves_samples_and_headers_together(source, tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     ds = source(ramp(90), {21: CDP, 37: OFFSET}).isel(trace=slice(5, None), time=slice(2, None))

@@ -41,6 +41,7 @@ def deviated(write, well, **tables):
     return sd.wells.read(write("a.las", files.las(well)), deviation=path, **tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dialect", files.LOGS)
 @quick
 @given(well=wells, way=saved)
@@ -54,6 +55,7 @@ def test_logs(write, dialect, well, way):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dialect", files.PATHS)
 @quick
 @given(well=wells, way=saved)
@@ -68,6 +70,7 @@ def test_paths(write, dialect, well, way):
         assert (found.attrs["x"], found.attrs["y"]) == pytest.approx((well.x, well.y), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dialect", files.CHECKSHOTS)
 @quick
 @given(well=wells, way=saved)
@@ -76,6 +79,7 @@ def test_checkshots(write, dialect, well, way):
     np.testing.assert_allclose(found["twt"], well.twt(well.md), atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dialect", files.TOPS)
 @quick
 @given(well=wells, way=saved)
@@ -97,6 +101,7 @@ def assert_same_picks(found, surface):
     np.testing.assert_allclose(points, surface.points[2:], rtol=0, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dialect", horizons.TEXTS)
 @quick
 @given(surface=surfaces, way=saved)

@@ -51,6 +51,7 @@ def job(cli, tmp_path):
     return write
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_lazy_steps_chain_and_only_what_is_asked_for_is_written(cli, job, encoding):
     code, _, err = cli("run", job(encoding=encoding))
@@ -74,6 +75,7 @@ def test_set_changes_keys_and_its_paths_start_from_the_shell(cli, job):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "messages"),
     [
@@ -116,6 +118,7 @@ def test_whole_recipe_is_checked_before_any_work(cli, job, tmp_path, changes, me
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_interrupted_recipe_carries_on_but_a_finished_one_is_not_repeated(cli, job, monkeypatch):
     write = running.saving.write
 
@@ -137,6 +140,7 @@ def test_interrupted_recipe_carries_on_but_a_finished_one_is_not_repeated(cli, j
     assert cli("run", job(), "--overwrite")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", sorted(RECIPES.glob("*.toml")), ids=lambda path: path.name)
 def test_every_shipped_recipe_runs_as_it_stands(cli, tmp_path, recipe):
     shutil.copytree(RECIPES, tmp_path / "recipes", ignore=shutil.ignore_patterns("output"))

@@ -72,6 +72,7 @@ def test_wedge():
     assert times[:, 12:, 1:3].mean() <= 0.3
 
 
+@pytest.mark.slow
 def test_carbonate_edges_beside_model_based():
     stacks, rms = draws(carbonate)
     layered = np.mean(
@@ -86,6 +87,7 @@ def test_carbonate_edges_beside_model_based():
     assert rival >= 3.5 * layered
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scale", "phase", "most"),
     [(1, 0, 0.03), (1.2, 0, 0.05), (0.8, 0, 0.05), (1, 20, 0.05), (1, -20, 0.05)],
@@ -104,6 +106,7 @@ def test_wrong_wavelet_is_calibrated_at_the_well(scale, phase, most):
     assert np.mean(errors) < most
 
 
+@pytest.mark.slow
 def test_model_based_invents_reservoir_at_the_edges_and_layered_does_not():
     stacks, rms = draws(carbonate, reservoir=True)
     rocks = sd.inversion.fit_rocks(

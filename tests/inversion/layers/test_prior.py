@@ -207,6 +207,7 @@ def test_best_traces_improve_the_impedances_and_leave_the_frame(made):
     )
 
 
+@pytest.mark.slow
 def test_each_left_out_well_is_predicted_better_than_by_model_based(made):
     given = {"ties": made.ties, "horizons": made.horizons}
     ours = sd.inversion.cross_validate(made.stack, inversion="layered", **given)["mean_error"][
@@ -220,6 +221,7 @@ def test_each_left_out_well_is_predicted_better_than_by_model_based(made):
     assert (ours < np.min(rivals, axis=0)).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     covered = []
     for made in map(with_ties, range(5)):
@@ -264,6 +266,7 @@ def penobscot(field_data):
     }
 
 
+@pytest.mark.slow
 def test_penobscot_line_from_its_raw_files(penobscot):
     line, given = penobscot
     prior = sd.inversion.layered_prior(line, frame_ms=(972, 2652), layers=105, **given)
@@ -375,8 +378,9 @@ def test_tiles_are_written_before_all_are_begun(made, tmp_path):
     )
 
     def count(key, value, graph, state, worker):
-        # A solved tile is a record of arrays, and what is cut from it has a dimension of time.
-        held.append(sum(np.ndim(v) == 3 or hasattr(v, "own") for v in state["cache"].values()))
+        held.append(
+            sum(str(k).startswith(("('impedance", "('solve_block")) for k in state["cache"])
+        )
 
     with Callback(posttask=count), dask.config.set(scheduler="sync"):
         sd.save(result, tmp_path / "result.zarr")

@@ -145,6 +145,7 @@ def test_wavelet_may_vary_with_time():
     np.testing.assert_allclose(result["layer_impedance"][0], values, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_annealing_finds_a_reflector_that_descent_cannot():
     ds, prior = (
         volume(reflections(np.array([0, 200, 398]), np.array([6000, 9000]))),
@@ -193,6 +194,7 @@ def cube():
     return made
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "base"), [({}, 21), ({}, 1), ({"inline": 6}, 5), ({"crossline": [3]}, 3)]
 )

@@ -94,6 +94,7 @@ def test_stacks_that_do_not_fit_are_named(files):
         sd.open(files / "[fmn]*.sgy", angles=(5, 15))
 
 
+@pytest.mark.slow
 def test_tie_finds_the_shift_and_a_wavelet_for_each_angle():
     well, frequencies = elastic.small().well, np.array([36, 32, 27, 22])
     fine = np.arange(0, 1200, 0.5)

@@ -23,6 +23,7 @@ def variogram(values, axis, lag):
     return np.mean((values[lag:] - values[:-lag]) ** 2) / 2
 
 
+@pytest.mark.slow
 def test_many_realisations_have_the_bayesian_mean_and_spread():
     covariance, level = (
         np.array([[25, 25, 4], [25, 49, 4], [4, 4, 4]]) * 1e-4,

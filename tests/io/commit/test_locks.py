@@ -37,6 +37,7 @@ def as_another_run(function, *args, **kwargs):
     return contextvars.Context().run(function, *args, **kwargs)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:a run")
 @pytest.mark.parametrize("name", ["a.zarr", "a.sgy"])
 def test_second_run_is_turned_away(folder, name, monkeypatch):

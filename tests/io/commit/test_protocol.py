@@ -57,6 +57,7 @@ def contents(folder):
     return {name: (locate(folder) / name).read() for name in locate(folder).files()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["disk", "bucket"])
 @pytest.mark.parametrize("name", ["a.sgy", "a.csv", "a.xyz", "a.dat"])
 def test_export_resumes_and_equals_an_undisturbed_one(tmp_path_factory, request, place, name):
@@ -86,6 +87,7 @@ def test_receipt_without_its_data_is_not_believed(tmp_path, name, lost):
     np.testing.assert_array_equal(sd.open(tmp_path / name)["amplitude"], ramp(20))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overwrite", [False, True])
 @pytest.mark.parametrize("name", ["a.sgy", "a.dat", "a.zarr"])
 def test_same_call_ends_the_job_after_a_kill_at_any_step(tmp_path, monkeypatch, name, overwrite):
@@ -111,6 +113,7 @@ def test_same_call_ends_the_job_after_a_kill_at_any_step(tmp_path, monkeypatch, 
     assert steps > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["inline", "crossline", "falling", "two swapped"])
 @pytest.mark.parametrize("cut", [{}, {"inline": slice(None, None, -2)}, {"crossline": [3]}])
 def test_foreseen_order_of_a_large_grid_is_the_order_that_is_read(

@@ -42,6 +42,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_same_curves_however_they_are_written(read, form):
     ds = read(FORMS[form])
@@ -157,6 +158,7 @@ def test_path_and_tops_come_from_the_same_file(tmp_path):
     assert list(sd.open(tmp_path / "a.las", section="tops")) == ["TOPT", "TOPB", "TOPN"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["wells/penobscot/L-30", "wells/poseidon/Boreas1Decim", "rocks/wolfcamp", "rocks/alma3"],

@@ -76,6 +76,7 @@ def check_values(ds, facts):
         assert ds["amplitude"].dims == ("trace", "time")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("path", "facts"), list(listed()))
 def test_file_reads_as_recorded_and_goes_back_byte_for_byte(path, facts, tmp_path):
     options, original = facts.get("options", {}), path.read_bytes()

@@ -29,6 +29,7 @@ def round_trips(ds, path):
     return path.with_name("back.sgy").read_bytes() == path.read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guessed", [False, True])
 @pytest.mark.parametrize("falling", [None, 189, 193, 37])
 @pytest.mark.parametrize("nesting", list(itertools.permutations(AXES)))

@@ -68,6 +68,7 @@ def assert_holds(ds, traces):
         assert np.trim_zeros(found, "b").tolist() == traces[number].tolist()
 
 
+@pytest.mark.slow
 @given(files())
 def test_any_layout_reads_right_and_round_trips(file):
     name, content, traces = file
@@ -90,6 +91,7 @@ def test_any_truncation_gives_whole_traces_or_our_error(file, share, salvage):
             assert_holds(ds, traces[:count])
 
 
+@pytest.mark.slow
 @given(files(), st.data())
 def test_any_changed_header_byte_round_trips_or_gives_our_error(file, data):
     name, content, _ = file

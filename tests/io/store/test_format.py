@@ -64,6 +64,7 @@ def test_every_kind_of_variable_comes_back_in_our_reader_and_in_xarray(tmp_path,
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "chunk"),
     [
@@ -92,6 +93,7 @@ def keys(size):
     return place | slices(size) | st.lists(place, min_size=1, max_size=5)
 
 
+@pytest.mark.slow
 @given(keys(40), keys(70), keys(30), slices(5))
 def test_any_selection_equals_numpy(opened, inline, crossline, time, again):
     key = {"inline": inline, "crossline": crossline, "time": time}

@@ -142,6 +142,7 @@ def test_store_can_replace_its_own_source(target):
     np.testing.assert_array_equal(sd.open(target)["amplitude"], 3 * ramp(20))
 
 
+@pytest.mark.slow
 def test_overwrite_survives_a_kill_at_every_step(tmp_path, monkeypatch):
     old, new = (survey(scale).isel(trace=slice(4)).persist() for scale in (1.0, 2.0))
     budget = mortal_disk(monkeypatch)
@@ -191,6 +192,7 @@ def test_second_run_on_one_target_is_turned_away(target):
         contextvars.Context().run(sd.save, survey(), target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_real_process_resumes_after_a_signal(target, stop):
     layout = {"receivers": (100, 12), "sources": (20, 8), "patch": (80, 6)}

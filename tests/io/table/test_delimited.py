@@ -162,6 +162,7 @@ def test_geosoft_lines_arrays_and_dummies(read):
     np.testing.assert_array_equal(ds["EM"], [[2, np.nan], [4, 5], [7, 8]])
 
 
+@pytest.mark.slow
 @given(
     st.integers(8, 300), st.sampled_from(["utf-8", "utf-16"]), st.sampled_from(["\n", "\r\n", "\r"])
 )

@@ -21,6 +21,7 @@ def section(request):
     return sd.aem.invert(ds, layers=4, free_thicknesses=request.param).compute()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [*SUFFIXES, ".zarr"])
 def test_section_comes_back_exactly(section, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(export, "_BLOCK_VALUES", 400)

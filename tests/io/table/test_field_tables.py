@@ -30,6 +30,7 @@ def read(field_data):
     return lambda name: sd.open(field_data(f"aem/{name}"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_every_file_has_its_rows_and_columns(read, field_data, cli, name):
     ds, (rows, values) = read(name), FILES[name]

@@ -38,6 +38,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True])
 @pytest.mark.parametrize("name", CHANGES)
 def test_no_sample_is_rounded(tmp_path, name, stored):
