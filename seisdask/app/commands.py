@@ -30,7 +30,7 @@ _TARGET = "Where to write: a name that ends in .zarr, .sgy, .segy, .su, .csv, .x
 
 
 def _reading() -> Section:
-    return Section("Reading", options_of(opening.open, without=("source",)), "source_")
+    return Section("Reading", options_of(opening.open), "source_")
 
 
 def _writing() -> Section:
@@ -97,24 +97,18 @@ def method_command(method: Method) -> Command:
         with _prepared(source, target, writing, run) as save:
             with_rescan(work, reading)
 
-    def make(target: str, given: Values, writing: Values, run: Values) -> None:
-        with _prepared(None, target, writing, run) as save:
-            save(method.function(**resolved(options, given, opening.open)))
+    def make(*arguments: Any) -> None:
+        *sources, target, given, writing, run = arguments
+        with _prepared(next(iter(sources), None), target, writing, run) as save:
+            save(method.function(*sources, **resolved(options, given, opening.open)))
 
-    def read(source: str, target: str, given: Values, writing: Values, run: Values) -> None:
-        with _prepared(source, target, writing, run) as save:
-            save(method.function(source, **resolved(options, given, opening.open)))
-
-    description = description_of(method.function)
-    if method.takes_file:
-        positionals = {"source": input_help(method.function), "target": _TARGET}
-        return build_command(description, positionals, [own, _writing(), _running()], read)
-    if not method.takes_dataset:
-        return build_command(description, {"target": _TARGET}, [own, _writing(), _running()], make)
-    positionals = {"source": f"{input_help(method.function)} {_SOURCE}", "target": _TARGET}
-    return build_command(
-        description, positionals, [own, _reading(), _writing(), _running()], transform
-    )
+    description, about = description_of(method.function), input_help(method.function)
+    if method.takes_dataset:
+        positionals = {"source": f"{about} {_SOURCE}", "target": _TARGET}
+        sections = [own, _reading(), _writing(), _running()]
+        return build_command(description, positionals, sections, transform)
+    positionals = ({"source": about} if method.takes_file else {}) | {"target": _TARGET}
+    return build_command(description, positionals, [own, _writing(), _running()], make)
 
 
 def _convert(summary: str) -> Command:

@@ -110,7 +110,7 @@ def description_of(function: Callable[..., object]) -> str:
 
 
 def input_help(function: Callable[..., object]) -> str:
-    return _parameter_help(function).get(next(iter(inspect.signature(function).parameters)), "")
+    return _parameter_help(function).get(next(iter(inspect.signature(function).parameters), ""), "")
 
 
 def resolved(

@@ -1,5 +1,7 @@
 """The one way to run blocks: in batches, on the active scheduler, with progress."""
 
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -15,7 +17,6 @@ from threadpoolctl import threadpool_limits
 from seisdask.engine.chunks import block_region
 from seisdask.engine.dask_internals import callbacks_with
 from seisdask.engine.dry_run import stop_if_dry_run
-from seisdask.engine.interrupts import interrupting
 from seisdask.engine.jobs import Batch, Job, batches, total_bytes
 from seisdask.engine.progress import track
 from seisdask.engine.resources import active_client, local_scheduler, workers
@@ -24,6 +25,7 @@ from seisdask.engine.resources import active_client, local_scheduler, workers
 BATCH_JOBS = 512
 _JOBS_PER_THREAD = 4
 _BULKY_JOBS_PER_THREAD = 12
+_INTERRUPTED = threading.Event()
 
 
 def run_jobs(
@@ -88,6 +90,14 @@ def _run_here(batch: Batch, threads: int, advance: Callable[[int], None]) -> lis
             try:
                 return list(scheduler(batch.graph, keys, callbacks=callbacks, pool=pool))
             except KeyboardInterrupt:
-                with interrupting():
+                _INTERRUPTED.set()  # Other threads do not see a KeyboardInterrupt.
+                try:
                     pool.shutdown()
+                finally:
+                    _INTERRUPTED.clear()
                 raise
+
+
+def is_interrupted() -> bool:
+    """Tell a thread that is waiting to retry a request that the user has pressed Ctrl-C."""
+    return _INTERRUPTED.is_set() or isinstance(sys.exception(), KeyboardInterrupt)

@@ -73,10 +73,7 @@ class Check:
 
     def _note_files(self, step: Step) -> bool:
         """Hash the files that a step reads itself. Return False if one is yet to be written."""
-        options = options_of(
-            step.method.function if step.method else opening.open,
-            without=("source",) * (not step.method),
-        )
+        options = options_of(step.method.function if step.method else opening.open)
         given = [step.parameters.get(option.name) or [] for option in options if option.takes_path]
         present = True
         for name in (

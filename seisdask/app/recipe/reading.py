@@ -161,11 +161,7 @@ class _Reader:
             if not isinstance(given, str):
                 raise ParameterError("it has no input: set input to an earlier step or a file.")
             source = self._reference(given, path_for("input"))
-        options = (
-            options_of(method.function)
-            if method
-            else [_SOURCE, *options_of(opening.open, without=("source",))]
-        )
+        options = options_of(method.function) if method else [_SOURCE, *options_of(opening.open)]
         parameters = self.values(where, table, options, _STEP_KEYS)
         self._locate(parameters, options, path_for)
         self._earlier.append(name)  # A step's picture may be compared with the step itself.

@@ -12,13 +12,13 @@ from seisdask.app import report
 from seisdask.app.cluster import check_running, for_dry_run, is_remote, running
 from seisdask.app.recipe.checking import Check
 from seisdask.app.recipe.datasets import Datasets
-from seisdask.app.recipe.dry_run import forecast_recipe
 from seisdask.app.recipe.journal import Journal
 from seisdask.app.recipe.reading import Output, Recipe, Step, plot_options, read_recipe
 from seisdask.app.rescan import with_rescan
 from seisdask.app.signatures import resolved
+from seisdask.engine.dry_run import DryRunStop, forecasting
 from seisdask.engine.tiling import BLOCK_BYTES, block_bytes, blocks_of
-from seisdask.errors import SeisdaskError, StorageError
+from seisdask.errors import MissingSourceError, SeisdaskError, StorageError
 from seisdask.io import opening, saving
 from seisdask.io.commit.locks import exclusive, lock_file
 from seisdask.io.storage.scratch import scratch_beside
@@ -157,3 +157,31 @@ class _Runner:
 
 def _is_store(output: Output) -> bool:
     return output.target.suffix == saving.STORE_SUFFIX
+
+
+def forecast_recipe(recipe: Recipe, data: Datasets) -> None:
+    unknown: set[str] = set()
+    for step in recipe.steps:
+        with recipe.naming_in_errors(step), forecasting():
+            try:
+                if unknown.isdisjoint(step.references):
+                    _forecast_step(step, data)
+                    continue
+            except DryRunStop as stop:
+                report.line(f"Step {step.name} would make a pass for {stop}")
+            # The other files were checked, so an earlier step must write this one.
+            except MissingSourceError:
+                pass
+        unknown.add(step.name)
+        for output in step.outputs:
+            report.line(f"Would write {output.target}, whose size depends on earlier results")
+
+
+def _forecast_step(step: Step, data: Datasets) -> None:
+    ds = data.find(step.name)
+    for output in step.outputs:
+        if output.kind == "plot":
+            report.line(f"Would draw {output.target}")
+        else:
+            forecast = saving.forecast(ds, output.target, True, output.options)
+            report.line(f"Would write {output.target}: {forecast}")

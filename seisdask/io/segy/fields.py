@@ -1,4 +1,4 @@
-"""Reads and writes fields in arrays of raw headers."""
+"""Reads and writes fields in arrays of raw headers, and chooses their scalars."""
 
 import functools
 from typing import Any, Literal, NamedTuple
@@ -15,6 +15,9 @@ Bytes = NDArray[np.uint8]
 HEADER_BYTES = 240
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
+
+_COARSE_TO_FINE = (10000, 1000, 100, 10, 1, -10, -100, -1000, -10000)
+_WHOLE = _COARSE_TO_FINE.index(1)
 
 
 class Field(NamedTuple):
@@ -168,3 +171,24 @@ def declares_revision_2(file_header: bytes | Bytes) -> bool:
     """Some writers put the two revision bytes in the wrong order."""
     major, minor = bytes(file_header[3500:3502]).ljust(2, b"\0")
     return major == 2 or (major < 2 and minor == 2)
+
+
+def choose_scalars(values: NDArray[np.float64], limit: int) -> NDArray[np.int16]:
+    """Choose a scalar for each row: the coarsest that is exact, or else the finest that fits."""
+    chosen = np.full(len(values), _COARSE_TO_FINE[0], np.int16)
+    settled = np.zeros(len(values), bool)
+    for rank, scalar in enumerate(_COARSE_TO_FINE):
+        counts = unscaled(values, scalar)
+        fits = (np.abs(np.rint(counts)) <= limit).all(axis=1) & ~settled
+        chosen[fits] = scalar
+        if rank >= _WHOLE:
+            settled |= fits & is_whole(counts).all(axis=1)
+    return chosen
+
+
+def unscaled(values: NDArray[np.float64], scalar: Any) -> NDArray[np.float64]:
+    return scaled(values, -np.asarray(scalar, np.float64))
+
+
+def is_whole(counts: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.abs(counts - np.rint(counts)) < 1e-5

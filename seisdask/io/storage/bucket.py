@@ -16,7 +16,7 @@ import obstore
 from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
 
 from seisdask.core.messages import readable_size
-from seisdask.engine.interrupts import is_interrupted
+from seisdask.engine.execution import is_interrupted
 from seisdask.errors import ParameterError, SeisdaskError, StorageError
 from seisdask.io.storage.base import Location, Stat
 from seisdask.io.storage.faults import NO_CONDITIONS, NO_RANGES, Fault, fault_of

@@ -20,9 +20,8 @@ from seisdask.engine.tiling import BLOCK_BYTES, trace_tile
 from seisdask.errors import DatasetError
 from seisdask.io.commit.fingerprints import fingerprint_of
 from seisdask.io.commit.receipts import UNFINISHED
-from seisdask.io.store.layout import ArrayLayout, Preset, choose_layout
+from seisdask.io.store.layout import ArrayLayout, Preset, ShardGroups, choose_layout
 from seisdask.io.store.manifest import FORMAT_KEY, MANIFEST_KEY, METADATA, to_json
-from seisdask.io.store.shard_groups import ShardGroups
 
 # Tiny blocks are joined until there are this few, or they are no longer tiny.
 _FEW_BLOCKS = 256

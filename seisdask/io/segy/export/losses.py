@@ -8,7 +8,7 @@ from seisdask.core.schema import trace_dims, vertical_dim
 from seisdask.errors import DatasetError
 from seisdask.io.segy import fields
 from seisdask.io.segy.export.plan import ExportPlan
-from seisdask.io.segy.scalars import choose_scalars, is_whole
+from seisdask.io.segy.fields import choose_scalars, is_whole
 
 
 def check_losses(ds: xr.Dataset, plan: ExportPlan) -> None:

@@ -10,9 +10,16 @@ from numpy.typing import NDArray
 from seisdask.errors import DatasetError
 from seisdask.io.segy import fields
 from seisdask.io.segy.export.plan import ExportPlan
-from seisdask.io.segy.fields import HEADER_BYTES, Bytes, Endianness, Field
+from seisdask.io.segy.fields import (
+    HEADER_BYTES,
+    Bytes,
+    Endianness,
+    Field,
+    choose_scalars,
+    is_whole,
+    unscaled,
+)
 from seisdask.io.segy.positions import EXTENDED, STANDARD, UNIT_CODES, has_extension
-from seisdask.io.segy.scalars import choose_scalars, is_whole, unscaled
 from seisdask.io.segy.trace_flags import AUXILIARY
 from seisdask.io.segy.vertical import delays
 

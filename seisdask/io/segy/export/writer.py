@@ -177,32 +177,21 @@ class _SegyWriter(FileWriter):
         return DiskLocation(claim.folder.path / "draft", str(self.target))
 
     def _spans(self, number: int) -> Spans:
-        if number < len(self._trace_blocks):
+        if (padding := number - len(self._trace_blocks)) < 0:
             array, places, number = self._samples, self._order.places, self._trace_blocks[number]
         else:
-            array, places, number = (
-                self._padding,
-                self._order.padding,
-                number - len(self._trace_blocks),
-            )
+            array, places, number = self._padding, self._order.padding, padding
         region = block_region(array.chunks, block_at(array, number))[:-1]
         return self._order.spans(places, region, len(self._head))
 
     def job(self, claim: Claim | None, number: int) -> Job:
-        if number < len(self._trace_blocks):
+        if (padding := number - len(self._trace_blocks)) < 0:
             arrays, index = self._arrays, block_at(self._samples, self._trace_blocks[number])[:-1]
         else:
-            arrays, index = {"padding": self._padding}, (number - len(self._trace_blocks),)
-        spans, predicted = self._spans(number), self._order.predicted
+            arrays, index = {"padding": self._padding}, (padding,)
+        place = self._spans(number), self._order.predicted
         call = partial(
-            _write_block,
-            claim,
-            self._draft(claim),
-            number,
-            self._plan,
-            spans,
-            predicted,
-            tuple(arrays),
+            _write_block, claim, self._draft(claim), number, self._plan, *place, [*arrays]
         )
         return Job(call, [(a, index + (0,) * (a.ndim - len(index))) for a in arrays.values()])
 
@@ -233,12 +222,8 @@ def _write_block(
                 file.seek(start)
                 while rest:
                     rest = rest[file.write(rest) :]
-    receipt = {
-        "first": int(placed.starts[0]),
-        "size": int(np.sum(placed.ends - placed.starts)),
-        "status": count_status(np.ravel(blocks["status"])[placed.rows])
-        if "status" in blocks
-        else {},
-    }
+    status = count_status(np.ravel(blocks["status"])[placed.rows]) if "status" in blocks else {}
+    size = int(np.sum(placed.ends - placed.starts))
+    receipt = {"first": int(placed.starts[0]), "size": size, "status": status}
     claim.record(number, receipt)
     return receipt
