@@ -11,7 +11,7 @@ from benchmarks.inputs import scratch
 from benchmarks.inversion import INSIDE, INTERVAL, RACE_HEADS, SAMPLES, race
 from benchmarks.tables import growth, table
 from benchmarks.timing import SEISDASK, call_cost, one_thread, process_cost, python_call
-from seisdask.inversion.prestack.kernels import angles, gaussian
+from seisdask.inversion.prestack.kernels import convolution, gaussian
 from tests.support import elastic
 from tests.support.traces import ricker, wavelet
 
@@ -65,7 +65,7 @@ def beside_pylops(title, frequencies, target, count=5000, damping=0.05):
         return (first + update).T.reshape(trend.shape)
 
     def ours():
-        for cached in (angles.angle_model, gaussian.posterior, gaussian._unmuted):
+        for cached in (convolution.angle_model, gaussian.posterior, gaussian._unmuted):
             cached.cache_clear()
         return sd.inversion.simultaneous(gathers, **options)[list(elastic.NAMES)].compute()
 

@@ -102,8 +102,8 @@ def _apparent_block(
     min_signal: float,
     source: SurveyName,
 ) -> Fields:
+    from seisdask.aem.kernel_inputs import FOR_MODELLING, physics_of
     from seisdask.aem.kernels import half_space
-    from seisdask.aem.physics import FOR_MODELLING, physics_of
 
     values = packing.unpack(rows)
     modeller, placed = physics_of(system, FOR_MODELLING).modeller(values)

@@ -176,8 +176,8 @@ def _thicknesses(ds: xr.Dataset) -> Any:
 def _model_block(
     rows: Floats, _: Fields, *, packing: Packing, system: System, jacobian: bool, seed: int
 ) -> Fields:
+    from seisdask.aem.kernel_inputs import FOR_MODELLING, physics_of
     from seisdask.aem.kernels.earth import evaluate_all
-    from seisdask.aem.physics import FOR_MODELLING, physics_of
 
     values = packing.unpack(rows)
     modeller, placed = physics_of(system, FOR_MODELLING).modeller(values)

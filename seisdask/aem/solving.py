@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from seisdask.aem.kernel_inputs import FOR_FITTING, Physics, physics_of
 from seisdask.aem.kernels import filters, half_space, smoother
 from seisdask.aem.kernels.correction import Problem
 from seisdask.aem.kernels.earth import evaluate_all
@@ -12,7 +13,6 @@ from seisdask.aem.kernels.filters import Coupling, Estimates
 from seisdask.aem.layering import Prior
 from seisdask.aem.lines import Piece
 from seisdask.aem.packing import usable_data
-from seisdask.aem.physics import FOR_FITTING, Physics, physics_of
 from seisdask.aem.settings import Settings
 from seisdask.aem.status import (
     GOOD,

@@ -34,6 +34,8 @@ _BAD_INPUT, _BAD_USAGE, _INTERRUPTED = 1, 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     tokens = list(sys.argv[1:] if arguments is None else arguments)
+    if tokens and ".py:" in tokens[0]:  # This is how a recipe names such a method.
+        tokens[:1] = tokens[0].rsplit(":", 1)
     if arguments is None:  # We run as a program, and not inside someone else's.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         if isinstance(sys.stdout, io.TextIOWrapper):  # A text header may hold any character.

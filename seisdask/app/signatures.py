@@ -4,6 +4,7 @@ import inspect
 import re
 import types
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -19,6 +20,17 @@ from seisdask.io.toml import typed_value
 
 REQUIRED = inspect.Parameter.empty
 _DATA = (xr.Dataset, xr.DataArray)
+
+
+class Integer:
+    """A whole number on the command line, where cyclopts would round 0.4 to 0."""
+
+    def __new__(cls, text: str) -> Any:
+        with suppress(ValueError):
+            return int(text, 0)
+        if not float(text).is_integer():
+            raise ValueError(text)
+        return int(float(text))
 
 
 @dataclass(frozen=True)
@@ -135,6 +147,8 @@ def _written(annotation: Any, checks: bool) -> Any:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if annotation in _DATA or (annotation is Any and not checks):
         return str
+    if annotation is int and not checks:
+        return Integer
     if origin is None or origin is Literal:
         return annotation
     if origin is Annotated:

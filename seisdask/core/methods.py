@@ -17,7 +17,7 @@ from seisdask.core.families import family_names, load_family, plugin_families
 from seisdask.core.history import history_entry, history_of, with_history
 from seisdask.core.messages import suggest, warn
 from seisdask.core.schema import MADE_BY, require_dataset
-from seisdask.core.user_code import code_digest, load_script
+from seisdask.core.user_code import code_digest, failure, load_script
 from seisdask.errors import FunctionError, ParameterError, SeisdaskError
 
 P = ParamSpec("P")
@@ -42,7 +42,8 @@ class Method:
         own, module = self.function.__name__, self.function.__module__
         if self.is_builtin:
             return f"{module.split('.')[1]}.{own}"
-        for family, plugin in plugin_families().items():
+        is_imported = module in sys.modules and module != "__main__"
+        for family, plugin in plugin_families().items() if is_imported else ():
             if getattr(sys.modules.get(plugin), own, None) is self.function:
                 return f"{family}.{own}"
         file = inspect.unwrap(self.function).__globals__.get("__file__")
@@ -141,6 +142,10 @@ def _call(
         if doubt:
             error.add_note(doubt)
         raise
+    except Exception as error:
+        if found.is_builtin:
+            raise
+        raise FunctionError(f"{name} failed{failure(error)}: correct it.") from error
     if not isinstance(result, xr.Dataset):
         raise FunctionError(f"{name} returned a {type(result).__name__}: return an xarray.Dataset.")
     if doubt:

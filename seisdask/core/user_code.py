@@ -1,7 +1,10 @@
 """Loads a user's own code from a file, tells when it is edited, and sends it to workers."""
 
+import copy
+import dis
 import functools
 import hashlib
+import re
 import sys
 import sysconfig
 import threading
@@ -49,7 +52,9 @@ def _run_script(path: Path, source: bytes) -> types.ModuleType:
 def failure(error: BaseException) -> str:
     """Say on one line what an error was, and at which line of the user's code it arose."""
     lines = [each for each in traceback.extract_tb(error.__traceback__) if _is_own(each.filename)]
-    place = f" at line {lines[-1].lineno} of {Path(lines[-1].filename).name}" if lines else ""
+    # A function that was sent to a worker has lost the name of its file.
+    file = re.sub("^<.*", "your code", Path(lines[-1].filename).name) if lines else ""
+    place = f" at line {lines[-1].lineno} of {file}" if lines else ""
     return f"{place}, with {type(error).__name__}({' '.join(str(error).split())})"
 
 
@@ -69,6 +74,36 @@ def source_digest(module: str) -> str | None:
 def code_digest(function: object) -> str:
     """Hash a function with the user's code that it calls, alike in every process and notebook."""
     return tokenize(_Description().of(function))
+
+
+def frozen(item: Any, done: dict[int, Any]) -> Any:
+    """Copy a user's function or an array, so that it keeps the values that it has now.
+
+    Python looks variables up when a function runs, which for a lazy result is much later. Lists
+    and dictionaries stay shared, as do the variables of a function that assigns to them.
+    """
+    if id(item) in done:
+        return done[id(item)]
+    if type(item) is np.ndarray:
+        return done.setdefault(id(item), item.copy())
+    if isinstance(item, functools.partial):
+        keywords = {name: frozen(value, done) for name, value in item.keywords.items()}
+        arguments = [frozen(value, done) for value in item.args]
+        return functools.partial(frozen(item.func, done), *arguments, **keywords)
+    if not isinstance(item, types.FunctionType):
+        return copy.copy(item) if callable(item) and _is_users(type(item)) else item
+    code, outer = item.__code__, {("STORE_DEREF", name) for name in item.__code__.co_freevars}
+    steps = {(step.opname, step.argrepr) for step in dis.get_instructions(code)}
+    if not _is_users(item) or steps & outer or "STORE_GLOBAL" in dict(steps):
+        return item
+    cells = tuple(types.CellType() for _ in code.co_freevars)
+    new = done[id(item)] = types.FunctionType(code, {}, None, item.__defaults__, cells)
+    new.__kwdefaults__, new.__module__ = item.__kwdefaults__, item.__module__
+    names = {"__name__", "__package__", "__builtins__", *_names_in(code)} & item.__globals__.keys()
+    new.__globals__.update({name: frozen(item.__globals__[name], done) for name in names})
+    for cell, old in zip(cells, item.__closure__ or (), strict=True):
+        cell.cell_contents = frozen(old.cell_contents, done)
+    return new
 
 
 def pickled(value: object) -> bytes:
@@ -124,7 +159,7 @@ class _Description:
             return self._module(item.__name__)
         if isinstance(item, types.MethodType):
             return self.of((item.__func__, item.__self__))
-        if isinstance(item, types.FunctionType | type) or self._is_users(type(item)):
+        if isinstance(item, types.FunctionType | type) or _is_users(type(item)):
             if id(item) in self._seen:
                 return name_of(item)
             self._seen[id(item)] = item
@@ -134,7 +169,7 @@ class _Description:
     def _definition(self, item: Any) -> object:
         if not isinstance(item, types.FunctionType | type):
             return self.of((type(item), vars(item))) if hasattr(item, "__dict__") else item
-        if not self._is_users(item) and "<" not in item.__qualname__:
+        if not _is_users(item) and "<" not in item.__qualname__:
             return item.__module__, item.__qualname__
         if isinstance(item, type):
             members = {k: v for k, v in vars(item).items() if callable(v) or "__" not in k}
@@ -153,10 +188,11 @@ class _Description:
         self.modules |= {name} if digest else set()
         return digest
 
-    def _is_users(self, item: Any) -> bool:
-        module = sys.modules.get(item.__module__)
-        path = getattr(module, "__file__", None)
-        return module is None or item.__module__ == "__main__" or bool(path and _is_own(path))
+
+def _is_users(item: Any) -> bool:
+    module = sys.modules.get(item.__module__)
+    path = getattr(module, "__file__", None)
+    return module is None or item.__module__ == "__main__" or bool(path and _is_own(path))
 
 
 def _names_in(code: types.CodeType) -> Iterator[str]:

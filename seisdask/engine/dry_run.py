@@ -56,8 +56,8 @@ class Forecast:
         )
 
 
-class DryRunStop(Exception):
-    """Ends the part of a dry run that cannot go on without real work."""
+class DryRunStop(BaseException):
+    """Ends the part of a dry run that needs real work. Handlers of errors let it pass."""
 
     def __init__(self, label: str, forecast: Forecast) -> None:
         super().__init__(label, forecast)

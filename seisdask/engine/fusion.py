@@ -4,6 +4,7 @@ A scheduler spends about as long on a task as a quick method does on a block. On
 each array as soon as it is used, and never moves one between workers.
 """
 
+import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
@@ -48,10 +49,17 @@ def fuse(graph: Tasks, outputs: Collection[Hashable]) -> Tasks:
         members[root].append(key)
         for each in (key, *graph[key].dependencies):
             blocks[root][_array_of(each)].add(each)
-    return {
-        root: _one_task(root, {key: graph[key] for key in keys}) if keys[1:] else graph[root]
-        for root, keys in members.items()
-    }
+    fused, batch = dict[Any, Any](), uuid.uuid4().hex
+    new_keys: dict[Any, Any] = {}
+    for root, keys in reversed(members.items()):
+        task = _one_task(root, {key: graph[key] for key in keys}) if keys[1:] else graph[root]
+        # Another batch may fuse this task otherwise, and a cluster allows one task for each key.
+        is_changed = keys[1:] or not new_keys.keys().isdisjoint(task.dependencies)
+        if is_changed and root not in outputs:
+            new_keys[root] = (*root, batch) if isinstance(root, tuple) else (root, batch)
+        key = new_keys.get(root, root)
+        fused[key] = task.substitute(new_keys, key=key)
+    return fused
 
 
 def _array_of(key: Any) -> Any:

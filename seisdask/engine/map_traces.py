@@ -1,6 +1,7 @@
 """``seisdask.map_traces``: runs a user's own function over a survey."""
 
 import functools
+import inspect
 import pickle
 from collections.abc import Callable, Hashable, Mapping
 from numbers import Integral
@@ -11,8 +12,8 @@ import xarray as xr
 
 from seisdask.core.arrays import Array, Fields
 from seisdask.core.history import history_entry, history_of, with_history
-from seisdask.core.messages import suggest
 from seisdask.core.schema import (
+    GATHER_DIMS,
     MADE_BY,
     as_amplitude,
     lateral_dims,
@@ -20,12 +21,13 @@ from seisdask.core.schema import (
     require_dataset,
     volumes,
 )
-from seisdask.core.user_code import code_digest, failure, name_of, pickled
+from seisdask.core.user_code import code_digest, failure, frozen, name_of, pickled
 from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.engine.chunks import block_region, rechunk
 from seisdask.engine.dask_internals import Chunks, Index
 from seisdask.engine.halos import Halos
 from seisdask.engine.headers import with_amplitude
+from seisdask.engine.reading import reread
 from seisdask.errors import DatasetError, FunctionError, ParameterError
 
 
@@ -39,19 +41,20 @@ def map_traces(
     """Apply your own function of NumPy arrays to every block of a survey, lazily.
 
     ``function(samples, **parameters)`` gets a block of whole traces, and returns an array of the
-    same shape. The axes are those of the survey, with time or depth last. The block is a copy, so
-    the function may change it. Integers arrive as floating-point numbers. Dead traces and the
-    empty cells of a grid arrive like any others.
+    same shape. The axes are those of the survey, with time or depth last. Gathers over offset,
+    angle or azimuth are whole. The block is a copy, so the function may change it. Integers arrive
+    as floating-point numbers. Dead traces and the empty cells of a grid arrive like any others,
+    and stay dead.
 
     Parameters
     ----------
     function
         It may come from a script, a notebook or a package. Workers need no copy of your files.
     ds
-        A survey. For a result with no amplitude, its first volume is taken, such as impedance.
+        A survey. The result of an inversion has no amplitude, so its impedance is used.
     halo
         How many more traces the function needs on each side of a block, by dimension. One number
-        stands for every dimension over the ground. The halo ends at the survey's edges, and is
+        stands for all, such as inline and crossline. The halo ends at the survey's edges, and is
         removed from the result.
     **parameters
         These go to the function. A DataArray, such as ``ds["offset"]``, arrives as a NumPy array
@@ -74,12 +77,15 @@ def map_traces(
     True
     """
     if not callable(function):
-        raise ParameterError(
-            "map_traces takes the function first, and then the Dataset: give both."
-        )
+        raise ParameterError("map_traces takes a function first: write map_traces(function, ds).")
+    _check_parameters(function, parameters)
     variable = next(iter(volumes(require_dataset(ds, "map_traces"))), "amplitude")
     survey = as_amplitude(ds)
     traces = whole_traces(survey)
+    lengths = [
+        (n,) if dim in GATHER_DIMS else traces.chunksizes[dim] for dim, n in traces.sizes.items()
+    ]
+    traces = xr.Variable(traces.dims, reread(traces.data, tuple(lengths)))
     chunks, dims = traces.data.chunks[:-1], traces.dims[:-1]
     depths = _halo_depths(survey, traces, halo)
     given = {name: v for name, v in parameters.items() if isinstance(v, xr.DataArray)}
@@ -90,6 +96,12 @@ def map_traces(
     }
     whole = {name: rechunk(v.data, -1) for name, v in given.items() if name not in cut}
     call = _UserCall(function, {k: v for k, v in parameters.items() if k not in given})
+    uncut = [
+        name
+        for name, v in parameters.items()
+        if isinstance(v, xr.Dataset) or getattr(v, "shape", ())[: len(dims)] == traces.shape[:-1]
+        if name not in cut
+    ]
     labels = [survey[dim].to_numpy() if dim in survey.indexes else None for dim in dims]
     found = map_blocks(
         _call_on_block,
@@ -100,6 +112,7 @@ def map_traces(
         halos=Halos.around(chunks, depths) if any(depths) else None,
         per_block=functools.partial(_block_label, dims, chunks, labels),
         call=call,
+        cure=f"pass {uncut[0]} as a DataArray, so that it is cut too" if uncut else "correct it",
     )
     result = with_amplitude(survey, found["amplitude"]).rename_vars(amplitude=variable)
     described = {"function": name_of(function), "halo": halo, **parameters}
@@ -109,16 +122,28 @@ def map_traces(
     return result
 
 
+def _check_parameters(function: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+    try:
+        inspect.signature(function).bind(None, **parameters)
+    except TypeError as error:
+        fault = f"{name_of(function)} cannot take samples and these parameters ({error})"
+        raise ParameterError(f"{fault}: correct the call of map_traces.") from None
+    except ValueError:
+        pass  # Compiled functions may have no signature.
+
+
 def _halo_depths(ds: xr.Dataset, traces: xr.Variable, halo: Any) -> list[int]:
     depths = halo if isinstance(halo, Mapping) else dict.fromkeys(lateral_dims(ds), halo or 0)
     for dim, depth in depths.items():
         if dim not in traces.dims:
             raise ParameterError(
                 f"the halo names {dim!r}, which is no dimension of {origin(ds)}: "
-                f"{suggest(str(dim), traces.dims[:-1])}"
+                f"choose from {', '.join(map(str, traces.dims[:-1]))}."
             )
         if not isinstance(depth, Integral) or int(depth) < 0:
-            raise ParameterError(f"the halo along {dim} is {depth!r}: give a number of traces.")
+            raise ParameterError(
+                f"a halo is {depth!r}: give a number of traces, as {{{dim!r}: 2}}."
+            )
     return [min(int(depths.get(dim, 0)), traces.sizes[dim]) for dim in traces.dims[:-1]]
 
 
@@ -151,7 +176,7 @@ class _UserCall:
 
     def __init__(self, function: Callable[..., Any], parameters: dict[str, Any]) -> None:
         self.name, self.token = name_of(function), code_digest((function, parameters))
-        self._call: Any = functools.partial(function, **parameters)
+        self._call: Any = frozen(functools.partial(function, **parameters), {})
         self._pickled: bytes | None = None
 
     def __dask_tokenize__(self) -> str:
@@ -174,7 +199,9 @@ class _UserCall:
 _unpickled = functools.lru_cache(maxsize=16)(pickle.loads)
 
 
-def _call_on_block(samples: Array, fields: Fields, *, call: _UserCall, block: str) -> Fields:
+def _call_on_block(
+    samples: Array, fields: Fields, *, call: _UserCall, block: str, cure: str
+) -> Fields:
     shape, arrays = tuple(fields["block_shape"].tolist()), {}
     for key, values in fields.items():
         kind, _, name = key.partition(" ")
@@ -186,9 +213,7 @@ def _call_on_block(samples: Array, fields: Fields, *, call: _UserCall, block: st
     try:
         result = call(samples.copy(), **arrays)
     except Exception as error:
-        raise FunctionError(
-            f"{call.name} failed on {block}{failure(error)}: correct it."
-        ) from error
+        raise FunctionError(f"{call.name} failed on {block}{failure(error)}: {cure}.") from error
     if not hasattr(result, "__array__"):
         fault = "nothing" if result is None else f"a {type(result).__name__}"
     elif (result := np.asanyarray(result)).dtype.kind not in "fiub":

@@ -262,13 +262,13 @@ def _joined(images: list[Array]) -> Array:
 
 
 def _untiled(plan: Plan, earth: Earth, recording: Recording) -> Array:
-    from seisdask.migration.kernels import published
+    from seisdask.migration.kernels import high_order
 
     # The splines need some layers, and Adams an even count, so a few may lie below the image.
-    layers = max(len(plan.edges) // 2 * 2, published.FEWEST_LAYERS)
+    layers = max(len(plan.edges) // 2 * 2, high_order.FEWEST_LAYERS)
     halves = plan.edges[1] / 2 * np.arange(2 * layers + 1)
     slowness = earth.at(halves[::2]), earth.between(halves)
-    medium = published.Medium(
+    medium = high_order.Medium(
         plan.grid.x,
         transform.scale_of(plan.max_frequency),
         plan.edges[1],
@@ -276,9 +276,9 @@ def _untiled(plan: Plan, earth: Earth, recording: Recording) -> Array:
     )
     terms, scheme = _surface(plan, recording, 0, 1)[:, 0], plan.request.stepping.name
     if scheme == "adams":
-        fields = published.adams(terms, medium)
+        fields = high_order.adams(terms, medium)
     else:
-        fields = published.richardson(terms, medium, each_step=scheme != "richardson")
+        fields = high_order.richardson(terms, medium, each_step=scheme != "richardson")
     image, size = np.zeros((len(plan.imaged), plan.grid.x.count)), _surface_norm(plan, recording)
     energy = np.zeros(layers + 1)
     for weight, field in zip(_functions(plan, np.zeros(1))[0], fields, strict=True):

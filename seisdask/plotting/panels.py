@@ -92,7 +92,12 @@ def _before_and_after(panel: Panel, other: xr.Dataset, variable: str | None) -> 
         )
 
     def stage(ds: xr.Dataset) -> str:
-        last = next((step["method"] for step in history_of(ds)[::-1] if "method" in step), "open")
+        steps = [step for step in history_of(ds) if "method" in step]
+        last = (
+            steps[-1].get("parameters", {}).get("function", steps[-1]["method"])
+            if steps
+            else "open"
+        )
         return file(ds) if last == "open" else f"after {last}"
 
     def file(ds: xr.Dataset) -> str:

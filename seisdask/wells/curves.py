@@ -12,7 +12,7 @@ from seisdask.core.schema import origin
 from seisdask.core.units import FOOT, known_unit
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
-from seisdask.io.table.small import normalised_name, normalised_text, stated_unit
+from seisdask.io.table.in_memory import normalised_name, normalised_text, stated_unit
 
 LengthUnit = Literal["m", "ft"]
 SonicUnit = Literal["us/ft", "us/m", "m/s", "km/s", "ft/s", "kft/s"]

@@ -10,7 +10,7 @@ from seisdask.core.schema import as_amplitude, lateral_dims
 from seisdask.engine.execution import loaded
 from seisdask.io.horizons.placing import placed
 from seisdask.io.horizons.reading import as_picks, picks_in
-from seisdask.io.table.small import Decimal
+from seisdask.io.table.in_memory import Decimal
 from seisdask.wells.curves import LengthUnit
 from seisdask.wells.gathers import stack_on_gathers
 
@@ -77,14 +77,14 @@ def place_horizons(
     """Give every trace of a survey a time on each horizon.
 
     Picks go to their trace by line numbers, or else by coordinates. Holes are filled linearly, and
-    beyond the last pick its time holds.
+    traces beyond the picks take the time of the nearest one.
 
     Parameters
     ----------
     ds
         A survey in time.
     horizons
-        The result of read_horizons, or a table of picks that needs none of its options.
+        The result of read_horizons, or a plain table of picks from seisdask.open.
     names
         The horizons to place. By default all.
     crossing

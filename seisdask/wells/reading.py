@@ -20,7 +20,7 @@ from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.las import TIME_FROM
 from seisdask.io.storage import locate
-from seisdask.io.table.small import Decimal
+from seisdask.io.table.in_memory import Decimal
 from seisdask.wells import curves as logs
 from seisdask.wells import time_depth as timing
 from seisdask.wells.curves import ROLES, DensityUnit, LengthUnit, SonicUnit

@@ -14,7 +14,7 @@ from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.findings import Findings
 from seisdask.io.horizons.surfaces import window_on
 from seisdask.io.storage import locate
-from seisdask.io.table.small import Decimal
+from seisdask.io.table.in_memory import Decimal
 from seisdask.wells.files.wavelet_files import read_samples
 from seisdask.wells.gathers import angles_of, is_gathers
 from seisdask.wells.kernels import signals, wavelets

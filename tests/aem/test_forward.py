@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import seisdask as sd
+from seisdask.aem.kernel_inputs import FOR_FITTING, FOR_MODELLING, physics_of
 from seisdask.aem.kernels.earth import evaluate_all
-from seisdask.aem.physics import FOR_FITTING, FOR_MODELLING, physics_of
 from seisdask.core.aem_systems import system_of
 from seisdask.errors import ParameterError
 from tests.support import aem_field

@@ -170,3 +170,18 @@ def test_ctrl_c_with_worker_processes_is_one_line(tmp_path):
         os.killpg(run.pid, signal.SIGINT)  # as a terminal does
         said = run.stderr.read()
     assert (run.returncode, said.count("\n"), "to resume" in said) == (130, 1, True), said
+
+
+def test_fraction_is_not_rounded_to_a_whole_number(cli):
+    code, _, error = cli("synthetic", "cube", "a.zarr", "--inlines", "2.6")
+    assert (code, "--inlines" in error, "Integer" in error) == (2, True, True)
+    assert cli("synthetic", "cube", "a.zarr", "--inlines", "2.0", "--crosslines", "03")[0] == 0
+    assert sd.open("a.zarr")["x"].shape == (2, 3)
+    assert cli("traces", "subset", "a.zarr", "b.zarr", "--inline", "0.6", "2")[0] == 2
+
+
+def test_line_with_a_fraction_is_not_taken_for_its_neighbour(cli):
+    survey = sd.synthetic.aem_survey(soundings=2, lines=2, only="coils").drop_vars("line")
+    sd.save(survey.assign_coords(line=("sounding", [10, 10, 10.1, 10.1], {"units": "1"})), "a.zarr")
+    assert cli("aem", "subset", "a.zarr", "b.zarr", "--lines", "10.1")[0] == 0
+    assert sd.open("b.zarr")["line"].values.tolist() == [10.1, 10.1]

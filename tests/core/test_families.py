@@ -117,7 +117,7 @@ def test_python_file_is_a_command_and_a_step_of_the_recipe_beside_it(cli):
     assert cli("job/own.py", "scale", "job/in.zarr", "a.zarr", "--factor", 3)[0] == 0
     assert_scaled("a.zarr", 3, "own.py:scale")
     words = ["--factor", 2.5, "--workers", 1, "--flip"]
-    assert cli("job/own.py", "bare", "job/in.zarr", "b.zarr", *words)[0] == 0
+    assert cli("job/own.py:bare", "job/in.zarr", "b.zarr", *words)[0] == 0
     assert_scaled("b.zarr", -3.5, "own.py:bare")
     write_recipe("job/job.toml", "own.py:bare", factor=1.5)
     assert cli("run", "job/job.toml")[0] == 0
@@ -137,6 +137,7 @@ def test_python_file_runs_on_workers_that_cannot_import_it(cli, cluster):
     [
         (None, "there is no file own.py"),
         ("x = 1", "own.py has no methods"),
+        (SOURCE.replace("factor=factor)", "factor=ds.lost)"), "own.py:scale failed at line 13 of"),
         ("\n1 / 0", "at line 2 of own.py, with ZeroDivisionError"),
         (
             SOURCE.replace("factor * samples", "1 / 0"),

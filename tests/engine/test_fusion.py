@@ -46,7 +46,16 @@ def test_shared_tasks_and_those_that_can_run_in_parallel_stay_apart():
     graph |= task(("sum", 0), max, ("model", 0), ("model", 1), ("slow", 0))
     graph |= task(("write", 0), neg, ("sum", 0))
     kept = {("wavelet", 0), ("model", 0), ("model", 1), ("slow", 0), ("write", 0)}
-    assert fuse(graph, [("write", 0)]).keys() == kept
+    assert {key[:2] for key in fuse(graph, [("write", 0)])} == kept
+
+
+def test_two_batches_never_give_one_key_to_different_tasks():
+    shared = task("read", int) | task("wavelet", neg, "read") | task("copy", abs, "wavelet")
+    one = shared | task("a", neg, "copy") | task("b", neg, "copy")
+    other = shared | task("c", add, "copy", "read") | task("d", add, "copy", "wavelet")
+    first, second = fuse(one, ["a", "b"]), fuse(other, ["c", "d"])
+    assert all(first[key] == second[key] for key in first.keys() & second.keys())
+    assert dask.get(first | second, list("abcd")) == (0, 0, 0, 0)
 
 
 def test_fused_task_lets_go_of_each_array_once_it_is_used():

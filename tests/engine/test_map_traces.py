@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import dask
 import numpy as np
@@ -142,15 +143,16 @@ def test_wrong_result_gives_one_line_and_leaves_nothing(wrong, said, tmp_path):
 @pytest.mark.parametrize(
     ("options", "error", "said"),
     [
-        ({"halo": {"inlines": 1}}, ParameterError, "did you mean 'inline'"),
+        ({"halo": {"inlines": 1}}, ParameterError, "choose from inline, crossline"),
         ({"halo": {"inline": -1}}, ParameterError, "give a number of traces"),
         ({"halo": (1, 2)}, ParameterError, "give a number of traces"),
-        ({"x": CUBE["x"][::-1]}, DatasetError, "x does not lie on the same inline"),
+        ({"halos": 1}, ParameterError, "unexpected keyword argument 'halos'"),
+        ({"size": CUBE["x"][::-1]}, DatasetError, "size does not lie on the same inline"),
     ],
 )
 def test_bad_call_is_refused_at_once(options, error, said):
     with pytest.raises(error, match=said):
-        sd.map_traces(box, CUBE, **options)
+        sd.map_traces(box, CUBE, **{"size": 3, **options})
 
 
 def test_workers_need_no_copy_of_the_users_files(client, tmp_path, monkeypatch):
@@ -231,3 +233,44 @@ def test_field_cube_with_holes_is_smoothed_as_in_memory(field_data):
     expected = mean_of_live(ds["amplitude"].to_numpy().astype("f4"), ds["live"].to_numpy())
     np.testing.assert_allclose(found["amplitude"], expected, atol=1e-5 * abs(expected).max())
     xr.testing.assert_equal(found["trace_header"], ds["trace_header"])
+
+
+def test_function_keeps_the_values_that_it_had_at_the_call():
+    class Gain:
+        def __call__(self, samples):
+            return self.factor * samples
+
+    cells = {"__name__": "__main__"}
+    exec("def inner(s): return K * s\ndef outer(s): return inner(s)", cells)
+    gain, weights, results = Gain(), np.ones(20), []
+    for k in (1, 2):
+        cells["K"] = gain.factor = weights[:] = k
+        functions = (lambda s: k * s, cells["outer"], gain, partial(np.multiply, weights))  # noqa: B023
+        results += [(k, sd.map_traces(function, CUBE)) for function in functions]
+        results += [(k, sd.map_traces(lambda s, w: s * w, CUBE, w=weights))]
+    for k, result in results:
+        np.testing.assert_array_equal(result["amplitude"], k * VALUES)
+
+
+def test_function_may_count_its_calls():
+    count = 0
+
+    def counted(samples):
+        nonlocal count
+        count += 1
+        return samples
+
+    sd.map_traces(counted, CUBE.chunk(inline=3)).compute(scheduler="sync")
+    assert count == 3
+
+
+def test_gathers_are_whole_however_they_were_chunked():
+    gathers = CUBE[["amplitude"]].rename(crossline="offset")
+    found = sd.map_traces(box, gathers.chunk(inline=2, offset=3), halo=1, size=(3, 7, 1))
+    np.testing.assert_allclose(found["amplitude"], box(VALUES, (3, 7, 1)), atol=1e-6)
+
+
+def test_plain_array_over_the_whole_survey_gets_its_cure():
+    result = sd.map_traces(lambda s, x: s * x[..., None], CUBE.chunk(inline=4), x=CUBE["x"].values)
+    with pytest.raises(FunctionError, match="pass x as a DataArray"):
+        result.compute()

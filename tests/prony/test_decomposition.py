@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import seisdask as sd
 from seisdask.errors import ParameterError, SeisdaskWarning
 from seisdask.prony import decompose, reconstruct
-from seisdask.prony.kernels import batched, plain
+from seisdask.prony.kernels import batched, numpy_steps
 from tests.support import cosines as truth
 from tests.support.cosines import NAMES, PUBLISHED, cosines, misses, noisy, survey
 
@@ -118,7 +118,7 @@ def test_published_short_windows_interpolate_the_noise_and_get_a_warning(solver)
 def test_compiled_steps_match_lapack_for_any_window_and_order(length, share, count, seed):
     windows, order = hiss(count, length, seed), max(round(share * min(length // 2, 24)), 1)
     width, orders = max(length // 3, order) + 1, np.full(count, order)
-    fast, exact = (steps.subspace(windows, width, order, 1e-16) for steps in (batched, plain))
+    fast, exact = (steps.subspace(windows, width, order, 1e-16) for steps in (batched, numpy_steps))
     np.testing.assert_allclose(np.abs(fast.shift), np.abs(exact.shift), atol=1e-3)
     np.testing.assert_allclose(np.abs(fast.last), np.abs(exact.last), atol=1e-3)
     poles = batched.eigenvalues(1.2 * exact.shift, orders)
@@ -126,7 +126,7 @@ def test_compiled_steps_match_lapack_for_any_window_and_order(length, share, cou
         assert np.abs(found[:, None] - expected).min(axis=0).max() < 1e-7
     if 3 * order <= length:
         for ours, theirs in zip(
-            *(s.amplitudes(windows, poles)[2:] for s in (batched, plain)), strict=True
+            *(s.amplitudes(windows, poles)[2:] for s in (batched, numpy_steps)), strict=True
         ):
             np.testing.assert_allclose(ours, theirs, rtol=1e-2)
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from seisdask.app import report
 from seisdask.app.cluster import check_running, for_dry_run, is_remote, running
-from seisdask.app.recipe.checking import Check
+from seisdask.app.recipe.changes import Check
 from seisdask.app.recipe.datasets import Datasets
 from seisdask.app.recipe.journal import Journal
 from seisdask.app.recipe.reading import Output, Recipe, Step, plot_options, read_recipe

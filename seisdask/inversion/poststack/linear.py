@@ -265,11 +265,11 @@ def model_based(
         Impedance in (m/s)(g/cm3), over time and any of the survey's trace dimensions.
     WINDOW
     damping
-        The pull towards the background, as a share of the model's peak power gain, or the result of
-        choose_damping. Very good ties bear 0.01 to 0.03.
+        The pull towards the background, relative to the pull of the data at their strongest
+        frequency, or the result of choose_damping. With a very good tie, try 0.01 to 0.03.
     lateral_smoothing
         The weight, on the same scale, of curvature between neighbouring traces. It acts on the
-        departure from the background, along flat time. Try 0.01 to 1.
+        difference from the background, at equal times and not along dip. Try 0.01 to 1.
 
     Returns
     -------

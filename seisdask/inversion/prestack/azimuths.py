@@ -13,7 +13,7 @@ from seisdask.engine.blocks import Output, map_blocks
 from seisdask.engine.headers import headers_without, with_headers
 from seisdask.errors import DatasetError
 from seisdask.inversion.prestack.gathers import live_flags, whole_gathers
-from seisdask.inversion.prestack.kernels.angles import group_by_mutes
+from seisdask.inversion.prestack.kernels.convolution import group_by_mutes
 
 _TERMS = 5
 _VOLUMES = ("anisotropy", "anisotropy_azimuth", "fourth_order", "isotropic", "misfit")

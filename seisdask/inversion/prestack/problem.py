@@ -34,7 +34,7 @@ from seisdask.inversion.prestack.gathers import (
     whole_gathers,
 )
 from seisdask.inversion.prestack.kernels import gaussian
-from seisdask.inversion.prestack.kernels.angles import (
+from seisdask.inversion.prestack.kernels.convolution import (
     AngleModel,
     ModelKey,
     angle_model,

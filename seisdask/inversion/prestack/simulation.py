@@ -8,8 +8,8 @@ import numpy as np
 from seisdask.core.arrays import Fields, Floats
 from seisdask.inversion.prestack.joint_facies import Contact
 from seisdask.inversion.prestack.kernels import conditioning, random_fields
-from seisdask.inversion.prestack.kernels.angles import group_by_mutes, unpacked
 from seisdask.inversion.prestack.kernels.conditioning import Conditioner, Vertical
+from seisdask.inversion.prestack.kernels.convolution import group_by_mutes, unpacked
 from seisdask.inversion.prestack.kernels.ensembles import Ensemble
 from seisdask.inversion.prestack.kernels.facies import Rocks
 from seisdask.inversion.prestack.kernels.random_fields import Shape

@@ -21,7 +21,7 @@ from seisdask.inversion.poststack.kernels import operators, quadratic
 from seisdask.inversion.prestack.gathers import in_usual_order, one_per_gather, whole_gathers
 from seisdask.inversion.prestack.kernels import gaussian
 from seisdask.inversion.prestack.kernels.angle_spikes import joint_spikes
-from seisdask.inversion.prestack.kernels.angles import angle_model
+from seisdask.inversion.prestack.kernels.convolution import angle_model
 from seisdask.inversion.prestack.priors import gaussian_prior
 from seisdask.inversion.prestack.problem import Batch, Problem, Setup, warn_unless_block_is_seismic
 from seisdask.inversion.status import GOOD, STATUS_ATTRS

@@ -39,9 +39,9 @@ def earlier_block_bytes(target: Location) -> int | None:
 
 def begun_otherwise(target: Location) -> TargetExistsError:
     return TargetExistsError(
-        f"{target} was begun from other inputs or parameters. A source may have changed, or the "
-        "size of the workers: repeat that run to finish it, choose another name, or pass "
-        "`overwrite=True` to start afresh."
+        f"{target} was begun from other inputs or parameters. A source may have changed, or your "
+        "own function, or the size of the workers: repeat that run to finish it, choose another "
+        "name, or pass `overwrite=True` to start afresh."
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdask.errors import FormatError, ParameterError
+from seisdask.io.table.in_memory import SmallTable, normalised_name
 from seisdask.io.table.numbers import is_number
-from seisdask.io.table.small import SmallTable, normalised_name
 
 PLACES = {
     "inline": ("(inline|il|iline|inl|iln)(no|nr|number|3d)?",),

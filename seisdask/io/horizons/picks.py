@@ -19,7 +19,7 @@ from seisdask.io.storage import Location
 from seisdask.io.table.bulk import table_blocks
 from seisdask.io.table.decoding import TextFile
 from seisdask.io.table.delimited import HEAD_LINES
-from seisdask.io.table.small import Decimal, SmallTable
+from seisdask.io.table.in_memory import Decimal, SmallTable
 
 # This holds the ``horizon`` and ``time`` of each point in the file's units, and any of PLACES.
 Picks = dict[str, NDArray[Any]]

@@ -20,7 +20,7 @@ from seisdask.io.horizons.grids import Grid
 from seisdask.io.horizons.headers import Statement
 from seisdask.io.horizons.picks import Picks, read_grid_or_text, read_picks
 from seisdask.io.storage import Location
-from seisdask.io.table.small import Decimal
+from seisdask.io.table.in_memory import Decimal
 
 _NULLS = (0, -999, -999.25, 9999, -9999, -9999.25)
 

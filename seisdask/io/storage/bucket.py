@@ -19,7 +19,7 @@ from seisdask.core.messages import readable_size
 from seisdask.engine.execution import is_interrupted
 from seisdask.errors import ParameterError, SeisdaskError, StorageError
 from seisdask.io.storage.base import Location, Stat
-from seisdask.io.storage.faults import NO_CONDITIONS, NO_RANGES, Fault, fault_of
+from seisdask.io.storage.service_errors import NO_CONDITIONS, NO_RANGES, Fault, fault_of
 from seisdask.io.storage.services import SERVICES, WEB_SCHEMES, Service, connect
 
 T = TypeVar("T")

@@ -16,9 +16,9 @@ from seisdask.errors import FormatError
 from seisdask.io.table import code_pages
 from seisdask.io.table.cells import BLANKS, Delimited
 from seisdask.io.table.decoding import Block, TextFile
+from seisdask.io.table.in_memory import Decimal, SmallTable, laid_out, normalised_text, small_table
 from seisdask.io.table.numbers import is_missing, is_number, without_nulls
 from seisdask.io.table.scan import Column
-from seisdask.io.table.small import Decimal, SmallTable, laid_out, normalised_text, small_table
 
 _LARGEST_BLOCK = 2**22
 _THREADS = 2

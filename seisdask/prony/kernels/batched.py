@@ -1,6 +1,6 @@
 """The compiled forms of the costly steps, which take many windows at a time.
 
-Each public function gives the same result as the one of that name in ``plain``, to rounding.
+Each public function gives the result of its namesake in ``numpy_steps``, to rounding.
 """
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, kernel
 from seisdask.core.numba_internals import by_sign, load, root, spread, store
-from seisdask.prony.kernels import plain, symmetric
+from seisdask.prony.kernels import numpy_steps, symmetric
 from seisdask.prony.kernels.francis import eigenvalues_into
-from seisdask.prony.kernels.plain import RIDGE, Fit, Subspace, inward
+from seisdask.prony.kernels.numpy_steps import RIDGE, Fit, Subspace, inward
 from seisdask.prony.kernels.simd import LANES, dot
 from seisdask.prony.kernels.symmetric import MIDDLE
 
@@ -28,7 +28,7 @@ def subspace(windows: Array, width: int, order: int, precision: float) -> Subspa
     shift, rest = _from_lanes(shift, count).reshape(count, order, order), _from_lanes(rest, count)
     found = Subspace(shift, rest[:, :-1], np.full(count, order))
     if (hard := ~(rest[:, -1] > _WEAKEST) | np.isnan(shift[:, -1, -1])).any():
-        exact = plain.subspace(windows[hard], width, order, precision)
+        exact = numpy_steps.subspace(windows[hard], width, order, precision)
         for part, values in zip(found, exact, strict=True):
             part[hard] = values
     return found

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from seisdask.core.arrays import Array
-from seisdask.prony.kernels import plain, poles, refinement
-from seisdask.prony.kernels.plain import Fit
+from seisdask.prony.kernels import numpy_steps, poles, refinement
+from seisdask.prony.kernels.numpy_steps import Fit
 
 Solver = Literal["pencil", "svd", "least_squares"]
 
@@ -37,8 +37,8 @@ class Settings:
 
 
 def steps_for(compiled: bool) -> ModuleType:
-    """Return the module ``batched`` or ``plain``. Even importing numba would slow a small job."""
-    return import_module("seisdask.prony.kernels.batched") if compiled else plain
+    """Return the module ``batched`` or ``numpy_steps``, as importing numba slows a small job."""
+    return import_module("seisdask.prony.kernels.batched") if compiled else numpy_steps
 
 
 def decomposed(windows: Array, order: int, step: float, settings: Settings) -> dict[str, Array]:

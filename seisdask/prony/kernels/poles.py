@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from seisdask.core.arrays import Array
-from seisdask.prony.kernels import plain
+from seisdask.prony.kernels import numpy_steps
 
 # It maps an order to the poles of every window, so that trying several orders shares the work.
 PolesOf = Callable[[int], Array]
@@ -27,7 +27,7 @@ def pencil(windows: Array, width: int, most: int, precision: float, steps: Modul
         poles = steps.eigenvalues(_transition(shift[:, :order, :order], row), orders)
         if (stuck := np.isnan(poles[:, 0]) & (orders > 0)).any():
             matrices = _transition(shift[stuck, :order, :order], row[stuck])
-            poles[stuck] = plain.eigenvalues(matrices, orders[stuck])
+            poles[stuck] = numpy_steps.eigenvalues(matrices, orders[stuck])
         return bounded(poles, windows.shape[1])
 
     return poles_of
@@ -43,7 +43,9 @@ def prediction(windows: Array) -> PolesOf:
         left, values, right = np.linalg.svd(rows[..., -2::-1], full_matrices=False)
         usable = np.where(values > 1e-15 * values[:, :1], values, np.inf)
         companion[:, 0] = ((rows[:, None, :, -1] @ left / usable[:, None]) @ right)[:, 0]
-        return bounded(plain.eigenvalues(companion, np.full(len(windows), order)), windows.shape[1])
+        return bounded(
+            numpy_steps.eigenvalues(companion, np.full(len(windows), order)), windows.shape[1]
+        )
 
     return poles_of
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from seisdask.core.arrays import Array
-from seisdask.prony.kernels import plain
-from seisdask.prony.kernels.plain import Fit
+from seisdask.prony.kernels import numpy_steps
+from seisdask.prony.kernels.numpy_steps import Fit
 from seisdask.prony.kernels.poles import bounded
 
 _MOST_EVALUATIONS = 30
@@ -24,7 +24,7 @@ def refined(windows: Array, fit: Fit) -> Fit:
     for _ in range(_MOST_EVALUATIONS):
         now = Fit(*(part[active] for part in fit))
         poles = _moved(now.poles, _step(windows[active], now, marquardt[active]))
-        trial = plain.amplitudes(windows[active], bounded(poles, windows.shape[1]))
+        trial = numpy_steps.amplitudes(windows[active], bounded(poles, windows.shape[1]))
         better = trial.squares < now.squares
         for part, new in zip(fit, trial, strict=True):
             part[active[better]] = new[better]
@@ -46,7 +46,9 @@ def standard_errors(fit: Fit, length: int) -> Array:
     norms = np.sqrt(np.vecdot(jacobian, jacobian))
     norms[norms == 0] = 1
     jacobian /= norms[..., None]
-    inverse = np.linalg.inv(plain.normal_matrix(jacobian)) / (norms[..., None] * norms[:, None])
+    inverse = np.linalg.inv(numpy_steps.normal_matrix(jacobian)) / (
+        norms[..., None] * norms[:, None]
+    )
     spare = length - 2 * np.count_nonzero(np.isfinite(fit.poles), axis=1)
     covariance = inverse * (fit.squares / np.where(spare > 0, spare, np.nan))[:, None, None]
 
@@ -65,18 +67,18 @@ def complex_weights(fit: Fit) -> Array:
 
 def _slopes(fit: Fit, length: int) -> Array:
     """Differentiate the model by each pole's ln magnitude, and at its conjugate by its phase."""
-    waves = complex_weights(fit)[..., None] * plain.powers(fit.poles, length)
+    waves = complex_weights(fit)[..., None] * numpy_steps.powers(fit.poles, length)
     return np.where(fit.poles.imag[..., None] < 0, -np.roll(waves.imag, 1, axis=1), waves.real)
 
 
 def _step(windows: Array, fit: Fit, marquardt: Array) -> Array:
     length, order = windows.shape[1], fit.poles.shape[1]
-    columns = plain.basis(fit.poles, length)
+    columns = numpy_steps.basis(fit.poles, length)
     slopes: Array = _slopes(fit, length) * np.arange(length)
-    slopes -= np.linalg.solve(plain.normal_matrix(columns), columns @ slopes.mT).mT @ columns
+    slopes -= np.linalg.solve(numpy_steps.normal_matrix(columns), columns @ slopes.mT).mT @ columns
     left = windows - (fit.weights[:, None] @ columns)[:, 0]
     normal = slopes @ slopes.mT
-    normal = normal + np.eye(order) * (marquardt[:, None, None] * normal + plain.RIDGE)
+    normal = normal + np.eye(order) * (marquardt[:, None, None] * normal + numpy_steps.RIDGE)
     return np.linalg.solve(normal, slopes @ left[..., None])[..., 0]
 
 

@@ -12,7 +12,7 @@ from seisdask.core.schema import LONGEST_SECONDS
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import ParameterError
 from seisdask.io.findings import listed_lines
-from seisdask.io.table.small import Decimal, SmallTable, small_table
+from seisdask.io.table.in_memory import Decimal, SmallTable, small_table
 from seisdask.wells import time_depth as timing
 from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.depths import Depth, depth_columns, described

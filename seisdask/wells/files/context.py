@@ -15,7 +15,7 @@ from seisdask.core.arrays import Floats
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import FormatError, ParameterError
 from seisdask.io.findings import Findings
-from seisdask.io.table.small import SmallTable
+from seisdask.io.table.in_memory import SmallTable
 from seisdask.wells.files import well_names
 from seisdask.wells.files.depths import WORDS, Depth, depth_columns, said_unit
 from seisdask.wells.files.headers import Statement, statement_of, wells_named

@@ -9,7 +9,7 @@ import numpy as np
 from seisdask.core.arrays import Floats
 from seisdask.errors import SeisdaskError
 from seisdask.io.storage import locate
-from seisdask.io.table.small import Decimal, SmallTable
+from seisdask.io.table.in_memory import Decimal, SmallTable
 from seisdask.wells.files.checkshots import (
     CheckshotOptions,
     Checkshots,

@@ -4,7 +4,7 @@ import re
 from typing import Literal, NamedTuple
 
 from seisdask.core.units import LENGTHS, known_unit
-from seisdask.io.table.small import SmallTable, alphanumeric, normalised_name
+from seisdask.io.table.in_memory import SmallTable, alphanumeric, normalised_name
 from seisdask.wells.files.headers import Remarks
 
 Reference = Literal["md", "tvd", "tvdss", "tvdsd"]

@@ -11,7 +11,7 @@ from seisdask.core.arrays import Floats
 from seisdask.core.units import LENGTHS, known_unit
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
-from seisdask.io.table.small import Decimal, SmallTable
+from seisdask.io.table.in_memory import Decimal, SmallTable
 from seisdask.wells.files.context import WellContext, WellPath
 from seisdask.wells.files.depths import depth_columns
 from seisdask.wells.files.headers import Stated, Statement

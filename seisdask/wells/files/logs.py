@@ -20,7 +20,7 @@ from seisdask.io.las.reader import curves_of
 from seisdask.io.las.tables import LasFile, Table, read_las
 from seisdask.io.las.values import as_number
 from seisdask.io.storage import Location
-from seisdask.io.table.small import Decimal, SmallTable, normalised_text
+from seisdask.io.table.in_memory import Decimal, SmallTable, normalised_text
 from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.depths import WORDS, Depth, depth_columns, described, said_unit
 from seisdask.wells.files.headers import statement_of

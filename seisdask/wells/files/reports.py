@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
-from seisdask.io.table.small import Decimal, SmallTable, small_table
+from seisdask.io.table.in_memory import Decimal, SmallTable, small_table
 
 _NUMBER = r"[+-]?(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBERS = re.compile(rf"(?<!\S){_NUMBER}(?:[ \t]+{_NUMBER})+(?!\S)")

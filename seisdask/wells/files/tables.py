@@ -9,7 +9,7 @@ from seisdask.io import formats
 from seisdask.io.findings import Findings
 from seisdask.io.las.tables import LasFile, Table, read_las
 from seisdask.io.storage import Location
-from seisdask.io.table.small import Decimal, SmallTable, text_lines
+from seisdask.io.table.in_memory import Decimal, SmallTable, text_lines
 
 Parse = Callable[[str, Sequence[str], Decimal | None], SmallTable]
 

@@ -12,7 +12,7 @@ from seisdask.core.units import LENGTHS
 from seisdask.errors import FormatError
 from seisdask.io.findings import listed_lines
 from seisdask.io.table.cells import is_comment
-from seisdask.io.table.small import Decimal, SmallTable, normalised_name, small_table
+from seisdask.io.table.in_memory import Decimal, SmallTable, normalised_name, small_table
 from seisdask.wells.files import well_names
 from seisdask.wells.files.context import WellContext
 from seisdask.wells.files.depths import Depth, depth_columns, described

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisdask.core.arrays import Floats
-from seisdask.io.table.small import SmallTable
+from seisdask.io.table.in_memory import SmallTable
 from seisdask.wells.files.context import WellContext, WellPath
 from seisdask.wells.files.depths import depth_columns
 

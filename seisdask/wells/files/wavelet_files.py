@@ -12,7 +12,7 @@ from seisdask.io import formats
 from seisdask.io.findings import Findings
 from seisdask.io.las.values import as_number
 from seisdask.io.storage import Location
-from seisdask.io.table.small import Decimal, SmallTable, small_table, text_lines
+from seisdask.io.table.in_memory import Decimal, SmallTable, small_table, text_lines
 
 _NUMBER = r"[\s:=,;]+([+-]?\d*[.,]?\d+(?:e[+-]?\d+)?)[\s,;(]*(ms|s)?\b"
 _FIRST = re.compile(rf"(?:WAVELET-TFS|time of first sample|start time|first time){_NUMBER}", re.I)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.prestack.kernels.angles import AngleModel
+from seisdask.inversion.prestack.kernels.convolution import AngleModel
 
 # This is the standard deviation of a reflection at normal incidence.
 _SPIKE_SIZE = 0.05

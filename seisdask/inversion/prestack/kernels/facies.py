@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisdask.core.arrays import Floats
-from seisdask.inversion.prestack.kernels.angles import AngleModel, group_by_mutes, unpacked
+from seisdask.inversion.prestack.kernels.convolution import AngleModel, group_by_mutes, unpacked
 from seisdask.inversion.prestack.kernels.gaussian import GaussianPrior, Posterior
 
 # This share of the variance between facies is left in the last step's prior.

@@ -8,7 +8,7 @@ from scipy import fft, linalg, ndimage
 
 from seisdask.core.arrays import Floats
 from seisdask.inversion.poststack.kernels.operators import cached
-from seisdask.inversion.prestack.kernels.angles import AngleModel, group_by_mutes, unpacked
+from seisdask.inversion.prestack.kernels.convolution import AngleModel, group_by_mutes, unpacked
 from seisdask.inversion.prestack.kernels.tridiagonal import Blocks, Factors, markov_precision
 
 # The linear equation fails somewhat before the critical angle: at this share of its sine.

@@ -67,7 +67,7 @@ class SmallTable:
         return next(iter(self.find_all(*patterns)), None)
 
     def find_all(self, *patterns: str) -> list[int]:
-        """List the columns whose name, or else description, fits a pattern when made `plain`."""
+        """List the columns whose normalised name, or else description, fits a pattern."""
         fitting = [
             index
             for texts in (self.names, self.descriptions)

@@ -1,4 +1,4 @@
-"""Checks a recipe against the files that it reads and writes. Nothing is computed or written."""
+"""Checks a recipe's files, and tells which results a changed source or parameter has outdated."""
 
 import warnings
 from collections.abc import Mapping
