@@ -76,10 +76,8 @@ def described(summary: Mapping[str, Any]) -> None:
     _list("Departures from the format", table["notes"] if table else ())
     _list("System", _instruments(summary["attributes"].get("system")))
     _list("History", _steps(summary["history"]))
-    _list(
-        "Draft of a system file (--draft prints it alone)",
-        summary.get("system_draft", "").splitlines(),
-    )
+    draft = summary.get("system_draft", "").splitlines()
+    _list("Draft of a system file (--draft prints it alone)", draft)
 
 
 def _instruments(system: Any) -> Iterator[str]:

@@ -19,6 +19,11 @@ def float_type(dtype: DTypeLike) -> np.dtype[Any]:
     return np.result_type(dtype, np.float32)
 
 
+def row_batches(count: int, length: int) -> list[slice]:
+    """Cut a block's rows into batches, whose working copies are small."""
+    return [slice(start, start + length) for start in range(0, count, length)]
+
+
 def runs(joined: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Find the first and last row of each run. ``joined[i]`` says that row i + 1 follows row i."""
     breaks = np.flatnonzero(~joined)

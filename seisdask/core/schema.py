@@ -41,11 +41,9 @@ RAW_VARIABLES = (*TIED_TO_SAMPLES, "trace_header", "file_header", "file_trailer"
 def require_dataset(ds: object, caller: str) -> xr.Dataset:
     if isinstance(ds, xr.Dataset):
         return ds
-    cure = (
-        "wrap it with .to_dataset(name='amplitude')"
-        if isinstance(ds, xr.DataArray)
-        else "open a file with seisdask.open first"
-    )
+    cure = "open a file with seisdask.open first"
+    if isinstance(ds, xr.DataArray):
+        cure = "wrap it with .to_dataset(name='amplitude')"
     raise DatasetError(f"{caller} takes an xarray.Dataset, not {type(ds).__name__}: {cure}.")
 
 
@@ -146,10 +144,8 @@ def volumes(ds: xr.Dataset) -> list[str]:
         for name, values in ds.data_vars.items()
         if name not in RAW_VARIABLES and values.size and set(values.dims) & set(VERTICAL_UNITS)
     ]
-    return sorted(
-        found,
-        key=lambda name: (name != "amplitude", "impedance" not in name or name.startswith("true_")),
-    )
+    impedances = [name for name in found if "impedance" in name and not name.startswith("true_")]
+    return sorted(found, key=lambda name: (name != "amplitude", name not in impedances))
 
 
 def with_one_volume(ds: xr.Dataset, variable: str) -> xr.Dataset:

@@ -3,8 +3,8 @@
 A banded solve or a small matrix cannot be vectorised along its own unknowns, so kernels run many
 side by side. The vectors are LLVM's own, which it cuts to fit the registers of any processor.
 
-In NumPy, an array of vectors has a record type. A kernel passes it through ``vectors``, and then
-indexes it and computes with its items as usual.
+In NumPy, an array of vectors has a record type. A kernel passes it through
+``numba_internals.vectors``, and then indexes it and computes with its items as usual.
 """
 
 import math
@@ -13,13 +13,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from seisdask.core.arrays import Array
-from seisdask.core.numba_internals import flanks as flanks
-from seisdask.core.numba_internals import last_lane as last_lane
-from seisdask.core.numba_internals import last_part as last_part
-from seisdask.core.numba_internals import pushed as pushed
-from seisdask.core.numba_internals import vectors as vectors
-from seisdask.core.numba_internals import zero_like as zero_like
-from seisdask.core.numba_internals import zipped as zipped
 
 VECTOR_BYTES = 64
 

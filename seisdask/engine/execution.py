@@ -57,11 +57,8 @@ def run_jobs(
 def gather(arrays: Sequence[da.Array], label: str) -> list[NDArray[Any]]:
     """Load arrays that fit in memory, in one pass over what they share."""
     wholes = [np.empty(array.shape, array.dtype) for array in arrays]
-    places = sorted(
-        (index, which)
-        for which, array in enumerate(arrays)
-        for index in np.ndindex(array.numblocks)
-    )
+    indices = (np.ndindex(array.numblocks) for array in arrays)
+    places = sorted((index, which) for which, each in enumerate(indices) for index in each)
     jobs = [Job(np.asarray, [(arrays[which], index)]) for index, which in places]
     for (index, which), block in zip(places, run_jobs(jobs, label), strict=True):
         wholes[which][block_region(arrays[which].chunks, index) or ...] = block

@@ -3,14 +3,14 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
 
 from seisdask.engine.chunks import cut
 from seisdask.engine.dask_internals import Chunks, Index
-from seisdask.engine.reading import read_of, reread
+from seisdask.engine.reading import read_of
 
 _BLOCK_BYTES = 24 * 2**20
 _SHORTEST_SIDE = 24
@@ -68,19 +68,13 @@ class Halos(NamedTuple):
         spans = (axis[i] for axis, i in zip(self.spans, index, strict=True))
         return tuple(slice(span.start - span.low, span.stop - span.low) for span in spans)
 
-    def overlapped(self, array: Any) -> Any:
+    def overlapped(self, array: da.Array) -> da.Array:
         """Return an array whose blocks include their halos. A file's halos are read again."""
         whole = [[(0, size)] for size in array.shape[len(self.spans) :]]
         bounds = [*([span[2:] for span in axis] for axis in self.spans), *whole]
-        if isinstance(array, da.Array) and not read_of(array):
+        if not (read := read_of(array)):
             return cut(array, list(map(np.array, bounds)))
+        keys = [tuple(itertools.starmap(slice, axis)) for axis in bounds]
+        places = [np.r_[key] if len(key) > 1 else slice(None) for key in keys]
         chunks = tuple(tuple(high - low for low, high in axis) for axis in bounds)
-        places = [
-            np.concatenate([np.arange(*each) for each in axis]) if len(axis) > 1 else slice(None)
-            for axis in bounds
-        ]
-        if read := read_of(array):
-            return read.selected(places).array(chunks)
-        for axis, key in enumerate(places):
-            array = array[(*[slice(None)] * axis, key)]
-        return reread(array, chunks)
+        return read.selected(places).array(chunks)

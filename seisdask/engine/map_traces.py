@@ -89,19 +89,12 @@ def map_traces(
     chunks, dims = traces.data.chunks[:-1], traces.dims[:-1]
     depths = _halo_depths(survey, traces, halo)
     given = {name: v for name, v in parameters.items() if isinstance(v, xr.DataArray)}
-    cut = {
-        name: _cut_like(survey, traces, name, values)
-        for name, values in given.items()
-        if set(values.dims) & set(dims)
-    }
+    on_traces = [name for name, values in given.items() if set(values.dims) & set(dims)]
+    cut = {name: _cut_like(survey, traces, name, given[name]) for name in on_traces}
     whole = {name: rechunk(v.data, -1) for name, v in given.items() if name not in cut}
-    call = _UserCall(function, {k: v for k, v in parameters.items() if k not in given})
-    uncut = [
-        name
-        for name, v in parameters.items()
-        if isinstance(v, xr.Dataset) or getattr(v, "shape", ())[: len(dims)] == traces.shape[:-1]
-        if name not in cut
-    ]
+    plain = {name: v for name, v in parameters.items() if name not in given}
+    shapes = {name: getattr(value, "shape", ())[: len(dims)] for name, value in plain.items()}
+    uncut = [n for n in plain if isinstance(plain[n], xr.Dataset) or shapes[n] == traces.shape[:-1]]
     labels = [survey[dim].to_numpy() if dim in survey.indexes else None for dim in dims]
     found = map_blocks(
         _call_on_block,
@@ -111,7 +104,7 @@ def map_traces(
         shared={f"whole {name}": array for name, array in whole.items()},
         halos=Halos.around(chunks, depths) if any(depths) else None,
         per_block=functools.partial(_block_label, dims, chunks, labels),
-        call=call,
+        call=_UserCall(function, plain),
         cure=f"pass {uncut[0]} as a DataArray, so that it is cut too" if uncut else "correct it",
     )
     result = with_amplitude(survey, found["amplitude"]).rename_vars(amplitude=variable)

@@ -126,10 +126,8 @@ def _reporter(
             last = time.monotonic()
             rate, share = done / (last - start), 1 - left / total
             wait = timedelta(seconds=math.ceil(left / rate))
-            show(
-                share,
-                f"{share:.0%} of {readable_size(total)}, {readable_size(rate)}/s, {wait} left",
-            )
+            speed = f"{readable_size(rate)}/s, {wait} left"
+            show(share, f"{share:.0%} of {readable_size(total)}, {speed}")
 
     return advance
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from seisdask.core.arrays import Array
+from seisdask.core.arrays import Array, row_batches
 from seisdask.core.messages import warn
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.migration.kernels import recording, transform
@@ -217,7 +217,6 @@ def prepare(plan: Plan, traces: Array, delays: Array) -> Recording:
 
 def velocity_on_image(request: Request, earth: Earth) -> Array:
     velocity = np.empty((*request.shape, len(request.depths)), request.dtype)
-    for start in range(0, len(request.depths), _LEVELS_AT_ONCE):
-        part = slice(start, start + _LEVELS_AT_ONCE)
+    for part in row_batches(len(request.depths), _LEVELS_AT_ONCE):
         velocity[..., part] = 2 / np.moveaxis(earth.at(request.depths[part]), 0, -1)
     return velocity

@@ -184,11 +184,8 @@ class _Reader:
         table = dict(request) if isinstance(request, dict) else {"target": request}
         if not isinstance(target := table.pop("target", None), str) or not target:
             raise ParameterError(f'{kind} takes "NAME", {{ target = "NAME", ... }} or a list.')
-        options = (
-            plot_options()
-            if kind == "plot"
-            else options_of(saving.save, without=("overwrite", "dry_run"))
-        )
+        for_saving = options_of(saving.save, without=("overwrite", "dry_run"))
+        options = plot_options() if kind == "plot" else for_saving
         values = self.values(where, table, options, ("target",))
         self._locate(values, options, lambda _: path)
         return Output(kind, locate(path(target)), values)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Fields, Floats, row_batches
 from seisdask.core.methods import method
 from seisdask.core.schema import time_step, vertical_axis
 from seisdask.core.units import IMPEDANCE, MILLISECONDS
@@ -117,8 +117,7 @@ def _map_block(
     names = classifier.names if classifier else []
     mean, status = np.empty(len(values)), np.empty(len(values), np.uint8)
     net = np.zeros((len(names), len(values)))
-    for start in range(0, len(values), _BATCH):
-        rows = slice(start, start + _BATCH)
+    for rows in row_batches(len(values), _BATCH):
         edges: Any = fields["edges"][rows] if "edges" in fields else cells
         inside = np.clip(edges, top[rows, None], base[rows, None])
         own, status[rows] = predicting.usable(values[rows], fields["live"][rows], limits)

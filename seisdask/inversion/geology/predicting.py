@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Fields, Floats, row_batches
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, vertical_axis
 from seisdask.core.status import status_attrs
@@ -184,8 +184,7 @@ def _classify_block(
 ) -> Fields:
     facies, status = np.empty(samples.shape, np.uint8), np.empty(len(samples), np.uint8)
     probabilities = np.empty((len(classifier.names), *samples.shape), samples.dtype)
-    for start in range(0, len(samples), _BATCH):
-        rows = slice(start, start + _BATCH)
+    for rows in row_batches(len(samples), _BATCH):
         values, status[rows] = _inverted(samples, fields, rows, times, limits)
         found = classifier(values, groups(fields, rows, times))
         facies[rows] = np.where(found.any(axis=-1), found.argmax(axis=-1), len(probabilities))
@@ -262,8 +261,7 @@ def _regress_block(
     limits: tuple[float, float],
 ) -> Fields:
     out, status = np.empty_like(samples), np.empty(len(samples), np.uint8)
-    for start in range(0, len(samples), _BATCH):
-        rows = slice(start, start + _BATCH)
+    for rows in row_batches(len(samples), _BATCH):
         values, status[rows] = _inverted(samples, fields, rows, times, limits)
         own = coefficients[:, groups(fields, rows, times)]
         predicted = np.polynomial.polynomial.polyval(values.astype(float), own, tensor=False)

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Fields, Floats, row_batches
 from seisdask.core.schema import lateral_dims, origin, require_variables
 from seisdask.core.units import IMPEDANCE, MILLISECONDS, PLAIN
 from seisdask.engine.blocks import Output, map_blocks
@@ -107,8 +107,7 @@ def rasterised(
 
 def _sampled_layers(impedances: Floats, fields: Fields, *, times: Floats) -> Fields:
     out = np.empty((len(impedances), len(times)), impedances.dtype)
-    for start in range(0, len(out), _BATCH):
-        rows = slice(start, start + _BATCH)
+    for rows in row_batches(len(out), _BATCH):
         layer = layer_of(fields["boundaries"][rows], times)
         out[rows] = np.take_along_axis(impedances[rows], layer, 1)
     return {"impedance": out}

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Fields, Floats, row_batches
 from seisdask.core.sample_checks import bridged, warn_unless_seismic
 from seisdask.engine.blocks import Output, aligned, map_blocks, whole_traces
 from seisdask.engine.halos import Halos
@@ -154,8 +154,7 @@ def _invert_block(
     background, logarithmic = fields.get("background"), is_logarithmic(setup.log)
     model = np.zeros_like(samples) if background is None else background.astype(samples.dtype)
     status, spikes = np.zeros(len(samples), np.uint8), None
-    for start in range(0, len(samples), length := len(samples) if coupled else _BATCH):
-        rows = slice(start, start + length)
+    for rows in row_batches(len(samples), len(samples) if coupled else _BATCH):
         data, trend = samples[rows, span], model[rows, span]
         with np.errstate(all="ignore"):
             trend = np.log(trend) if logarithmic and background is not None else trend
@@ -207,8 +206,7 @@ def _fit_block(samples: Floats, fields: Fields, *, setup: _Setup, absolute: bool
     span, source = slice(*setup.span), setup.source(fields)
     samples = bridged(samples)
     synthetic, residual = np.zeros_like(samples), np.zeros_like(samples)
-    for start in range(0, len(samples), _BATCH):
-        rows = slice(start, start + _BATCH)
+    for rows in row_batches(len(samples), _BATCH):
         solved = np.isin(fields["status"][rows], (GOOD, OUT_OF_RANGE))
         model = np.where(solved[:, None], fields["model"][rows, span], 1)
         synthetic[rows, span] = operators.synthetic(source, np.log(model) if absolute else model)

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import signal
 
 from seisdask.core.arguments import Positive
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Fields, Floats, row_batches
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, require_variables
 from seisdask.core.units import DEGREES, PLAIN
@@ -182,8 +182,7 @@ def _model_block(
     for a, angle in enumerate(angles):
         matrix = wavelets.filter_matrix(wavelets.at_samples(shapes[a], wavelet[1], count), count)
         reach = (np.abs(matrix) > 0.1 * np.abs(matrix).max())[:, 1:].T.astype(np.float32)
-        for start in range(0, len(samples), _BATCH):
-            rows = slice(start, start + _BATCH)
+        for rows in row_batches(len(samples), _BATCH):
             medium, valid = _medium(samples[rows], fields, rows)
             upper, lower, at = medium[..., :-1], medium[..., 1:], np.array(angle)
             formula = elastic.aki_richards if equation == "ruger" else getattr(elastic, equation)

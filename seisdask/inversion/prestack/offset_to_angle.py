@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import uniform_filter1d
 
 from seisdask.core.arguments import Positive
-from seisdask.core.arrays import Fields, Floats
+from seisdask.core.arrays import Fields, Floats, row_batches
 from seisdask.core.messages import warn
 from seisdask.core.methods import method
 from seisdask.core.schema import origin, time_step, trace_dims
@@ -179,8 +179,7 @@ def _to_angles(
     out = np.zeros((len(samples), len(angles), len(times)), samples.dtype)
     gaps = np.diff(angles) if len(angles) > 1 else np.array([5.0])
     halves = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]) / 2
-    for start in range(0, len(samples), length := max(_BATCH_SAMPLES // samples[0].size, 1)):
-        rows = slice(start, start + length)
+    for rows in row_batches(len(samples), max(_BATCH_SAMPLES // samples[0].size, 1)):
         data, used = (each.swapaxes(1, 2) for each in gathers_in(samples, fields, rows))
         above = fields["overburden"][rows, 0] if "overburden" in fields else None
         incidence = _incidence(fields["velocity"][rows], above, offsets, times, is_rms)

@@ -114,10 +114,8 @@ def _with_like_lines(parts: Sequence[xr.Dataset]) -> Sequence[xr.Dataset]:
     lines = [v.copy(data=v.data * n) if v.attrs == NO_LINES else v for n, v in enumerate(lines, 1)]
     if any(line.dtype.kind in "OUT" for line in lines):
         lines = [line.astype(str) for line in lines]
-    return [
-        part.drop_indexes("line").assign_coords(line=v)
-        for part, v in zip(parts, lines, strict=True)
-    ]
+    pairs = zip(parts, lines, strict=True)
+    return [part.drop_indexes("line").assign_coords(line=line) for part, line in pairs]
 
 
 def _join_soundings(sources: Sequence[Location], parts: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -145,14 +143,11 @@ def _join_soundings(sources: Sequence[Location], parts: Sequence[xr.Dataset]) ->
             )
         if lone := [str(name) for name in part.variables if name not in shared]:
             warn(f"{source} has {', '.join(lone)}, which the joined survey leaves out.")
-    variables = {
-        name: first.variables[name]
-        if name in fixed
-        else xr.Variable.concat(
-            [part.variables[name].to_base_variable() for part in parts], SOUNDING
-        )
-        for name in shared
-    }
+
+    def joined(name: Any) -> xr.Variable:
+        return xr.Variable.concat([p.variables[name].to_base_variable() for p in parts], SOUNDING)
+
+    variables = {name: first.variables[name] if name in fixed else joined(name) for name in shared}
     ds = xr.Dataset(variables).set_coords([name for name in first.coords if name in shared])
     return with_line_index(ds) if "line" in ds.coords else ds
 

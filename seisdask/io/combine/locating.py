@@ -50,8 +50,5 @@ def nearest_traces(ds: xr.Dataset, points: Floats) -> tuple[Floats, Floats, floa
             f"the traces of {origin(ds)} have no distinct x and y: give line numbers instead."
         )
     distance, nearest = KDTree(known[held]).query(points)
-    return (
-        np.column_stack(np.unravel_index(held[nearest], shape)),
-        distance,
-        float(np.median(steps[steps > 0])),
-    )
+    places = np.column_stack(np.unravel_index(held[nearest], shape))
+    return places, distance, float(np.median(steps[steps > 0]))

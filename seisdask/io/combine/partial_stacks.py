@@ -9,16 +9,14 @@ import numpy as np
 import xarray as xr
 
 from seisdask.core.history import history_entry, history_of
-from seisdask.core.schema import vertical_dim
+from seisdask.core.schema import TIED_TO_SAMPLES, vertical_dim
+from seisdask.core.units import DEGREES
 from seisdask.errors import DatasetError, ParameterError
 from seisdask.io.combine.joining import shared_attrs
 from seisdask.io.storage import Location
 
-_DEGREES = {"units": "degrees"}
 _SAME_PLACE = 25.0  # This is in m. The midpoints in a bin differ from stack to stack.
 _RANGES = ("near", "mid", "far")
-# These describe one file, so they are dropped when several are joined.
-_OF_ONE_FILE = ("ibm_raw", "sample_count", "padding_record", "padding_index")
 
 
 def offsets_as_angles(
@@ -41,7 +39,7 @@ def offsets_as_angles(
             f"the gathers of {source} reach {np.abs(values).max():g}, which is an offset and no "
             "angle: open them without angle_byte, and use inversion.angle_gathers."
         )
-    return ds.rename(offset="angle").assign_coords(angle=("angle", values, _DEGREES))
+    return ds.rename(offset="angle").assign_coords(angle=("angle", values, DEGREES))
 
 
 def join_stacks(
@@ -67,7 +65,7 @@ def join_stacks(
     ordered = [parts[keys.index(key)] for key in sorted(keys)]
     first, vertical = ordered[0], vertical_dim(ordered[0])
     dims = [dim for dim in first["amplitude"].dims if dim != vertical]
-    ds = _with_all_headers(ordered).drop_vars(_OF_ONE_FILE, errors="ignore")
+    ds = _with_all_headers(ordered).drop_vars(TIED_TO_SAMPLES, errors="ignore")
     for name in ("amplitude", "live", "trace_index"):
         if all(name in part.variables for part in ordered):
             each = [part.variables[name] for part in ordered]
@@ -75,7 +73,7 @@ def join_stacks(
                 each = [(_counted(v) * len(each) + i).where(v >= 0, -1) for i, v in enumerate(each)]
             ds[name] = _stacked(each, list(axes), shape).transpose(*dims, *axes, ...)
             ds[name].attrs, ds[name].encoding = dict(first[name].attrs), {}
-    ds = ds.assign_coords({dim: (dim, axis, _DEGREES) for dim, axis in axes.items()})
+    ds = ds.assign_coords({dim: (dim, axis, DEGREES) for dim, axis in axes.items()})
     joined = history_entry("open", {"sources": [history_of(part) for part in ordered], **labels})
     ds.attrs = shared_attrs(ordered) | {"history": [joined]}
     ds.encoding["source"] = f"{sources[0]} and {len(sources) - 1} more"

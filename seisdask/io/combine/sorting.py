@@ -111,12 +111,8 @@ def _copied(
             )
             for i, (name, a) in enumerate(arrays.items())
         }
-    views = {
-        name: View(
-            name, _Rows(rows[name], count, f"{token}-{name}"), a.dtype, _within, a.shape[ndim:]
-        )
-        for name, a in arrays.items()
-    }
+    readers = {name: _Rows(rows[name], count, f"{token}-{name}") for name in arrays}
+    views = {n: View(n, readers[n], a.dtype, _within, a.shape[ndim:]) for n, a in arrays.items()}
     return {name: (v, tuple(map(range, (count, *v.inner_shape)))) for name, v in views.items()}
 
 

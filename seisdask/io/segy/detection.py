@@ -27,16 +27,11 @@ def detect(source: Location, stat: Stat, options: Options, findings: Findings) -
     if source.suffix not in (".sgy", ".segy", ".su"):
         refuse_known_bytes(source, head)
     orders = stated_orders(head, options) if stat.size >= FILE_HEADER_BYTES else []
-    readable = [
-        order
-        for order in orders
-        if options.format is not None or int(fields.FORMAT.read(head, order)) in FORMATS
-    ]
-    segy = [
-        structure
-        for order in readable
-        for structure in segy_candidates(source, stat.size, head, order, options)
-    ]
+    readable = orders
+    if options.format is None:
+        readable = [order for order in orders if int(fields.FORMAT.read(head, order)) in FORMATS]
+    by_order = (segy_candidates(source, stat.size, head, order, options) for order in readable)
+    segy = [structure for structures in by_order for structure in structures]
     su = su_candidates(source, stat.size, options) if stat.size > HEADER_BYTES else []
     has_text = text.is_text(head[:TEXT_BYTES])
     if source.suffix == ".su":
@@ -140,12 +135,10 @@ def _truncated(
     source: Location, structure: Structure, options: Options, findings: Findings
 ) -> None:
     texts = max(structure.start - FILE_HEADER_BYTES, 0) // TEXT_BYTES
-    found = (
-        (f"after {counted(texts, 'extended text header')}, " if texts else "")
-        + counted(structure.traces, "whole trace")
-        + (f" of {structure.record_bytes} bytes" if structure.edges is None else "")
-        + f", then {structure.leftover} bytes"
-    )
+    after = f"after {counted(texts, 'extended text header')}, " if texts else ""
+    size = f" of {structure.record_bytes} bytes" if structure.edges is None else ""
+    traces = counted(structure.traces, "whole trace")
+    found = f"{after}{traces}{size}, then {structure.leftover} bytes"
     if not structure.traces:
         raise FormatError(
             f"{source} is truncated, or claims too many samples ({structure.samples}): {found}. "

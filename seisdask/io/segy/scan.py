@@ -79,11 +79,8 @@ class HeaderScan:
         structure = self.file.structure
         self._columns = {field: np.empty(structure.traces, field.dtype) for field in self._wanted}
         self._delays = np.empty(structure.traces)
-        self._seen = {
-            fields.TRACE_SAMPLES: set(),
-            fields.TRACE_INTERVAL: set(),
-            fields.WEIGHTING: set(),
-        }
+        tracked = fields.TRACE_SAMPLES, fields.TRACE_INTERVAL, fields.WEIGHTING
+        self._seen = {field: set() for field in tracked}
         label = f"Scanning {self.file.location.name}"
         with track(label, structure.traces * structure.record_bytes) as advance:
             for start, headers in self._windows():

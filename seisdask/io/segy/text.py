@@ -32,11 +32,8 @@ def is_text(block: bytes) -> bool:
     """True for a block that is text and padding. A block of zeros is not."""
     written = block.rstrip(b"\0")
     codec = _CODECS[text_encoding(block)]
-    return (
-        len(written) >= 16
-        and _share(block, _PRINTABLE, codec) > 0.97
-        and _share(written, _COMMON, codec) > 0.5
-    )
+    is_printable = len(written) >= 16 and _share(block, _PRINTABLE, codec) > 0.97
+    return is_printable and _share(written, _COMMON, codec) > 0.5
 
 
 def is_unbroken_text(block: bytes) -> bool:
@@ -53,11 +50,8 @@ def text_lines(block: bytes) -> list[str]:
     text = _decoded(block)
     by_newline = re.split(r"\r\n|[\r\n\x85]", text)
     in_cards = all(len(line) >= _COLUMNS - 2 for line in by_newline[:-1])
-    lines = (
-        [text[start : start + _COLUMNS] for start in range(0, len(text), _COLUMNS)]
-        if in_cards
-        else by_newline
-    )
+    cards = [text[start : start + _COLUMNS] for start in range(0, len(text), _COLUMNS)]
+    lines = cards if in_cards else by_newline
     return ["".join(c if c.isprintable() else " " for c in line).rstrip() for line in lines]
 
 

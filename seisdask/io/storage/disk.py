@@ -87,11 +87,8 @@ class DiskLocation(Location):
 
     def files(self) -> dict[str, Stat]:
         with self.explained("list"):
-            return {
-                path.relative_to(self.path).as_posix(): _stat(path.stat())
-                for path in self.path.rglob("*")
-                if path.is_file()
-            }
+            found = (path for path in self.path.rglob("*") if path.is_file())
+            return {path.relative_to(self.path).as_posix(): _stat(path.stat()) for path in found}
 
     def read(self, start: int = 0, stop: int | None = None) -> bytes:
         with self.explained("read"), self.path.open("rb") as file:

@@ -51,10 +51,8 @@ def open_store(store: Location) -> xr.Dataset:
     try:
         names = list(own["variables"])
         most = _longest_blocks([ArrayLayout.from_metadata(listed[n]) for n in names if n in listed])
-        opened = in_parallel(
-            lambda name: _variable(store, name, listed.get(name), own["variables"][name], most),
-            names,
-        )
+        traits = own["variables"]
+        opened = in_parallel(lambda n: _variable(store, n, listed.get(n), traits[n], most), names)
         variables = dict(zip(names, opened, strict=True))
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise DamagedStoreError(
@@ -62,7 +60,7 @@ def open_store(store: Location) -> xr.Dataset:
         ) from None
     private = (manifest.FORMAT_KEY, manifest.MANIFEST_KEY, "coordinates")
     attrs = {key: value for key, value in root["attributes"].items() if key not in private}
-    coords = {n: variables.pop(n) for n, traits in own["variables"].items() if traits["coordinate"]}
+    coords = {n: variables.pop(n) for n in names if traits[n]["coordinate"]}
     ds = xr.Dataset(variables, coords, attrs | own.get("attrs", {}))
     if added := [name for name in listed if name not in own["variables"]]:
         foreign = open_foreign(store)

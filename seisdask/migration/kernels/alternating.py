@@ -8,7 +8,7 @@ import numpy as np
 from seisdask.core import simd
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, kernel
-from seisdask.core.simd import vectors, zero_like, zipped
+from seisdask.core.numba_internals import vectors, zero_like, zipped
 from seisdask.migration.kernels import split
 from seisdask.migration.kernels.operators import Layers
 

@@ -2,7 +2,7 @@
 
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import inlined, kernel
-from seisdask.core.simd import last_lane, pushed, vectors
+from seisdask.core.numba_internals import last_lane, pushed, vectors
 
 
 @kernel

@@ -9,8 +9,7 @@ import numpy as np
 from seisdask.core import simd
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, inlined, kernel
-from seisdask.core.numba_internals import to_fixed_tuple
-from seisdask.core.simd import flanks, vectors
+from seisdask.core.numba_internals import flanks, to_fixed_tuple, vectors, zero_like
 from seisdask.migration.kernels import polynomial, split
 from seisdask.migration.kernels.operators import FRACTIONS, STENCIL, Grid, Layers
 
@@ -102,7 +101,7 @@ def _recur(
     mixture: tuple[float, float, float], rows: Array, width: int,
 ) -> None:  # fmt: skip
     """Set older = c r + 2 Z newer - older, where Z is X scaled to lie between -1 and 1."""
-    zero = simd.zero_like(r)
+    zero = zero_like(r)
     coefficient, share, kept = zero + mixture[0], zero + mixture[1], zero + mixture[2]
     y0, y1, y2, y3, y4, y5, y6 = _weights(stencil[0], zero)
     x0, x1, x2, x3, x4, x5, x6 = _weights(stencil[1], zero)

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from seisdask.core import simd
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, inlined, kernel
-from seisdask.core.simd import vectors, zero_like
+from seisdask.core.numba_internals import vectors, zero_like
 from seisdask.migration.kernels import wavefront
 from seisdask.migration.kernels.banded import factor, hand_on
 from seisdask.migration.kernels.operators import FRACTIONS, Axis, Layers

@@ -5,7 +5,7 @@ import numpy as np
 from seisdask.core import simd
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import kernel
-from seisdask.core.simd import vectors, zero_like
+from seisdask.core.numba_internals import vectors, zero_like
 
 # The second derivative is T / (1 + b T), for the three-point difference T. Fourth order would be
 # 1/12; a little more is truer at middling wavenumbers.

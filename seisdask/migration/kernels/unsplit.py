@@ -12,7 +12,7 @@ import numpy as np
 from seisdask.core import simd
 from seisdask.core.arrays import Array
 from seisdask.core.compiling import helper, kernel
-from seisdask.core.simd import last_part, vectors
+from seisdask.core.numba_internals import last_part, vectors
 from seisdask.migration.kernels import wavefront
 from seisdask.migration.kernels.banded import factor, hand_on
 from seisdask.migration.kernels.operators import BETA, FRACTIONS, GAMMA, REACH, Axis, Layers

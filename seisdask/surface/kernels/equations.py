@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Floats, row_batches
 
 Sparse = Any
 
@@ -151,8 +151,7 @@ class Reduced:
             },
         ).dense()
         couplings = [normal.cross(self.eliminated, i).tocsr() for i in self.kept]
-        for start in range(0, len(self.inverse), _PANEL):
-            chosen = slice(start, start + _PANEL)
+        for chosen in row_batches(len(self.inverse), _PANEL):
             panel = np.hstack([coupling[chosen].toarray() for coupling in couplings])
             touched = np.flatnonzero(panel.any(axis=0))
             panel = panel[:, touched] * np.sqrt(self.inverse[chosen])

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from seisdask.core.arrays import Array, Floats
+from seisdask.core.arrays import Array, Floats, row_batches
 
 _TAPERED_SHARE = 0.2
 _POWER_FLOOR = 1e-6
@@ -61,8 +61,7 @@ def log_spectra(window: Floats, counts: Array, lags: int | None) -> NDArray[np.f
     spectra = np.empty((len(window), (lags or length // 2) + 1))
     step = max(_PIECE_VALUES // length, 1)
     with np.errstate(all="ignore"):
-        for start in range(0, len(window), step):
-            rows = slice(start, start + step)
+        for rows in row_batches(len(window), step):
             scaled, peak = _unit_peak(window[rows])
             transform = fft.rfft(scaled * weights, length)
             power = transform.real**2 + transform.imag**2
@@ -87,8 +86,7 @@ def inverse_filtered(samples: Floats, levels: NDArray[np.float64], minimum_phase
     filtered = np.empty_like(samples)
     step = max(_PIECE_VALUES // length, 1)
     with np.errstate(all="ignore"):
-        for start in range(0, len(samples), step):
-            rows = slice(start, start + step)
+        for rows in row_batches(len(samples), step):
             # Folding the cepstrum onto positive lags gives the minimum phase (Kolmogorov).
             cepstrum = fft.dct(levels[rows], 1, norm="forward")
             cepstrum[:, 1:lags] *= 2

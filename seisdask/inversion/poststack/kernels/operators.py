@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Floats, row_batches
 from seisdask.wells.kernels import signals, wavelets
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -87,8 +87,7 @@ class Strips:
     def __init__(self, matrix: Floats, dtype: Any) -> None:
         matters = np.abs(matrix) > np.finfo(dtype).eps / 4 * np.abs(matrix).max()
         self.size, self.dtype, self.parts = len(matrix), dtype, []
-        for start in range(0, len(matrix), _STRIP):
-            rows = slice(start, start + _STRIP)
+        for rows in row_batches(len(matrix), _STRIP):
             used = np.flatnonzero(matters[rows].any(axis=0))
             columns = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
             strip = np.where(matters[rows, columns], matrix[rows, columns], 0).astype(dtype)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from seisdask.core.arrays import Floats
+from seisdask.core.arrays import Floats, row_batches
 from seisdask.inversion.poststack.kernels.operators import Source, Strips, cached
 
 # This many traces iterate together, so that they stay in the processor's cache.
@@ -36,8 +36,7 @@ def fista(source: Source, data: Floats, weights: Floats, iterations: int) -> Flo
 
     adjoint, descend, step = _descent(source, data.dtype)
     out = np.empty_like(data)
-    for start in range(0, len(data), _BATCH):
-        rows = slice(start, start + _BATCH)
+    for rows in row_batches(len(data), _BATCH):
         matched = np.ascontiguousarray(step * adjoint(data[rows]).T)
         thresholds = (step * weights[rows, 0]).astype(data.dtype)
         spikes, ahead, moved = (np.zeros_like(matched) for _ in range(3))

@@ -181,13 +181,8 @@ def order_traces(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> Order
         lacking[1 + places[places >= 0]] = plan.header_bytes - heads[places >= 0]
         even = plan.record_bytes * np.arange(count + 1)
         edges = (even if edges is None else edges) - np.cumsum(lacking)
-    return Order(
-        Arrangement({}, table=places),
-        Arrangement({}, table=padding),
-        count,
-        plan.record_bytes,
-        edges,
-    )
+    of_cells, of_padding = Arrangement({}, table=places), Arrangement({}, table=padding)
+    return Order(of_cells, of_padding, count, plan.record_bytes, edges)
 
 
 def _header_sizes(headers: Array, _: Fields, *, plan: ExportPlan) -> Fields:

@@ -147,16 +147,10 @@ def plan_export(
 
 def _raw_fields(ds: xr.Dataset) -> dict[str, Field]:
     """Find the variables that name their field. For new headers, a field's own name is enough."""
-    specs = {
-        str(n): v.attrs["header_field"]
-        for n, v in ds.variables.items()
-        if "header_field" in v.attrs
-    }
+    stated = {str(name): v.attrs.get("header_field") for name, v in ds.variables.items()}
+    specs = {name: spec for name, spec in stated.items() if spec is not None}
     if "trace_header" not in ds.variables:
-        named = {
-            **{name: name for name in fields.standard_fields() if name != "offset"},
-            **_ALIASES,
-        }
+        named = {name: name for name in fields.standard_fields() if name != "offset"} | _ALIASES
         specs = {name: spec for name, spec in named.items() if name in ds.variables} | specs
     return {
         name: find_field(spec, ds.sizes.get("header_byte", 240))[1] for name, spec in specs.items()

@@ -43,13 +43,8 @@ def record_arrays(ds: xr.Dataset, traces: xr.Variable, plan: ExportPlan) -> dict
         key: np.arange(1, ds.sizes[key] + 1) for key in plan.keys if key not in ds.variables
     }
     ds = ds.assign_coords(numbered)
-    names = [
-        *plan.keys,
-        *plan.raw_fields,
-        *plan.positions.fields,
-        "live",
-        *["status"] * has_status(ds),
-    ]
+    flags = ["live", "status"] if has_status(ds) else ["live"]
+    names = [*plan.keys, *plan.raw_fields, *plan.positions.fields, *flags]
     arrays = {"amplitude": traces.data}
     arrays |= {name: aligned(ds, name, traces) for name in names if name in ds.variables}
     if delay_name(vertical) in ds.variables:
