@@ -74,19 +74,15 @@ def encode(values: NDArray[np.float32], words: NDArray[np.uint32]) -> None:
 
 
 def holds_exactly(values: NDArray[np.float32]) -> bool:
-    """Say whether ``encode`` would round no value. Those under 1e-38 do not count."""
-    for rows, (exponent, lost) in _pieces(values, 2):
+    """Say whether ``encode`` would round no finite value. Those under 1e-38 do not count."""
+    for rows, (lost,) in _pieces(values, 1):
         bits = values[rows].view(np.uint32)
-        np.bitwise_and(bits, np.uint32(0x7F800000), out=exponent)
-        if exponent.max() == 0x7F800000:
-            return False
-        # The two lowest bits of the exponent decide how many bits of the fraction are dropped.
-        np.right_shift(exponent, np.uint32(21), out=lost)
+        # The exponent's two lowest bits choose a digit of 0x7013, which masks the dropped bits.
+        np.right_shift(bits, np.uint32(21), out=lost)
         lost &= np.uint32(12)
         np.right_shift(np.uint32(0x7013), lost, out=lost)
         lost &= bits
-        lost &= np.uint32(7)
-        if lost.any() and lost[exponent != 0].any():
+        if np.bitwise_or.reduce(lost, axis=None) & 7 and (lost & 7)[bits & 0x7F800000 != 0].any():
             return False
     return True
 

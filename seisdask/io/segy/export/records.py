@@ -121,7 +121,10 @@ def _encode(
         values = np.where(valid, 0, values)
     if plan.must_be_exact and not samples.holds_exactly(plan.form, values):
         raise EditedSamplesError
-    samples.encode(values, raw, plan.form, plan.endianness)
+    try:
+        samples.encode(values, raw, plan.form, plan.endianness)
+    except DatasetError as error:  # The source cannot have held NaN, or a value out of its range.
+        raise EditedSamplesError if plan.must_be_exact else error from None
     if originals is not None:
         samples.stored_view(raw, "uint32", plan.endianness)[valid] = originals[valid]
 
