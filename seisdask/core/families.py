@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -24,6 +25,11 @@ def builtin_families() -> list[str]:
 @functools.cache
 def plugin_families() -> dict[str, str]:
     """Map the name of each family that another package adds to the name of its module."""
+    # Importing importlib.metadata would make `seisdask --help` a fifth slower, so look first.
+    lists = (path for folder in sys.path for path in Path(folder).glob("*-info/entry_points.txt"))
+    has_any = (ENTRY_POINTS.encode() in path.read_bytes() for path in lists)
+    if "importlib.metadata" not in sys.modules and not any(has_any):
+        return {}
     from importlib.metadata import entry_points
 
     taken = {*import_module("seisdask").__all__, *builtin_families(), *_NOT_FAMILIES, *_COMMANDS}

@@ -1,6 +1,8 @@
 """Methods from a user's file, and families from other packages."""
 
+import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -78,6 +80,13 @@ def test_plug_in_is_a_family_a_command_and_a_recipe_step(install, cli):
     assert cli("run", "job.toml")[0] == 0
     for factor, name in enumerate(["python", "command", "recipe"], 2):
         assert_scaled(f"{name}.zarr", factor, "acme.scale")
+
+
+def test_new_process_lists_a_plug_in_without_importing_it(install, tmp_path):
+    install("acme", "plug_acme", f"{SOURCE}\nraise AssertionError")
+    settings = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    shown = subprocess.check_output([sys.executable, "-m", "seisdask", "--help"], env=settings)
+    assert b"Filters of our own." in shown
 
 
 @pytest.mark.parametrize("source", ["import no_such_package", "def (", "raise SystemExit(3)", None])
