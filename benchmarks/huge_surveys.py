@@ -58,7 +58,7 @@ def soundings(count: int) -> xr.Dataset:
 def write_empty(ds: xr.Dataset, path: Path) -> None:
     """A real store, in which all is zero but the coordinates and the first block, with the well."""
     plan, store = plan_store(ds, "balanced"), locate(path)
-    work = Claim.begin(store, plan.fingerprint, str(path))
+    claim = Claim.begin(store, plan.fingerprint, str(path))
     records = {}
     for name, array in plan.arrays.items():
         records[name] = np.zeros((math.prod(array.layout.shard_grid), 2), np.int64)
@@ -67,9 +67,9 @@ def write_empty(ds: xr.Dataset, path: Path) -> None:
             block, layouts = array.data.blocks[index].compute(), {name: (array.layout, index)}
             if name in ("amplitude", "live"):
                 block = np.random.default_rng(0).normal(size=block.shape).astype(block.dtype)
-            receipt = writer._write_piece(store, work, 0, layouts, False, block)
+            receipt = writer._write_shards(store, claim, 0, layouts, False, block)
             records[name][array.layout.shard_number(index)] = receipt["shards"][name]
-    writer._seal(plan, store, work, records)
+    writer._write_metadata(plan, store, claim, records)
     (store / UNFINISHED).delete()
 
 
