@@ -3,6 +3,7 @@
 tests/engine/test_dask_internals.py has a test for each of them.
 """
 
+import copy
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -167,10 +168,12 @@ def _layers(arrays: Iterable[da.Array]) -> Iterable[Any]:
     return {name: layer for array in arrays for name, layer in array.dask.layers.items()}.values()
 
 
-def annotate(array: da.Array, note: object) -> None:
-    """Keep a note with the array's last layer. Copies share it, and no computed array has it."""
-    layer: Any = array.dask.layers[array.name]
-    layer.collection_annotations[_NOTE] = note
+def annotated(array: da.Array, note: object, kind: type[da.Array]) -> da.Array:
+    """Return the array with a note on its last layer. Copies share it, and results do not."""
+    layer = copy.copy(array.dask.layers[array.name])
+    layer.collection_annotations = {**(layer.collection_annotations or {}), _NOTE: note}
+    graph = HighLevelGraph({**array.dask.layers, array.name: layer}, array.dask.dependencies)
+    return kind(graph, array.name, array.chunks, meta=array._meta)
 
 
 def annotation_of(array: da.Array) -> Any:

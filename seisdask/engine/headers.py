@@ -15,7 +15,7 @@ from seisdask.core.schema import (
     without_amplitude,
 )
 from seisdask.engine.chunks import chunked, drop_axes, sliced
-from seisdask.engine.reading import read_of
+from seisdask.engine.reading import keeping_chunks
 
 
 def with_amplitude(ds: xr.Dataset, amplitude: xr.Variable) -> xr.Dataset:
@@ -36,8 +36,8 @@ def _keeping_chunks(ds: xr.Dataset) -> xr.Dataset:
     """Make a slice of a file's headers have the same chunks as a slice of the results."""
     ds = ds.copy()
     for variable in ds.variables.values():
-        if variable.chunks and read_of(variable.data):
-            variable.data = variable.data.rechunk(variable.chunks)
+        if variable.chunks:
+            variable.data = keeping_chunks(variable.data)
     return ds
 
 

@@ -12,7 +12,7 @@ from dask.tokenize import tokenize
 from numpy.typing import DTypeLike, NDArray
 
 from seisdask.engine.chunks import rechunk, sliced
-from seisdask.engine.dask_internals import ArraySubclass, Chunks, annotate, annotation_of, as_type
+from seisdask.engine.dask_internals import ArraySubclass, Chunks, annotated, annotation_of, as_type
 
 Positions = range | NDArray[np.intp]
 Selection = tuple[Positions, ...]
@@ -69,7 +69,7 @@ class Read:
     def array(self, chunks: Any = None) -> da.Array:
         reader, count = self.view.reader, len(self.view.reader.shape)
         outer, inner = self.selection[:count], self.selection[count:]
-        blocks = da.core.normalize_chunks((chunks or reader.tile)[:count], tuple(map(len, outer)))
+        blocks = (chunks or reader.tile)[:count]
         token = tokenize(reader.token, blocks, *map(_token_part, outer))
         reads = da.from_array(
             _Selected(reader, outer),
@@ -88,8 +88,7 @@ class Read:
             meta=np.empty((0,) * len(self.selection), self.view.dtype),
             align_arrays=False,
         )
-        annotate(array, self)
-        return as_type(array, FileArray)
+        return annotated(array, self, FileArray)
 
 
 def read_of(array: Any) -> Read | None:
@@ -116,13 +115,14 @@ class FileArray(ArraySubclass):
 
     def rechunk(self, chunks: Any = "auto", *args: Any, **kwargs: Any) -> Any:
         """Traces become slices, or slices traces, by new reads where a store's chunks allow it."""
-        read = read_of(self)
-        if read and isinstance(chunks, dict | tuple) and not args:
+        if (read := read_of(self)) and isinstance(chunks, dict | tuple) and not args:
             given = chunks if isinstance(chunks, dict) else dict(enumerate(chunks))
             asked = [given.get(axis) or own for axis, own in enumerate(self.chunks)]
             wanted = da.core.normalize_chunks(asked, self.shape, dtype=self.dtype)
             is_valid = set(given) <= set(range(self.ndim))
-            if is_valid and (wanted == self.chunks or self._turns(read, wanted)):
+            if is_valid and wanted == self.chunks:
+                return keeping_chunks(self)
+            if is_valid and self._turns(read, wanted):
                 return replace(read, keeps_chunks=True).array(wanted)
         return da.Array.rechunk(self, chunks, *args, **kwargs)
 
@@ -134,6 +134,12 @@ class FileArray(ArraySubclass):
 
     def copy(self) -> Any:
         return as_type(self, FileArray)
+
+
+def keeping_chunks(array: da.Array) -> da.Array:
+    """Make an array that reads from a file slice into the same chunks as any other."""
+    read = read_of(array)
+    return annotated(array, replace(read, keeps_chunks=True), FileArray) if read else array
 
 
 def reread(array: Any, chunks: Chunks) -> Any:
@@ -148,7 +154,7 @@ def constant(value: NDArray[Any], chunks: Chunks) -> da.Array:
     """Return one value in these chunks. As with a file, other chunks of it take no more tasks."""
     shape, tile = tuple(map(sum, chunks)), tuple(map(max, chunks))
     view = View("constant", _Constant(value, shape, tile, tokenize(value, shape)), value.dtype)
-    return Read(view, tuple(map(range, shape)), keeps_chunks=True).array(chunks)
+    return reread(view.array(), chunks)
 
 
 @dataclass(frozen=True, eq=False)

@@ -114,12 +114,13 @@ def test_layers_tell_the_shapes_of_the_arrays_upstream():
 
 
 def test_note_survives_a_copy_and_nothing_else():
-    array = da.ones(4, chunks=2)
-    internals.annotate(array, "note")
+    array = internals.annotated(plain := da.ones(4, chunks=2), "note", da.Array)
     edited = array.copy()
     edited[0] = 2
     assert internals.annotation_of(array.copy()) == "note"
-    assert not any(map(internals.annotation_of, [array + 0, array[1:], array.persist(), edited]))
+    assert not any(
+        map(internals.annotation_of, [plain, array + 0, array[1:], array.persist(), edited])
+    )
 
 
 def test_xarray_takes_our_subclass_beside_plain_arrays_and_keeps_it():

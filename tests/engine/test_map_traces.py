@@ -271,6 +271,6 @@ def test_gathers_are_whole_however_they_were_chunked():
 
 
 def test_plain_array_over_the_whole_survey_gets_its_cure():
-    result = sd.map_traces(lambda s, x: s * x[..., None], CUBE.chunk(inline=4), x=CUBE["x"].values)
+    result = sd.map_traces(lambda s, x: s * x[..., None], CUBE.chunk(inline=3), x=CUBE["x"].values)
     with pytest.raises(FunctionError, match="pass x as a DataArray"):
         result.compute()
