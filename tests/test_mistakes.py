@@ -1,4 +1,4 @@
-"""A newcomer's usual slips are refused or named, and never pass for a result."""
+"""A newcomer's usual mistakes are refused or named, and never pass for a result."""
 
 import numpy as np
 import pytest

@@ -99,6 +99,7 @@ def frozen(item: Any, done: dict[int, Any]) -> Any:
     cells = tuple(types.CellType() for _ in code.co_freevars)
     new = done[id(item)] = types.FunctionType(code, {}, None, item.__defaults__, cells)
     new.__kwdefaults__, new.__module__ = item.__kwdefaults__, item.__module__
+    vars(new).update(vars(item))
     names = {"__name__", "__package__", "__builtins__", *_names_in(code)} & item.__globals__.keys()
     new.__globals__.update({name: frozen(item.__globals__[name], done) for name in names})
     for cell, old in zip(cells, item.__closure__ or (), strict=True):
@@ -154,14 +155,14 @@ class _Description:
         if isinstance(item, set | frozenset):
             return sorted(repr(each) for each in item)
         if isinstance(item, types.CodeType):
-            return item.co_code, item.co_names, self.of(item.co_consts)
+            return item.co_code, item.co_names, item.co_varnames, self.of(item.co_consts)
         if isinstance(item, types.ModuleType):
-            return self._module(item.__name__)
+            return item.__name__, self._module(item.__name__)
         if isinstance(item, types.MethodType):
             return self.of((item.__func__, item.__self__))
         if isinstance(item, types.FunctionType | type) or _is_users(type(item)):
             if id(item) in self._seen:
-                return name_of(item)
+                return list(self._seen).index(id(item))
             self._seen[id(item)] = item
             return self._definition(item)
         return item
@@ -180,7 +181,7 @@ class _Description:
             used = {k: v for k, v in used.items() if callable(v) or isinstance(v, _CONSTANTS)}
         cells = [cell.cell_contents for cell in item.__closure__ or ()]
         defaults = item.__defaults__, item.__kwdefaults__
-        return source, self.of((item.__code__, defaults, cells, used))
+        return source, self.of((item.__code__, defaults, cells, used, vars(item)))
 
     def _module(self, name: str) -> str | None:
         # Python sends the main script's functions whole in any case.
@@ -191,7 +192,9 @@ class _Description:
 
 def _is_users(item: Any) -> bool:
     module = sys.modules.get(item.__module__)
-    path = getattr(module, "__file__", None)
+    # A decorator's wrapper takes the module of what it wraps, but its code tells whose it is.
+    is_function = isinstance(item, types.FunctionType)
+    path = item.__code__.co_filename if is_function else getattr(module, "__file__", None)
     return module is None or item.__module__ == "__main__" or bool(path and _is_own(path))
 
 

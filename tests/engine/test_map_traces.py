@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import threading
-from functools import partial
+from functools import partial, wraps
 
 import dask
 import numpy as np
@@ -274,3 +274,32 @@ def test_plain_array_over_the_whole_survey_gets_its_cure():
     result = sd.map_traces(lambda s, x: s * x[..., None], CUBE.chunk(inline=3), x=CUBE["x"].values)
     with pytest.raises(FunctionError, match="pass x as a DataArray"):
         result.compute()
+
+
+def scaling(factor):
+    @wraps(ndimage.sobel)
+    def wrapper(samples):
+        return factor * samples
+
+    return wrapper
+
+
+def with_attribute(factor):
+    def function(samples):
+        return function.factor * samples
+
+    function.factor = factor
+    return function
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        [scaling(1), scaling(2)],
+        [with_attribute(1), with_attribute(2)],
+        [partial(lambda s, a, b: a * s, a=1, b=2), partial(lambda s, b, a: b * s, a=1, b=2)],
+    ],
+)
+def test_functions_that_look_alike_are_not_taken_for_each_other(pair):
+    once, twice = (sd.map_traces(function, CUBE)["amplitude"] for function in pair)
+    np.testing.assert_array_equal(twice - once, VALUES)
