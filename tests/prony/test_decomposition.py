@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import seisdask as sd
@@ -115,12 +115,20 @@ def test_published_short_windows_interpolate_the_noise_and_get_a_warning(solver)
 
 @settings(max_examples=25)
 @given(st.integers(4, 150), st.floats(0, 1), st.integers(1, 40), st.integers(0, 99))
+@example(length=25, share=1.0, count=4, seed=5)
 def test_compiled_steps_match_lapack_for_any_window_and_order(length, share, count, seed):
     windows, order = hiss(count, length, seed), max(round(share * min(length // 2, 24)), 1)
     width, orders = max(length // 3, order) + 1, np.full(count, order)
     fast, exact = (steps.subspace(windows, width, order, 1e-16) for steps in (batched, numpy_steps))
-    np.testing.assert_allclose(np.abs(fast.shift), np.abs(exact.shift), atol=1e-3)
-    np.testing.assert_allclose(np.abs(fast.last), np.abs(exact.last), atol=1e-3)
+    # Two singular values that all but tie leave their vectors free to turn. That changes no pole,
+    # unless only one of the two is kept.
+    values = np.linalg.svdvals(np.lib.stride_tricks.sliding_window_view(windows, width, axis=1))
+    values = np.pad(values, ((0, 0), (0, 1)))
+    apart = values[:, 1 : order + 1] < 0.998 * values[:, :order]
+    for ours, theirs in ((fast.shift, exact.shift), (fast.last, exact.last)):
+        np.testing.assert_allclose(abs(ours[apart.all(1)]), abs(theirs[apart.all(1)]), atol=1e-3)
+    ours, theirs = (np.linalg.eigvals(each.shift[apart[:, -1]]) for each in (fast, exact))
+    assert (np.abs(ours[:, :, None] - theirs[:, None]).min(axis=1) < 1e-3).all()
     poles = batched.eigenvalues(1.2 * exact.shift, orders)
     for found, expected in zip(poles, np.linalg.eigvals(1.2 * exact.shift), strict=True):
         assert np.abs(found[:, None] - expected).min(axis=0).max() < 1e-7
