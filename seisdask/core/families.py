@@ -64,10 +64,10 @@ def load_family(name: str) -> ModuleType | None:
 
 def family_summaries(names: list[str]) -> dict[str, str]:
     """Read the first line of each family's docstring from its source, which is quick."""
-    found = {}
+    found, builtin = {}, builtin_families()
     for name in names:
         try:
-            module = f"seisdask.{name}" if name in builtin_families() else plugin_families()[name]
+            module = f"seisdask.{name}" if name in builtin else plugin_families()[name]
             if (spec := find_spec(module)) is None:
                 raise ModuleNotFoundError(f"No module named {module!r}")
             is_source = str(spec.origin).endswith(".py")

@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 
 from seisdask.engine.chunks import cut
-from seisdask.engine.dask_internals import Chunks, Index
+from seisdask.engine.dask_internals import Chunks, Index, block_edges
 from seisdask.engine.reading import read_of
 
 _BLOCK_BYTES = 24 * 2**20
@@ -35,7 +35,7 @@ class Halos(NamedTuple):
         """Put ``depth`` traces on each side of these chunks, or a depth for each dimension."""
         spans = []
         for lengths, wide in zip(chunks, np.broadcast_to(depth, len(chunks)).tolist(), strict=True):
-            edges = [0, *itertools.accumulate(lengths)]
+            edges = block_edges(lengths)
             pairs = itertools.pairwise(edges)
             spans.append(
                 tuple(Span(a, b, max(a - wide, 0), min(b + wide, edges[-1])) for a, b in pairs)
